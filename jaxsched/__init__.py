@@ -1,0 +1,70 @@
+"""Schedule assembly and flow shops with population searches in JAX.
+
+Names load on first use, so importing the package changes no JAX setting and starts no backend.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxsched._version import __version__
+from jaxsched.errors import InputError, ScheduleError
+
+if TYPE_CHECKING:
+    from jaxsched import algorithms, kernels, plot
+    from jaxsched.encoding import encode
+    from jaxsched.engine.devices import setup
+    from jaxsched.engine.simulate import simulate
+    from jaxsched.engine.solve import solve
+    from jaxsched.formats.reading import read, read_result, read_schedule
+    from jaxsched.formats.writing import write
+    from jaxsched.problems import generators as generate
+    from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
+    from jaxsched.problems.checker import check
+    from jaxsched.problems.flow_shop import FlowShop
+    from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
+    from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
+    from jaxsched.problems.result import Result
+    from jaxsched.problems.schedule import Row, Schedule
+    from jaxsched.problems.simulation import Simulation
+    from jaxsched.sweeps.report import report
+    from jaxsched.sweeps.running import solve_many, sweep
+
+_MODULES = {"algorithms": "algorithms", "kernels": "kernels", "plot": "plot", "generate": "problems.generators"}
+_NAMES = {
+    "encoding": ("encode",),
+    "engine.devices": ("setup",),
+    "engine.simulate": ("simulate",),
+    "engine.solve": ("solve",),
+    "formats.reading": ("read", "read_result", "read_schedule"),
+    "formats.writing": ("write",),
+    "problems.assembly_flow_shop": ("AssemblyFlowShop",),
+    "problems.checker": ("check",),
+    "problems.flow_shop": ("FlowShop",),
+    "problems.job_shop": ("Cell", "Job", "JobShop", "Machine", "Operation"),
+    "problems.reentrant_shop": ("Product", "ReentrantShop", "Step", "TeamClass"),
+    "problems.result": ("Result",),
+    "problems.schedule": ("Row", "Schedule"),
+    "problems.simulation": ("Simulation",),
+    "sweeps.report": ("report",),
+    "sweeps.running": ("solve_many", "sweep"),
+}
+
+__all__ = [
+    "AssemblyFlowShop", "Cell", "FlowShop", "InputError", "Job", "JobShop", "Machine", "Operation",
+    "Product", "ReentrantShop", "Result", "Row", "Schedule", "ScheduleError", "Simulation", "Step",
+    "TeamClass", "__version__", "algorithms", "check", "encode", "generate", "kernels", "plot", "read",
+    "read_result", "read_schedule", "report", "setup", "simulate", "solve", "solve_many", "sweep", "write",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"jaxsched.{_MODULES[name]}")
+    for module, names in _NAMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"jaxsched.{module}"), name)
+    raise AttributeError(f"module 'jaxsched' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,51 @@
+"""The algorithms' parameter objects, and the protocol for writing another."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from jaxsched.algorithms.annealing import SA
+from jaxsched.algorithms.auto import Auto
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, name_of, parameter
+from jaxsched.algorithms.expected_cost import ExpectedCost
+from jaxsched.algorithms.fr_gsaa import FRGSAA
+from jaxsched.algorithms.hga_vns import HGAVNS
+from jaxsched.algorithms.hybrid_sa import HybridSA
+from jaxsched.algorithms.ibof import IBOF, IBOFNEH
+from jaxsched.algorithms.neh import NEH
+from jaxsched.errors import InputError, unknown
+from jaxsched.problems.base import Problem
+
+__all__ = [
+    "FRGSAA", "HGAVNS", "IBOF", "IBOFNEH", "NEH", "SA",
+    "Algorithm", "Auto", "Best", "Clock", "ExpectedCost", "HybridSA", "Start", "parameter",
+]  # fmt: skip
+
+BY_NAME: dict[str, Any] = {
+    each.name: each for each in (Auto, SA, NEH, IBOF, IBOFNEH, HybridSA, HGAVNS, FRGSAA, ExpectedCost)
+}
+
+
+def configured(algorithm: Any, parameters: Mapping[str, Any] | None = None) -> Algorithm:
+    """A parameter object, from a name or another object, with `parameters` changed."""
+    if isinstance(algorithm, str):
+        if algorithm not in BY_NAME:
+            raise unknown("algorithm", algorithm, BY_NAME)
+        algorithm = BY_NAME[algorithm]
+    if isinstance(algorithm, type) and issubclass(algorithm, Algorithm):
+        algorithm = algorithm()
+    if not isinstance(algorithm, Algorithm):
+        raise InputError(f"expected an algorithm's name or parameter object, not {algorithm!r}")
+    known = [field.name for field in dataclasses.fields(algorithm)]
+    for key in parameters or ():
+        if key not in known:
+            raise InputError(f"{name_of(algorithm)}: {unknown('parameter', key, known)}")
+    return dataclasses.replace(algorithm, **parameters) if parameters else algorithm
+
+
+def check_fit(algorithm: Algorithm, problem: Problem) -> None:
+    if problem.kind not in algorithm.kinds:
+        fitting = ", ".join(name for name, each in BY_NAME.items() if problem.kind in each.kinds)
+        raise InputError(
+            f"{name_of(algorithm)} does not fit this problem ({problem.describe()}); those that do: {fitting}"
+        )

@@ -1,0 +1,33 @@
+"""The strongest search for each shop."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jax import Array
+
+from jaxsched.algorithms.base import Algorithm, Clock, Start
+from jaxsched.algorithms.beam_reinsertion import BeamReinsertion
+from jaxsched.algorithms.list_annealing import ListAnnealing
+from jaxsched.algorithms.memetic_tabu import MemeticTabu
+from jaxsched.algorithms.two_stage_annealing import TwoStageAnnealing
+
+
+@dataclass(frozen=True)
+class Auto(Algorithm):
+    """Chooses a search and its settings by the shop's model, objective and size.
+
+    It has no parameters, so that later releases are free to improve it.
+    """
+
+    name = "auto"
+
+    def adapted(self, encoding: Any) -> Algorithm:
+        searches = {"flow_shop": BeamReinsertion, "assembly_flow_shop": TwoStageAnnealing}
+        search = searches.get(encoding.problem.kind, ListAnnealing if encoding.wide else MemeticTabu)
+        return search().adapted(encoding)  # type: ignore[no-any-return]
+
+    def init(self, shop: Any, start: Start, key: Array) -> Any:
+        raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")
+
+    def step(self, shop: Any, state: Any, key: Array, clock: Clock) -> Any:
+        raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")

@@ -1,0 +1,143 @@
+"""The protocol by which any algorithm runs in `solve` and in sweeps."""
+
+import copy
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from numbers import Integral, Real
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int, Shaped, UInt32
+
+from jaxsched.errors import InputError
+from jaxsched.kernels.loops import argmin, choose, get, member
+
+
+class Start(NamedTuple):
+    """A feasible genome: the user's `initial` if `given`, else that of a quick rule."""
+
+    genome: Any
+    given: Bool[Array, ""]
+    island: Int[Array, ""]  # which of the run's independent searches this is, from 0
+
+
+class Clock(NamedTuple):
+    iteration: Int[Array, ""]  # from 0
+    progress: Float[Array, ""]  # the share of the budget that is spent, from 0 to 1
+
+
+class Best(NamedTuple):
+    """The best genome so far. Every state has one, as its field `best`."""
+
+    genome: Any
+    cost: Shaped[Array, ""]
+    evaluations: UInt32[Array, ""]  # may wrap; the driver adds up the differences
+    bound: Shaped[Array, ""]  # a lower bound on the cost that the search has proved
+    finished: Bool[Array, ""]  # set it to end the run
+
+    @classmethod
+    def of(cls, genome: Any, cost: Array) -> Self:
+        return cls(genome, cost, jnp.uint32(1), jnp.zeros_like(cost), jnp.bool_(False))
+
+    @classmethod
+    def among(cls, genomes: Any, costs: Shaped[Array, " members"]) -> Self:
+        """The best of a first population."""
+        winner = argmin(costs)
+        return cls.of(member(genomes, winner), get(costs, winner)).counting(len(costs) - 1)
+
+    def counting(self, evaluations: Any) -> Self:
+        return self._replace(evaluations=self.evaluations + jnp.asarray(evaluations).astype(jnp.uint32))
+
+    def offer(self, genome: Any, cost: Array) -> Self:
+        """Keep the genome if it is better."""
+        genome, cost = choose(cost < self.cost, (genome, cost), (self.genome, self.cost))
+        return self._replace(genome=genome, cost=cost)
+
+    def update(self, genomes: Any, costs: Shaped[Array, " members"]) -> Self:
+        """Keep a population's best if it is better, and count its evaluations."""
+        winner = argmin(costs)
+        return self.offer(member(genomes, winner), get(costs, winner)).counting(len(costs))
+
+
+def parameter(default: Any, least: float = 0, most: float = 2**30, *, shape: bool = False) -> Any:
+    """A validated field. Changing it recompiles only if it sets a `shape`."""
+    return dataclasses.field(default=default, metadata={"range": (least, most), "traced": not shape})
+
+
+@dataclasses.dataclass(frozen=True)
+class Algorithm(ABC):
+    """Parameters as a frozen dataclass, with a pure `init` and `step`.
+
+    Inside those, float fields and `parameter` fields hold traced numbers, so that other values
+    need no new compilation and can share a batch.
+    """
+
+    name: ClassVar[str] = ""
+    kinds: ClassVar[tuple[str, ...]] = ("flow_shop", "assembly_flow_shop", "job_shop", "reentrant_shop")
+    improves_start: ClassVar[bool] = False  # if so, an optimal start needs no search
+    native: ClassVar[bool] = False  # whether `step` keeps the rules of `kernels.native`
+    scores_objective: ClassVar[bool] = True  # if not, no bound applies to its cost
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if "range" in field.metadata:
+                _check_parameter(field, getattr(self, field.name))
+                object.__setattr__(self, field.name, type(field.default)(getattr(self, field.name)))
+
+    @abstractmethod
+    def init(self, shop: Any, start: Start, key: Array) -> Any:
+        """The first state: any tree of arrays with a field `best`, such as a NamedTuple."""
+
+    @abstractmethod
+    def step(self, shop: Any, state: Any, key: Array, clock: Clock) -> Any:
+        """The state after one iteration. The clock and Ctrl-C are read between iterations."""
+
+    def default_iterations(self) -> int | None:
+        """The length of a run without a budget. None gives it 10 seconds."""
+        return None
+
+    def adapted(self, encoding: Any) -> "Algorithm":
+        """What runs on this problem. Called on the host, once."""
+        return self
+
+    def report(self, encoding: Any, genome: Any, seed: int) -> dict[str, Any]:
+        """The result's `schedule`, and any other fields that come from the best genome."""
+        return {"schedule": encoding.schedule(genome)}
+
+
+def _check_parameter(field: dataclasses.Field[Any], value: Any) -> None:
+    least, most = field.metadata["range"]
+    if isinstance(field.default, bool):
+        valid, wanted = isinstance(value, bool | np.bool_), "true or false"
+    else:
+        whole = isinstance(field.default, int)
+        valid = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+        valid = valid and math.isfinite(value) and least <= value <= most
+        wanted = f"a {'whole ' * whole}number from {least:,} to {most:,}"
+    if not valid:
+        raise InputError(f"parameter {field.name} must be {wanted}, not {value!r}")
+
+
+def name_of(algorithm: Algorithm) -> str:
+    return algorithm.name or type(algorithm).__name__
+
+
+def traced_values(algorithm: Algorithm) -> dict[str, Any]:
+    """The fields that reach the device as data."""
+    values = {}
+    for field in dataclasses.fields(algorithm):
+        value = getattr(algorithm, field.name)
+        if field.metadata.get("traced", isinstance(value, float)):
+            values[field.name] = {bool: np.bool_, int: np.int32}.get(type(value), np.float32)(value)
+    return values
+
+
+def with_values(algorithm: Algorithm, values: dict[str, Any]) -> Algorithm:
+    """A copy with other field values, which skips validation since they may be traced."""
+    changed = copy.copy(algorithm)
+    for name, value in values.items():
+        object.__setattr__(changed, name, value)
+    return changed

@@ -1,0 +1,133 @@
+"""`auto` for flow shops: ever wider beam searches, then annealing by reinsertion from their best."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels import beam as beams
+from jaxsched.kernels import reinsertion
+from jaxsched.kernels.flow_shop import LANES, FlowArrays, flow_makespans
+from jaxsched.kernels.loops import fence, native, when
+
+_STEP_CELLS = 2_000_000  # position-machine cells in a step, about a millisecond's work
+_GROWTH = 8.0  # of the width from one pass to the next
+
+
+class Passes(NamedTuple):
+    """The beam search that is under way."""
+
+    beam: beams.Beam
+    began: Array  # the progress at its start
+    running: Array
+    idle_weight: Array
+
+
+class State(NamedTuple):
+    best: Best
+    chains: reinsertion.Chains
+    passes: Passes | None  # no-idle shops have no beam search
+
+
+@dataclass(frozen=True)
+class BeamReinsertion(Algorithm):
+    improves_start = True
+
+    capacity: int = parameter(1, shape=True)  # of the beam
+    lanes: int = parameter(LANES, shape=True)
+    beam_share: float = 0.6  # of the budget, at most
+    idle_weight: float = 0.2  # in the beam's guide, times (machines / jobs) ** 2
+    hot: float = 0.18  # this and the next as shares of the mean time
+    cold: float = 0.02
+    copy_rate: float = 0.01  # in a pass over the jobs
+
+    def adapted(self, encoding: Any) -> Algorithm:
+        (jobs, machines), no_idle = encoding.arrays.times.shape, encoding.arrays.no_idle
+        # A small shop needs no wide beam, and a large one has no time for it.
+        capacity = min(2**10 if jobs <= 25 else 2**16, 2**36 // (jobs * jobs * (machines + 5)) + 1, 2**22 // machines)
+        # Fewer lanes where a tile would fall far out of the cache.
+        lanes = LANES if (jobs + machines) * machines <= 12_000 else 8 if jobs * machines < 60_000 else 1
+        sized = replace(self, capacity=capacity, lanes=lanes)
+        if no_idle:  # its makespan is a sum over the machines, so moves change it by more
+            return replace(sized, hot=0.9, cold=0.05)
+        # The longer the order, the less can annealing afford to melt what the beam has built.
+        hot = min(self.hot, self.hot * (50 / jobs) ** 1.5)
+        return replace(sized, hot=hot, cold=min(self.cold, hot / 2), beam_share=self.beam_share / (1 + (jobs <= 64)))
+
+    def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
+        # Islands weigh idle time differently, since the best weight varies from shop to shop.
+        spread = 2.0 ** ((start.island.astype(jnp.float32) * 0.38 + 0.4) % 1 * 4 - 2)
+        weight = self.idle_weight * spread * jnp.square(shop.times.shape[1] / shop.jobs.astype(jnp.float32))
+
+        @native
+        def first_state(shop: FlowArrays, order: Array, weight: Array) -> State:
+            best = Best.of(order, flow_makespans(shop, order[None])[0])
+            chains = reinsertion.chains_from(order, best.cost, self.lanes)
+            if shop.no_idle:
+                return State(best, chains, None)
+            beam = beams.restart(shop, beams.empty_beam(shop, self.capacity), jnp.int32(1))
+            return State(best, chains, Passes(beam, jnp.float32(0), jnp.bool_(True), weight))
+
+        return first_state(shop, start.genome, weight)
+
+    def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
+        # Two routines, which XLA compiles side by side.
+        passes, annealing, since = state.passes, jnp.bool_(True), jnp.float32(0)
+        if passes is not None:
+            annealing, since = ~passes.running, passes.began
+            state = native(_beam_step)(shop, state, clock.progress, self.beam_share)
+        left = (1 - clock.progress) / (1 - since)
+        heat = self.cold + (self.hot - self.cold) * left
+        return State(*native(_anneal)(shop, state[:2], key, annealing, heat, self.copy_rate), state.passes)
+
+
+def _anneal(shop: FlowArrays, pair: Any, key: Array, wanted: Array, heat: Array, copy_rate: Array) -> Any:
+    lanes, jobs = len(pair[1].costs), shop.jobs.astype(jnp.float32)
+    moves = max(16, min(64, _STEP_CELLS // (shop.times.size * lanes)))
+
+    def anneal(pair: tuple[Best, reinsertion.Chains]) -> tuple[Best, reinsertion.Chains]:
+        best, chains = pair
+        mean = shop.times.sum(dtype=jnp.float32) / (jobs * shop.times.shape[1])
+        settings = heat * mean, copy_rate * moves / jobs, moves
+        chains, (order, cost) = reinsertion.advance(shop, chains, (best.genome, best.cost), key, *settings)
+        return best._replace(genome=order, cost=cost).counting(moves * lanes * shop.jobs), chains
+
+    return when(wanted, anneal, pair)
+
+
+def _beam_step(shop: FlowArrays, state: State, progress: Array, share: Array) -> State:
+    passes = state.passes
+    assert passes is not None
+    times, limit = beams.sided_times(shop), state.best.cost.astype(jnp.float32)
+    nodes = jnp.where(passes.running, max(16, _STEP_CELLS * 2 // (shop.times.size + 1000)), 0)
+    done, beam = lax.while_loop(
+        lambda carry: (carry[0] < nodes) & ~beams.is_over(shop, carry[1]),
+        lambda carry: (carry[0] + 1, beams.expand(shop, times, carry[1], limit, passes.idle_weight)),
+        (jnp.int32(0), passes.beam),
+    )
+    state = State(state.best.counting(done * shop.jobs), state.chains, passes._replace(beam=beam))
+    return when(beams.is_over(shop, beam), lambda state: _end_pass(shop, state, progress, share), state)
+
+
+def _end_pass(shop: FlowArrays, state: State, progress: Array, share: Array) -> State:
+    """Take the pass's best order, and begin a wider pass if the share of the budget allows one."""
+    assert state.passes is not None
+    beam = state.passes.beam
+
+    def offer(best: Best) -> Best:
+        order = beams.best_leaf(shop, beam)
+        return best.offer(order, flow_makespans(shop, order[None])[0])
+
+    # A pass that dropped nothing proves its result, if float32 held all its sums exactly.
+    proved = beam.children.complete & (state.best.cost < 2**23)
+    best, beam = fence((when(beam.size > 0, offer, state.best), beam))
+    best = best._replace(bound=jnp.where(proved, best.cost, best.bound))
+
+    # Time grows in step with the width. The last pass takes all that is left of the share.
+    room = (share - progress) / jnp.maximum(progress - state.passes.began, 1e-6)
+    growth = jnp.where(room < 2 * _GROWTH, room, jnp.minimum(_GROWTH, room / _GROWTH))
+    width = jnp.minimum(beam.width.astype(jnp.float32) * growth, len(beam.queue)).astype(jnp.int32)
+    passes = Passes(beams.restart(shop, beam, width), progress, 2 * width > 3 * beam.width, state.passes.idle_weight)
+    return State(best, reinsertion.chains_from(best.genome, best.cost, len(state.chains.costs)), passes)

@@ -1,0 +1,106 @@
+"""A search for the dispatching priorities with the lowest simulated cost, for re-entrant shops."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels import random
+from jaxsched.kernels.job_moves import places_of
+from jaxsched.kernels.job_shop import JobArrays
+from jaxsched.kernels.loops import choose, get, put, take
+from jaxsched.kernels.simulation import completions
+from jaxsched.problems import dispatch
+
+_BLOCK = 16  # scenarios between two looks at a comparison
+_MOST_WORK = 4e8  # scenarios times the square of the operations, which bounds the time of a step
+_FRESH_SCENARIOS = 10_000
+
+
+class State(NamedTuple):
+    best: Best  # its genome is a key for each operation: the least goes first
+    costs: Array  # [blocks, _BLOCK], by scenario
+    scenario_keys: Array
+
+
+def _priorities(keys: Any) -> Any:
+    return ((keys + np.float32(8)).clip(0, 16) * 2**26).astype(np.int32)
+
+
+def _costs(shop: JobArrays, keys: Array, scenario_keys: Array) -> Array:
+    return (completions(shop, _priorities(keys), scenario_keys) * shop.products.floor.weight[None]).sum(1)
+
+
+def _mutated(shop: JobArrays, keys: Array, key: Array) -> Array:
+    """Shift the keys of a unit or a product, or of one step or sub-tree in a unit or a product."""
+    products, operation = shop.products, random.below(key, shop.operations, 0)
+    unit = shop.job == get(shop.job, operation)
+    product = products.product == get(products.product, operation)
+    top = get(products.template, operation)
+    step = products.template == top
+    subtree = (get(products.subtree_first, top) <= products.template) & (products.template <= top)
+    choices = jnp.stack([unit, product, step, step, subtree, step & unit, subtree & unit])
+    size = (2 * random.uniform(key, 1) - 1) * 0.5 * 0.05 ** random.uniform(key, 2)
+    return keys + jnp.where(get(choices, random.below(key, len(choices), 3)), size, 0)
+
+
+@dataclass(frozen=True)
+class ExpectedCost(Algorithm):
+    """Local search over priorities, with every candidate judged on the same `scenarios`.
+
+    One iteration tries one change, and drops it as soon as it looks worse. Large shops get fewer
+    scenarios. The mean that the result reports comes from fresh ones.
+    """
+
+    name = "expected-cost"
+    kinds = ("reentrant_shop",)
+    scores_objective = False
+
+    scenarios: int = parameter(512, 1, 100_000, shape=True)
+
+    def adapted(self, encoding: Any) -> Algorithm:
+        encoding.check_simulable()
+        return replace(self, scenarios=max(1, min(self.scenarios, int(_MOST_WORK / encoding.places**2 * 4))))
+
+    def init(self, shop: JobArrays, start: Start, key: Array) -> State:
+        block = min(_BLOCK, self.scenarios)
+        scenario_keys = random.split(key, self.scenarios // block * block)
+        # An operation keeps its place in the start's first pass, in all its passes.
+        given = take(places_of(start.genome.order), shop.products.first_pass) / shop.operations.astype(jnp.float32)
+        keys = jnp.where(start.given, given, shop.products.urgency).astype(jnp.float32)
+        costs = _costs(shop, keys, scenario_keys)
+        return State(Best.of(keys, costs.mean()), costs.reshape(-1, block), scenario_keys.reshape(-1, block, 2))
+
+    def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
+        keys = _mutated(shop, state.best.genome, key)
+
+        def one_block(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            done, costs, _ = carry
+            costs = put(costs, done, _costs(shop, keys, get(state.scenario_keys, done)))
+            rises = costs - state.costs  # zero in the blocks to come
+            # Go on unless the rise is over half its standard error, or nothing changed at all.
+            return done + 1, costs, rises.sum() < 0.5 * jnp.sqrt(jnp.square(rises).sum())
+
+        done, costs, _ = lax.while_loop(
+            lambda carry: carry[2] & (carry[0] < len(state.costs)), one_block, (jnp.int32(0), state.costs, jnp.bool_(True))
+        )
+        better = (done == len(costs)) & (costs.mean() < state.best.cost)
+        best = state.best.offer(keys, jnp.where(better, costs.mean(), jnp.inf)).counting(done * costs.shape[1])
+        return State(best, choose(better, costs, state.costs), state.scenario_keys)
+
+    def report(self, encoding: Any, genome: Any, seed: int) -> dict[str, Any]:
+        network = encoding.network
+        ranks = np.unique(_priorities(genome[: len(network)]), return_inverse=True)[1]
+        order, option = dispatch.dispatch(network, ranks.astype(float), pooled=True)
+        schedule = encoding.schedule(encoding.genome_of(order, option, np.zeros(0, np.int64)))
+        count = max(2, min(_FRESH_SCENARIOS, int(10 * _MOST_WORK / encoding.places**2)))
+        fresh = np.array([seed % 2**32, 0x5EED], np.uint32)
+        costs = encoding.simulate(ranks, count, fresh) @ network.weight
+        priorities: dict[str, dict[str, float]] = {}
+        for job, name, rank in zip(network.job_names, network.names, ranks.tolist(), strict=True):
+            priorities.setdefault(job, {})[name] = rank
+        estimate = {"mean": float(costs.mean()), "standard_error": float(costs.std(ddof=1) / count**0.5), "scenarios": count}
+        return {"schedule": schedule, "priorities": priorities, "expected_cost": estimate}

@@ -1,0 +1,156 @@
+"""Jiang's hybrid genetic algorithm with variable neighbourhood search, for job shops with workers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels import job_moves, random
+from jaxsched.kernels.job_shop import Genome, JobArrays, job_shop_cost, job_shop_costs
+from jaxsched.kernels.loops import argmin, choose, fence, get, indices, member, native, put, repeat, when
+from jaxsched.kernels.permutations import order_crossover, reverse, two_places
+from jaxsched.kernels.selection import roulette
+
+
+class Population(NamedTuple):
+    best: Best
+    genomes: Genome
+    costs: Array
+
+
+def first_population(shop: JobArrays, start: Start, key: Array, size: int) -> Population:
+    """Random, repaired genomes. A given start replaces the last."""
+    genomes = jax.vmap(lambda key: job_moves.random_genome(shop, key))(random.split(key, size))
+    given = jax.tree.map(lambda leaf: leaf[None], start.genome)
+    genomes = choose(start.given & (indices(size) == size - 1), given, genomes)
+    costs = job_shop_costs(shop, genomes)
+    return Population(Best.among(genomes, costs), genomes, costs)
+
+
+def mates(size: int) -> tuple[Array, Array]:
+    """Each member's partner, and the number that the two share."""
+    return jnp.minimum(indices(size) ^ 1, size - 1), indices(size) // 2
+
+
+def crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -> Genome:
+    """One cell's workers, order crossover, and two-point crossover. The order needs repair."""
+    workers = own.workers
+    if shop.crew is not None:
+        cells = jnp.where(shop.crew.cell_workers < 2**30, shop.crew.cell, 0).max() + 1
+        workers = jnp.where(shop.crew.cell == random.below(key, cells), other.workers, workers)
+    order = order_crossover(own.order, other.order, *two_places(random.fold(key, 0), shop.operations), shop.operations)
+    first, last = two_places(random.fold(key, 1), shop.operations)
+    gene = indices(len(order))
+    return Genome(workers, order, jnp.where((first <= gene) & (gene <= last), other.choice, own.choice))
+
+
+def mutation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
+    """One machine's workers, a reversal, and one operation's machine. The order needs repair."""
+    machine, operation = random.below(key, shop.machines, 0), random.below(key, shop.operations, 1)
+    return Genome(
+        job_moves.redraw_workers(shop, genome.workers, machine, random.fold(key, 0)),
+        reverse(genome.order, *two_places(random.fold(key, 1), shop.operations)),
+        put(genome.choice, operation, job_moves.other_choice(shop, genome, operation, key, 2)),
+    )
+
+
+def _shuffle_span(shop: JobArrays, genome: Genome, key: Array) -> Genome:
+    """N1: shuffle the operations between two places, and repair them."""
+    first, last = two_places(random.fold(key, 0), shop.operations)
+
+    def exchange(place: Array, order: Array) -> Array:
+        other = place + random.below(key, last + 1 - place, place)
+        mine, theirs, other, order = fence((get(order, place), get(order, other), other, order))
+        return put(put(order, place, theirs), other, mine)
+
+    return genome._replace(order=job_moves.repair(shop, repeat(first, last, exchange, genome.order)))
+
+
+def _reassign(shop: JobArrays, genome: Genome, key: Array, flexible: Array, count: Array, times: Array) -> Genome:
+    """N2: give `times` random operations, of the `count` that have a choice, another machine."""
+
+    def change(turn: Array, genome: Genome) -> Genome:
+        operation = get(flexible, random.below(key, count, 2 * turn))
+        choice, genome = fence((job_moves.other_choice(shop, genome, operation, key, 2 * turn + 1), genome))
+        return genome._replace(choice=put(genome.choice, operation, choice))
+
+    return repeat(0, times, change, genome)
+
+
+@native
+def _vns(shop: JobArrays, best: Best, key: Array, flexible: Array, settings: tuple[Array, ...]) -> Best:
+    """Shake in one neighbourhood, descend by threshold accepting, and go back to N1 on success."""
+    rounds, moves, threshold, reassignments = settings
+    count = (shop.option_count > 1).sum(dtype=jnp.int32)
+
+    def one_round(number: Array, carry: tuple[Best, Array]) -> tuple[Best, Array]:
+        best, in_n2 = carry
+
+        def attempt(turn: Array, walk: tuple[Best, Genome, Array]) -> tuple[Best, Genome, Array]:
+            found, genome, cost = walk
+            own = random.fold(key, number * (moves + 1) + turn)
+            # The shake is in this round's neighbourhood. The descent uses both.
+            second = jnp.where(turn == 0, in_n2, turn % 2 == 0) & (count > 0)
+            new = when(~second, lambda g: _shuffle_span(shop, g, own), genome)
+            new = when(second, lambda g: _reassign(shop, g, own, flexible, count, reassignments), new)
+            new_cost = job_shop_cost(shop, new)
+            allowed = threshold * (1 - turn.astype(jnp.float32) / moves.astype(jnp.float32))
+            accepted = (turn == 0) | ((new_cost - cost) / cost <= allowed)
+            return found.offer(new, new_cost).counting(1), *choose(accepted, (new, new_cost), (genome, cost))
+
+        found = repeat(0, moves + 1, attempt, (best, best.genome, best.cost))[0]
+        return found, ~in_n2 & (found.cost == best.cost)
+
+    return repeat(0, rounds, one_round, (best, jnp.bool_(False)))[0]
+
+
+@dataclass(frozen=True)
+class HGAVNS(Algorithm):
+    """A genetic algorithm over workers, order and machines, with a VNS on each generation's best.
+
+    One iteration is one generation.
+    """
+
+    name = "hga-vns"
+    kinds = ("job_shop",)
+
+    population: int = parameter(50, 2, 10_000, shape=True)
+    generations: int = parameter(300, 1)
+    crossover_rate: float = parameter(0.8, 0, 1)
+    mutation_rate: float = parameter(0.2, 0, 1)
+    vns: bool = parameter(True)
+    reassignments: int = parameter(10, 1, 10_000)  # k1
+    vns_rounds: int = parameter(4, 1, 10_000)
+    vns_moves: int = parameter(25, 1, 10_000)  # in a round
+    threshold: float = parameter(0.01)  # the relative rise accepted as a round begins; it falls to 0
+
+    def default_iterations(self) -> int:
+        return self.generations
+
+    def init(self, shop: JobArrays, start: Start, key: Array) -> Population:
+        return first_population(shop, start, key, self.population)
+
+    def step(self, shop: JobArrays, state: Population, key: Array, clock: Clock) -> Population:
+        parents = member(state.genomes, roulette(random.fold(key, 0), state.costs, self.population))
+        partner, pair = mates(self.population)
+
+        def breed(own: Genome, other: Genome, shared: Array, key: Array) -> Genome:
+            child = choose(random.uniform(shared, -1) < self.crossover_rate, crossover(shop, own, other, shared), own)
+            child = choose(random.uniform(key, -1) < self.mutation_rate, mutation(shop, child, key), child)
+            return child._replace(order=job_moves.repair(shop, child.order))
+
+        keys = random.fold(random.fold(key, 1), pair), random.split(random.fold(key, 2), self.population)
+        genomes = jax.vmap(breed)(parents, member(parents, partner), *keys)
+        costs = job_shop_costs(shop, genomes)
+
+        leader = Best.among(genomes, costs)
+        flexible = jnp.nonzero(shop.option_count > 1, size=len(shop.job))[0].astype(jnp.int32)
+        settings = lax.mul(self.vns_rounds, jnp.int32(self.vns)), self.vns_moves, self.threshold, self.reassignments
+        leader = _vns(shop, leader, random.fold(key, 3), flexible, settings)
+        genomes, costs = jax.tree.map(
+            lambda all, one: put(all, argmin(costs), one), (genomes, costs), (leader.genome, leader.cost)
+        )
+        return Population(state.best.offer(leader.genome, leader.cost).counting(leader.evaluations), genomes, costs)

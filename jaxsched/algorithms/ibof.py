@@ -1,0 +1,129 @@
+"""Yang's (2019) bacterial foraging with crossover, for flow shops."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.algorithms.neh import insert_in_turn, longest_first
+from jaxsched.kernels import random
+from jaxsched.kernels.flow_shop import FlowArrays, flow_makespans
+from jaxsched.kernels.loops import argmin, choose, get, indices, member, when
+from jaxsched.kernels.permutations import move, partially_mapped_crossover, random_permutation, two_places
+
+
+class State(NamedTuple):
+    best: Best
+    orders: Array  # [population, jobs]
+    costs: Array
+    health: Array  # the fitness summed over the chemotactic steps since the last reproduction
+
+
+def dispersal_chances(health: Array, fitness: Array, chance: Any) -> Array:
+    """Equation 9. Where all are equal, none is spared."""
+
+    def scaled(values: Array) -> Array:
+        span = values.max() - values.min()
+        return (values - values.min()) / jnp.where(span > 0, span, 1)
+
+    return (1 - scaled(health) * scaled(fitness)) * chance  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class IBOF(Algorithm):
+    """Chemotaxis, crossover with the best, reproduction and adaptive dispersal.
+
+    One iteration is one chemotactic step with its crossover.
+    """
+
+    name = "ibof"
+    kinds = ("flow_shop",)
+
+    population: int = parameter(40, 2, 10_000, shape=True)  # S
+    swims: int = parameter(6, 0, 1000)  # Ns
+    chemotactic_steps: int = parameter(10, 1, 1000)  # Nc
+    reproductions: int = parameter(3, 1, 1000)  # Nre
+    dispersals: int = parameter(2, 1, 1000)  # Ned
+    dispersal_chance: float = parameter(0.2, 0, 1)  # Ped
+
+    def default_iterations(self) -> int:
+        return self.chemotactic_steps * self.reproductions * self.dispersals
+
+    def _random_orders(self, shop: FlowArrays, key: Array) -> Array:
+        keys = random.split(key, self.population)
+        return jax.vmap(lambda key: random_permutation(key, len(shop.times), shop.jobs))(keys)
+
+    def _first_orders(self, shop: FlowArrays, key: Array) -> Array:
+        return self._random_orders(shop, key)
+
+    def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
+        orders = self._first_orders(shop, key)
+        orders = orders.at[-1].set(jnp.where(start.given, start.genome, orders[-1]))
+        costs = flow_makespans(shop, orders)
+        return State(Best.among(orders, costs), orders, costs, jnp.zeros(self.population, jnp.float32))
+
+    def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
+        state = self._cross(shop, self._forage(shop, state, random.fold(key, 0)), random.fold(key, 1))
+        done = clock.iteration % (self.chemotactic_steps * self.reproductions) + 1
+        fresh = (done - 1) % self.chemotactic_steps == 0
+        fitness = (state.best.cost - state.costs).astype(jnp.float32)  # a common shift changes nothing
+        state = state._replace(health=jnp.where(fresh, 0, state.health) + fitness)
+        state = when(done % self.chemotactic_steps == 0, self._reproduce, state)
+        disperses = done == self.chemotactic_steps * self.reproductions
+        return when(disperses, lambda state: self._disperse(shop, state, random.fold(key, 2)), state)
+
+    def _improve(self, shop: FlowArrays, state: State, orders: Array, trying: Array) -> tuple[State, Array]:
+        costs = flow_makespans(shop, orders)
+        better = trying & (costs < state.costs)
+        orders, costs = choose(better, (orders, costs), (state.orders, state.costs))
+        return State(state.best.update(orders, costs), orders, costs, state.health), better
+
+    def _forage(self, shop: FlowArrays, state: State, key: Array) -> State:
+        """A tumble moves a random job by a random distance. A swim moves it as far again."""
+        who = indices(self.population)
+        source = random.below(key, shop.jobs, who)
+        stride = (source + 1 + random.below(key, shop.jobs - 1, self.population + who)) % shop.jobs - source
+
+        def swim(carry: tuple[State, Array, Array, Array]) -> tuple[State, Array, Array, Array]:
+            state, source, swimming, count = carry
+            target = (source + stride) % shop.jobs
+            state, swimming = self._improve(shop, state, jax.vmap(move)(state.orders, source, target), swimming)
+            return state, target, swimming, count + 1
+
+        carry = state, source, jnp.ones(self.population, bool), jnp.int32(0)
+        return jax.lax.while_loop(lambda c: c[2].any() & (c[3] <= self.swims), swim, carry)[0]  # type: ignore[no-any-return]
+
+    def _cross(self, shop: FlowArrays, state: State, key: Array) -> State:
+        leader = get(state.orders, argmin(state.costs))
+
+        def cross(order: Array, key: Array) -> Array:
+            return partially_mapped_crossover(order, leader, *two_places(key, shop.jobs))
+
+        children = jax.vmap(cross)(state.orders, random.split(key, self.population))
+        return self._improve(shop, state, children, jnp.bool_(True))[0]
+
+    def _reproduce(self, state: State) -> State:
+        """The healthier half splits in two, and the other half dies."""
+        ranking = jnp.argsort(-state.health, stable=True).astype(jnp.int32)
+        parents = ranking[indices(self.population) % ((self.population + 1) // 2)]
+        return State(state.best, *member((state.orders, state.costs, state.health), parents))
+
+    def _disperse(self, shop: FlowArrays, state: State, key: Array) -> State:
+        chances = dispersal_chances(state.health, -state.costs.astype(jnp.float32), self.dispersal_chance)
+        leaves = random.uniform(random.fold(key, -1), indices(self.population)) < chances
+        orders = choose(leaves, self._random_orders(shop, key), state.orders)
+        costs = flow_makespans(shop, orders)
+        return State(state.best.update(orders, costs), orders, costs, state.health)
+
+
+@dataclass(frozen=True)
+class IBOFNEH(IBOF):
+    """`IBOF`, with NEH's order as one of the first members."""
+
+    name = "ibof-neh"
+
+    def _first_orders(self, shop: FlowArrays, key: Array) -> Array:
+        return self._random_orders(shop, key).at[0].set(insert_in_turn(shop, longest_first(shop), 0, shop.jobs))

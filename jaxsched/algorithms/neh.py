@@ -1,0 +1,62 @@
+"""Nawaz, Enscore and Ham's (1983) construction for flow shops."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start
+from jaxsched.kernels import flow_shop
+from jaxsched.kernels.flow_shop import FlowArrays, flow_makespans
+from jaxsched.kernels.reinsertion import reinsert
+from jaxsched.kernels.loops import indices, native, repeat
+
+_STEP_CELLS = 20_000_000  # position-machine cells in a step: a whole construction up to 1000x20
+
+
+def longest_first(shop: FlowArrays) -> Array:
+    totals = shop.times.sum(1, jnp.int32)
+    return jnp.argsort(jnp.where(indices(len(totals)) < shop.jobs, -totals, 1), stable=True).astype(jnp.int32)
+
+
+@native
+def insert_in_turn(shop: FlowArrays, order: Array, first: Any, stop: Any) -> Array:
+    """Put the jobs at places `first` to `stop` where they are best among those before them."""
+    zero = jnp.zeros(1, jnp.int32)
+
+    def insert_one(placed: Array, carry: tuple[flow_shop.Tile, Array]) -> tuple[flow_shop.Tile, Array]:
+        tile, chains = reinsert(shop, *carry, placed[None], placed, zero, zero)
+        return tile, chains.orders
+
+    tile = flow_shop.load(shop, flow_shop.empty_tile(shop, 1), order[:, None], first)
+    return repeat(first, stop, insert_one, (tile, order[:, None]))[1][:, 0]
+
+
+class State(NamedTuple):
+    best: Best
+    placed: Array
+
+
+@dataclass(frozen=True)
+class NEH(Algorithm):
+    """Insert the jobs, longest first, each at its first best position.
+
+    If the budget ends first, the jobs that are left follow in that order.
+    """
+
+    name = "neh"
+    kinds = ("flow_shop",)
+
+    def default_iterations(self) -> int:
+        return 2**20  # it finishes long before
+
+    def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
+        order = longest_first(shop)
+        return State(Best.of(order, flow_makespans(shop, order[None])[0]), jnp.int32(0))
+
+    def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
+        stop = jnp.minimum(state.placed + max(1, _STEP_CELLS // shop.times.size), shop.jobs)
+        order = insert_in_turn(shop, state.best.genome, state.placed, stop)
+        best = state.best._replace(genome=order, cost=flow_makespans(shop, order[None])[0], finished=stop == shop.jobs)
+        return State(best.counting((stop - state.placed) * (stop + state.placed + 1) // 2), stop)

@@ -1,0 +1,45 @@
+"""The `jaxsched` command. Commands import JAX and matplotlib only when they need them."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from jaxsched._version import __version__
+from jaxsched.cli import generating, solving, sweeping
+from jaxsched.errors import InputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)  # fmt: skip
+for command in (solving.solve, solving.check, solving.simulate, sweeping.sweep, sweeping.report, generating.generate, sweeping.devices):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxsched {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Schedule flow shops, job shops and assembly shops. To begin, try: jaxsched solve ta001
+
+    Exit status: 0 done, 1 check found a broken rule, 2 bad input, 3 a sweep's run failed.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name need not fit the console's code page
+    try:
+        app(arguments, prog_name="jaxsched")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,175 @@
+"""The commands for one problem: solve, check and simulate."""
+
+import math
+import os
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import jaxsched as js
+from jaxsched.cli import options
+from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.formats.files import check_writable
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def _check_output(path: Path | None, suffixes: Collection[str], *inputs: Any) -> None:
+    if path is not None:
+        check_writable(path, suffixes)
+        if path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs):
+            raise InputError(f"{path}: writing it would overwrite the input")
+
+
+def _save(result: Any, path: Path) -> None:
+    try:
+        js.write(result, path)
+    except InputError as error:  # it could be written before the search
+        rescue = Path(tempfile.mkdtemp(prefix="jaxsched-")) / path.name
+        js.write(result, rescue)
+        raise InputError(f"{error}; the result is in {rescue} instead") from None
+
+
+def solve(
+    source: options.Source,
+    algorithm: Annotated[
+        str,
+        Option(
+            "--algorithm", "-a", metavar="NAME",
+            help="auto (the strongest) or sa for any shop; neh, ibof or ibof-neh for flow shops; hybrid-sa for "
+            "two-stage shops; hga-vns for job shops; fr-gsaa or expected-cost for re-entrant shops.",
+        ),
+    ] = "auto",
+    param: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Set a parameter of the algorithm. Repeatable.")] = None,
+    time_limit: options.TimeLimit = None,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    no_idle: options.NoIdle = False,
+    objective: options.Objective = None,
+    format: options.Format = None,
+    instance: options.Instance = None,
+    encoding: options.Encoding = None,
+    initial: Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")] = None,
+    islands: Annotated[
+        int | None, Option(metavar="N", help="Independent searches. By default one for each core under a time limit, else 1.")
+    ] = None,
+    output: Annotated[
+        list[Path] | None, Option("--output", "-o", metavar="FILE", help="Save the result as .json, .csv or .xlsx. Repeatable.")
+    ] = None,
+    gantt: Annotated[Path | None, Option(metavar="FILE", help="Save a Gantt chart as .png, .svg, .pdf or .html.")] = None,
+    gantt_by: Annotated[str, Option(metavar="ROWS", help="The chart's rows: machine or job.")] = "machine",
+    quiet: options.Quiet = False,
+) -> None:  # fmt: skip
+    """Find a good schedule, check it, and print a summary.
+
+    Ctrl-C ends the search early, and the best schedule so far is still saved.
+
+    Example: jaxsched solve shop.xlsx --time-limit 30 --output plan.xlsx --gantt plan.html
+    """
+    from jaxsched.formats.writing import RESULT_WRITERS
+
+    for path in output or ():
+        _check_output(path, RESULT_WRITERS, source)
+    _check_output(gantt, (*_PICTURES, ".html"), source)
+    if gantt_by not in ("machine", "job"):
+        raise InputError(f"--gantt-by takes machine or job, not {gantt_by!r}")
+    values = options.parameter_values(param)
+    for key in values:
+        if len(values[key]) > 1:
+            raise InputError(f"--param {key} has several values; a sweep can try them all")
+    problem = js.read(source, format=format, instance=instance, no_idle=no_idle, objective=objective, encoding=encoding)
+    start = initial and js.read_schedule(initial)
+    if start is not None:
+        try:
+            js.check(problem, start)
+        except ScheduleError as error:
+            raise InputError(f"{initial}: it does not fit the problem: {error}") from None
+    options.start_devices()
+    from jaxsched.engine.driver import catching_interrupt
+
+    result = js.solve(
+        problem, algorithm, time_limit=time_limit, iterations=iterations, seed=seed, initial=start, islands=islands,
+        parameters={key: value for key, (value,) in values.items()}, progress=False if quiet else None,
+    )  # fmt: skip
+    with catching_interrupt():  # a late Ctrl-C must not cost the files
+        try:
+            for path in output or ():
+                _save(result, path)
+            if gantt:
+                js.plot.save_gantt(result, gantt, gantt_by)
+        finally:
+            print(result)
+    for path in filter(None, [*(output or ()), gantt]):
+        print(f"Saved {path}")
+
+
+def check(
+    source: options.Source,
+    result: options.Plan,
+    no_idle: options.NoIdle = False,
+    objective: options.Objective = None,
+    format: options.Format = None,
+    instance: options.Instance = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Check a schedule exactly, and print its objective or the first broken rule.
+
+    A JSON result is checked under the objective and the no-idle rule that it records, and its
+    reported objective must be true.
+
+    Example: jaxsched check shop.xlsx plan.xlsx
+    """
+    from jaxsched.formats.reading import read_plan, with_options
+
+    problem = js.read(source, format=format, instance=instance, no_idle=no_idle, objective=objective, encoding=encoding)
+    plan = read_plan(result)
+    claims = plan if isinstance(plan, js.Result) else None
+    if claims:
+        recorded = claims.objective_name if problem.kind == "job_shop" and not objective else None
+        with located(result):
+            problem = with_options(problem, claims.no_idle and problem.kind == "flow_shop", recorded)
+    name = problem.network.objective
+    try:
+        value = js.check(problem, plan)
+        if claims and claims.objective_name in (None, name):
+            if not math.isclose(value, claims.objective, rel_tol=0 if isinstance(value, int) else 1e-9):
+                raise ScheduleError(f"it reports the objective {claims.objective}, but the schedule's is {value}")
+            if claims.lower_bound > value * (1 + 1e-9):
+                raise ScheduleError(f"it reports the lower bound {claims.lower_bound}, above its objective {value}")
+    except ScheduleError as error:
+        print(f"Broken: {error}")
+        raise typer.Exit(1) from None
+    print(f"Valid: {name.replace('_', ' ')} {value:.15g}")
+
+
+def simulate(
+    source: options.Source,
+    result: options.Plan,
+    scenarios: Annotated[int, Option(metavar="N", help="How many times to draw all the inspections.")] = 10_000,
+    seed: options.Seed = 0,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save the figures as .json.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Save the distribution as .png, .svg or .pdf.")] = None,
+) -> None:
+    """Say what a re-entrant shop's plan costs when inspections are random.
+
+    Example: jaxsched simulate shop.json plan.json --plot cost.png
+    """
+    from jaxsched.formats.reading import read_plan
+
+    _check_output(output, [".json"], source, result)
+    _check_output(plot, _PICTURES)
+    problem: Any = js.read(source)
+    plan = read_plan(result)
+    options.start_devices()
+    simulation = js.simulate(problem, plan, scenarios, seed)
+    if output:
+        js.write(simulation, output)
+    if plot:
+        from jaxsched.plot import canvas
+
+        canvas.save(js.plot.distribution(simulation, ax=canvas.offscreen()), plot)
+    print(simulation)

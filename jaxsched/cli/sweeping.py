@@ -1,0 +1,89 @@
+"""The commands for many runs: sweep, report and devices."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import jaxsched as js
+from jaxsched.cli import options
+from jaxsched.errors import InputError
+
+_MOST_MESSAGES = 20
+
+
+def sweep(
+    sources: Annotated[list[str], Argument(metavar="INSTANCE_OR_FOLDER...", help="Files, folders and Taillard names.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where the runs and summary.csv go.")],
+    algorithms: Annotated[str, Option("--algorithms", "-a", metavar="A,B", help="See `solve --help`.")] = "auto",
+    param: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B", help="Values to try, for the algorithms that have this parameter. Repeatable."),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Run seeds 0 to N-1.")] = 1,
+    time_limit: options.TimeLimit = None,
+    iterations: options.Iterations = None,
+    no_idle: options.NoIdle = False,
+    objective: options.Objective = None,
+    format: options.Format = None,
+    shard: Annotated[str, Option(metavar="I/N", help="Do the I-th of N parts, from 1. They may share the folder.")] = "1/1",
+    ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster; `local` starts one.")] = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run every algorithm on every instance with every seed. The same command resumes.
+
+    Example: jaxsched sweep ta001 ta002 shops/ --algorithms auto,sa --seeds 5 --time-limit 2 --output night
+    """
+    if not (parts := re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)):
+        raise InputError(f"--shard takes I/N, such as 2/8, not {shard!r}")
+    if ray is None:  # otherwise this process must keep off the GPU
+        options.start_devices()
+    try:
+        outcome = js.sweep(
+            sources, output, [name.strip() for name in algorithms.split(",")], seeds=seeds, time_limit=time_limit,
+            iterations=iterations, parameters=options.parameter_values(param), no_idle=no_idle, objective=objective,
+            format=format, shard=(int(parts[1]), int(parts[2])), ray=ray, progress=False if quiet else None,
+        )  # fmt: skip
+    except KeyboardInterrupt:
+        print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    messages = list(dict.fromkeys(outcome.bad_inputs + outcome.failures))
+    print(f"{outcome.ran} ran, {outcome.skipped} were done before, {len(messages)} failed. Summary: {output / 'summary.csv'}")
+    if outcome.misfits:
+        print(f"{outcome.misfits} runs were left out, because their algorithm is for another kind of shop.")
+    if iterations is None or time_limit is not None:
+        print("Under a time limit a run has one CPU core, or shares a GPU with its batch: see device_share.")
+    for message in messages[:_MOST_MESSAGES]:
+        print(f"error: {message}", file=sys.stderr)
+    if messages:
+        print(f"Every failure is recorded in {output / 'failures'}", file=sys.stderr)
+        raise typer.Exit(3 if outcome.failures else 2)
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A sweep's folder. The sweep need not be finished.")],
+    best_known: Annotated[Path | None, Option(metavar="FILE.csv", help="With the columns instance and best_known.")] = None,
+) -> None:
+    """Compare a sweep's algorithms: gaps, paired tests, convergence and a performance profile.
+
+    Markdown, CSV and LaTeX tables and the plots go to FOLDER/report.
+    """
+    print(js.report(folder, best_known))
+    print(f"Saved {folder / 'report'}")
+
+
+def devices() -> None:
+    """Show the devices that JAX found, and where compiled code is kept."""
+    options.start_devices()
+    import jax
+
+    from jaxsched.engine.devices import cache_folder, describe
+
+    print(f"JAX {jax.__version__}, backend {jax.default_backend()}")
+    for device in jax.local_devices():
+        memory = (device.memory_stats() or {}).get("bytes_limit")
+        print(f"  device {device.id}: {describe(device)}" + (f", {memory / 2**30:.1f} GiB" if memory else ""))
+    print(f"Compiled code: {cache_folder() or 'not cached, since the folder cannot be made'}")

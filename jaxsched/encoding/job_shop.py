@@ -1,0 +1,175 @@
+"""Job shops on the device. A genome is workers, an order of the operations, and machine choices."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
+from jaxsched.errors import InputError
+from jaxsched.kernels.job_shop import Crew, Genome, JobArrays, Links
+from jaxsched.problems import dispatch
+from jaxsched.problems.base import Problem
+from jaxsched.problems.checker import Placement, objective_of
+from jaxsched.problems.network import Network
+from jaxsched.problems.network_bounds import network_bound
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.ticks import Ints, common_scale
+
+_MOST_COLUMNS = 4
+
+
+class JobShopEncoding(Encoding):
+    pooled = False
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        network = self.network
+        self.size = f"{len(network.jobs)}x{len(network.machines)}"
+        self.places = bucket(len(network), 12) + 1  # the last is never real
+        self._machines = bucket(len(network.machines), 5)
+        effects = network.deterioration or (network.staffing and network.staffing.effect)
+        self.wide = bool(effects) or network.objective != "makespan"
+        if self.wide:
+            self._use_floats()
+        else:
+            self._use_integers()
+        self._choose_start()
+        self.lower_bound = self.rounded_bound(network_bound(network))
+        self.arrays = self._arrays()
+
+    def _use_floats(self) -> None:
+        """The device counts in ticks, which float64 adds exactly."""
+        network = self.network
+        self.unit = 1 / (network.scale or 1)
+        rates = [network.weight, network.cost, network.staffing.change_cost if network.staffing else []]
+        rate_scale = common_scale(np.concatenate(rates), 1)
+        due = network.due[np.isfinite(network.due)]
+        if network.scale and rate_scale and np.array_equal(network.ticks(due) / network.scale, due):
+            self.grain = network.scale * rate_scale
+
+    def _choose_start(self) -> None:
+        network = self.network
+        workers = dispatch.starting_workers(network)
+        listed = np.array(network.topological), network.first_option
+        plans = [dispatch.dispatch(network, dispatch.urgency(network), pooled=self.pooled), listed]
+        costs = [self._cost(order, option, workers) for order, option in plans]
+        if not min(costs) < 1e300:
+            raise InputError(
+                f"with deterioration {network.deterioration:g}, times grow by that share at each "
+                "operation in a row and pass the range of float64; lower it or split the shop"
+            )
+        self.start = self.genome_of(*plans[costs.index(min(costs))], workers)
+
+    def _cost(self, order: Ints, option: Ints, workers: Ints) -> float:
+        network = self.network
+        starts, ends = dispatch.decode(network, order, option, workers)
+        if not ends.max() < 1e300:
+            return math.inf
+        return objective_of(Placement(network, network.option_machine[option], starts, ends, workers, network.scale))
+
+    def genome_of(self, order: Ints, option: Ints, workers: Ints) -> Any:
+        counts = np.ones(self._machines, np.int32)
+        if self.network.staffing:
+            counts[self.network.staffing.machines] = workers
+        choice = padded(option - self.network.first_option, self.places, np.int32)
+        parts: Any = counts, padded_order(order, self.places), choice
+        return Genome(*parts)
+
+    def genome(self, placed: Placement) -> Any:
+        order = dispatch.order_by(self.network, placed.starts, placed.ends)
+        return self.genome_of(order, self.network.options_on(placed.machine), placed.workers)
+
+    def schedule(self, genome: Any) -> Schedule:
+        network = self.network
+        workers = np.asarray(genome.workers)[network.staffing.machines if network.staffing else slice(0)]
+        option = network.first_option + np.asarray(genome.choice)[: len(network)]
+        starts, ends = dispatch.decode(network, np.asarray(genome.order)[: len(network)], option, workers)
+        return network.schedule(network.option_machine[option], starts, ends, workers)
+
+    def device_times(self, values: Any, size: int) -> Any:
+        if self.wide:
+            return padded(self.network.ticks(values), size, np.float64)
+        return padded(self._in_units(values), size, np.int32)
+
+    def _arrays(self) -> JobArrays:
+        network, places = self.network, self.places
+        widest = int(network.option_count.max())
+        options = bucket(max(len(network.option_time), places), 40)
+        fields: dict[str, Any] = {
+            "operations": np.int32(len(network)),
+            "machines": np.int32(len(network.machines)),
+            "job": padded(network.job, places, np.int32),
+            "links": _links(network, places),
+            "topological": padded_order(network.topological, places),
+            "first_option": padded(network.first_option, places, np.int32),
+            "option_count": padded(network.option_count, places, np.int32),
+            "option_machine": padded(network.option_machine, options, np.int32),
+            "option_time": self.device_times(network.option_time, options),
+            "release": self.device_times(network.release[network.job], places),
+            "available": self.device_times(network.available, self._machines),
+            "lag": self.device_times(network.lag, places) if self.pooled else None,
+            "growth": np.float64(1 + network.deterioration) if network.deterioration else None,
+            "crew": self._crew() if self.wide else None,
+            "pooled": self.pooled,
+            "widest": bucket(widest, 5) if self.pooled else min(widest, 2),
+        }
+        return JobArrays(**fields, **self._costs())
+
+    def _costs(self) -> dict[str, Any]:
+        network, places = self.network, self.places
+        if network.objective == "makespan":
+            return dict.fromkeys(("weight", "due", "payer"))
+        weight, due, payer = network.cost, np.zeros(len(network)), None
+        if network.objective != "production_cost":
+            is_last = np.bincount(network.arcs[:, 0], minlength=len(network)) == 0
+            weight = network.weight[network.job] * is_last
+            if is_last.sum() > len(network.jobs):
+                lasts = np.flatnonzero(is_last)
+                firsts = lasts[np.searchsorted(network.job[lasts], network.job)]
+                payer = padded(firsts, places, np.int32)
+        if network.objective == "weighted_tardiness":
+            dated = np.isfinite(network.due[network.job])
+            weight, due = weight * dated, np.where(dated, network.due[network.job], 0) * (network.scale or 1)
+        return {"weight": padded(weight, places, np.float64), "due": padded(due, places, np.float64), "payer": payer}
+
+    def _crew(self) -> Crew | None:
+        if not (staffing := self.network.staffing):
+            return None
+
+        def by_machine(values: Any, elsewhere: float, dtype: Any = np.int32) -> Any:
+            result = np.full(self._machines, elsewhere, dtype)
+            result[staffing.machines] = values
+            return result
+
+        counts_changes = self.network.objective == "production_cost"
+        effect: Any = np.float64(staffing.effect)
+        return Crew(
+            by_machine(staffing.cell, len(staffing.cell_names)),
+            by_machine(staffing.least, 1),
+            by_machine(staffing.most, 1),
+            by_machine(staffing.current, 1),
+            by_machine(staffing.cell_workers[staffing.cell], 2**30),
+            by_machine(staffing.change_cost * counts_changes / self.unit, 0, np.float64),
+            effect,
+        )
+
+
+def _links(network: Network, places: int) -> Links:
+    """The arcs by their head and then by their tail, as columns and a list of the rest."""
+    before, after = network.arcs.T
+    rows, others = np.concatenate([after, places + before]), np.concatenate([before, after])
+    order = np.argsort(rows, kind="stable")
+    rows, others = rows[order], others[order]
+    rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    most = int(rank.max(initial=0)) + 1
+    width = most if most <= 2 else _MOST_COLUMNS if most <= _MOST_COLUMNS else 2
+    table = np.full((width, 2 * places), places - 1, np.int32)
+    fits = rank < width
+    table[rank[fits], rows[fits]] = others[fits]
+    columns: Any = tuple(table)
+    if fits.all():
+        return Links(columns, None, None)
+    starts: Any = np.searchsorted(rows[~fits], np.arange(2 * places + 1)).astype(np.int32)
+    rest: Any = padded(others[~fits], bucket(int((~fits).sum()), places), np.int32)
+    return Links(columns, starts, rest)

@@ -1,0 +1,190 @@
+"""Re-entrant shops on the device: the job shop's arrays, and the products' structure beside them."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsched.encoding.base import bucket, padded
+from jaxsched.encoding.job_shop import JobShopEncoding
+from jaxsched.errors import InputError
+from jaxsched.kernels import random
+from jaxsched.kernels.lagrange import Relaxation
+from jaxsched.kernels.loops import on_cpu
+from jaxsched.kernels.simulation import Floor, completions
+from jaxsched.problems.limits import MAX_OPERATIONS
+from jaxsched.problems.network_bounds import heads_of, shortest_times, tails_of
+from jaxsched.problems.reentrant_shop import ReentrantShop
+from jaxsched.problems.ticks import Floats, Ints
+
+_MOST_CELLS = 4000  # of the bound's time grid
+_MOST_TABLE = 2_000_000  # its rows times cells
+_BATCH_SLOTS = 500_000  # scenarios simulated at once, times their operations
+
+
+class Products(NamedTuple):
+    product: Array  # [operations]
+    team_class: Array  # [operations]
+    first_pass: Array  # [operations]: the same operation in its unit's first pass
+    template: Array  # [operations]: the same operation in the first pass of the product's first unit
+    subtree_first: Array  # [operations]: a sub-tree is the operations from here to its top
+    inner: Array  # [operations]: those that are no leaf, product by product
+    inner_first: Array  # [products]
+    inner_count: Array  # [products]
+    urgency: Array  # [operations]: a first guess at good priorities, from 0 to 1
+    teams: Array  # [classes, teams]: when each is available, sorted; padding is never
+    ticks: Array  # in the user's time unit
+    floor: Floor
+    relaxation: Relaxation
+
+
+class ReentrantEncoding(JobShopEncoding):
+    pooled = True
+
+    def __init__(self, problem: ReentrantShop) -> None:
+        super().__init__(problem)
+        network, products = self.network, problem.products
+        self._unit_product = np.repeat(np.arange(len(products)), [p.quantity for p in products])
+        self._unit_first = np.searchsorted(network.job, np.arange(len(network.jobs)))
+        self._pass_size = np.array([len(p.operations) for p in products])[self._unit_product]
+        self._first_team = np.cumsum([0] + [each.teams for each in problem.classes])
+        self._class = np.searchsorted(self._first_team, network.option_machine[network.first_option])
+        self._times = shortest_times(network)
+        # For each operation, the same one in its unit's first pass.
+        offset = (np.arange(len(network)) - self._unit_first[network.job]) % self._pass_size[network.job]
+        self.first_pass = self._unit_first[network.job] + offset
+        product = self._unit_product[network.job]
+        template = np.searchsorted(product, product) + offset
+        lowest = list(range(len(network)))
+        for before, after in network.arcs.tolist():  # sorted by `after`
+            if self.first_pass[before] < self.first_pass[after]:
+                lowest[after] = min(lowest[after], lowest[before])
+        inner = np.flatnonzero(np.array(lowest) < np.arange(len(network)))
+        counts = np.bincount(product[inner], minlength=len(products))
+        fields: Any = (
+            *(padded(a, self.places, np.int32) for a in (product, self._class, self.first_pass, template, lowest, inner)),
+            *(padded(a, bucket(len(products)), np.int32) for a in (counts.cumsum() - counts, counts)),
+            padded(self._urgency(), self.places, np.float32),
+            np.sort(self._by_class(network.ticks(network.available), np.inf)),
+            np.float32(network.scale or 1),
+            self._floor(),
+            self._relaxation(),
+        )
+        self.arrays = dataclasses.replace(self.arrays, products=Products(*fields))
+
+    def _by_class(self, values: Any, fill: Any) -> Any:
+        shape = bucket(len(self.problem.classes), 5), bucket(int(np.diff(self._first_team).max()), 5)
+        table = np.full(shape, fill, np.float64)
+        for number, teams in enumerate(np.split(values, self._first_team[1:-1])):
+            table[number, : len(teams)] = teams
+        return table
+
+    def _urgency(self) -> Floats:
+        """Units by expected work for each unit of weight, and in a unit the longest way to go first."""
+        network = self.network
+        chances = np.array([product.pass_probability for product in self.problem.products])[self._unit_product]
+        work = np.bincount(network.job, self._times) / np.bincount(network.job) * self._pass_size
+        rank = np.argsort(np.argsort(work / np.maximum(chances * network.weight, 1e-200), kind="stable"))
+        left = (tails_of(network, self._times) + self._times)[self.first_pass]
+        left = left - np.minimum.reduceat(left, self._unit_first)[network.job]
+        return np.asarray((rank[network.job] + 3 * (1 - left / (left.max() or 1))) / (len(rank) + 3))
+
+    def _floor(self) -> Floor:
+        network, products = self.network, self.problem.products
+        ticks = 1.0 if network.scale else network.horizon / 2**40
+        slots = np.unique(self.first_pass)
+        width, units = bucket(len(slots) + 1, 16), bucket(len(network.jobs))
+
+        def steps(values: Any) -> Floats:
+            return np.rint(network.ticks(values) / ticks)
+
+        def by_unit(key: str) -> Any:
+            return np.array([getattr(product, key) for product in products])[self._unit_product]
+
+        with np.errstate(divide="ignore"):
+            log_failure = np.maximum(np.log1p(-by_unit("pass_probability")), -1e30)
+        fields: Any = (
+            padded(slots, width, np.int32),
+            padded(network.job[slots], width, np.int32, units),
+            padded(self._class[slots], width, np.int32),
+            padded(steps(network.option_time[network.first_option[slots]]), width, np.int64),
+            padded(np.bincount(network.arcs[:, 1], minlength=len(network))[slots], width, np.int32, 1),
+            padded(self._pass_size, units, np.int32),
+            padded(by_unit("planned_passes"), units, np.int32),
+            padded(self._pass_size.cumsum() - 1, units, np.int32),
+            padded(steps(by_unit("rework_delay")), units, np.int64),
+            padded(network.weight, units, np.float64),
+            padded(log_failure, units, np.float64, -1),
+            self._by_class(steps(network.available), 2**62).astype(np.int64),
+            np.float64(ticks),
+        )
+        return Floor(*fields)
+
+    def _relaxation(self) -> Relaxation:
+        network = self.network
+        firsts = np.unique(self._unit_product, return_index=True)[1]
+        rows = np.flatnonzero(np.isin(network.job, firsts))
+        width = bucket(len(rows) + 1, 16)
+        heads, urgency = heads_of(network, self._times), tails_of(network, self._times) + self._times
+        # A tree: each operation keeps only the successor with the longest way to go.
+        kept = [max(network.successors[o], key=lambda after: urgency[after], default=-1) for o in rows]
+        parent = np.where(np.array(kept) < 0, width - 1, np.searchsorted(rows, kept))
+
+        # The grid outlasts a good schedule by a unit's span, and is as fine as the times if it may be.
+        horizon = self.schedule(self.start).ends.max() * (network.scale or 1) * 1.05 + urgency.max() / 2
+        most = max(16, min(_MOST_CELLS, _MOST_TABLE // width))
+        divisor = np.gcd.reduce(network.ticks(network.times).astype(np.int64)) if network.scale else 0
+        cell = math.ceil(horizon / most / divisor) * float(divisor) if divisor else horizon / most
+        cell = cell or 1.0
+        cells = bucket(math.ceil(horizon / cell) + 1, 128)
+
+        def in_cells(ticks: Floats) -> Floats:
+            return np.minimum(np.floor(ticks / cell * (1 if divisor else 1 - 1e-12)), cells)
+
+        weight_unit = 2.0 ** (math.ceil(math.log2(network.weight.sum() or 1)) - 30)
+        starts = self._by_class(in_cells(network.ticks(network.available)), cells)
+        quantity = np.bincount(self._unit_product)[self._unit_product[network.job[rows]]]
+        weight = np.floor(network.weight[network.job[rows]] / weight_unit) * (parent == width - 1)
+        first_unit = firsts[self._unit_product[network.job]]
+        in_first_unit = np.arange(len(network)) - self._unit_first[network.job] + self._unit_first[first_unit]
+        columns = self._class[rows], *map(in_cells, (self._times[rows], network.ticks(network.lag)[rows], heads[rows]))
+        fields: Any = (
+            np.int32(len(rows)),
+            *(padded(column, width, np.int32) for column in (parent, *columns, quantity)),
+            padded(weight, width, np.int64),
+            padded(np.searchsorted(rows, in_first_unit), self.places, np.int32),
+            padded(network.job - first_unit, self.places, np.int32),
+            np.stack([np.searchsorted(np.sort(row), np.arange(cells), "right") for row in starts]).astype(np.int32),
+            np.float32(network.weight.sum() / weight_unit / len(network.machines)),
+            np.float64(cell * weight_unit * (1 - 1e-15)),
+        )
+        return Relaxation(*fields)
+
+    def check_simulable(self) -> None:
+        for product in self.problem.products:
+            if product.quantity * len(product.operations) / product.pass_probability > 10 * MAX_OPERATIONS:
+                raise InputError(
+                    f"product {product.name!r}: with pass_probability {product.pass_probability:g}, a "
+                    f"scenario would average more than the limit of {10 * MAX_OPERATIONS:,} operations"
+                )
+
+    def simulate(self, priority: Ints, scenarios: int, key: Any) -> Floats:
+        """Completions as `[scenarios, units]`. Scenario n is the same whatever the plan or count."""
+        self.check_simulable()
+        units = len(self.network.jobs)
+        batch = max(1, min(128, _BATCH_SLOTS // self.places)) * (1 if on_cpu() else 32)
+        result = np.empty((scenarios, units))
+        with jax.enable_x64(True):
+            arguments = jax.device_put((self.arrays, padded(priority, self.places, np.int32), key))
+            for first in range(0, scenarios, batch):
+                ends = np.asarray(_simulate_batch(*arguments, np.arange(first, first + batch, dtype=np.int32)))
+                result[first : first + batch] = ends[: scenarios - first, :units] * self.unit
+        return result
+
+
+@jax.jit
+def _simulate_batch(shop: Any, priority: Array, key: Array, numbers: Array) -> Array:
+    return completions(shop, priority, random.fold(key, numbers))

@@ -1,0 +1,67 @@
+"""Two-stage shops on the device. A genome is an order of the jobs and their assembly machines."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
+from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome
+from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
+from jaxsched.problems.checker import Placement, common_order
+from jaxsched.problems.flow_bounds import two_stage_bound
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.ticks import Floats, Ints
+
+
+class TwoStageEncoding(Encoding):
+    def __init__(self, problem: AssemblyFlowShop) -> None:
+        super().__init__(problem)
+        self._use_integers()
+        (jobs, machines), lines = problem.part_times.shape, problem.assembly_times.shape[1]
+        self.size = f"{jobs}x{machines}x{lines}"
+        self._places = bucket(jobs, 16)
+        self._parts = self.network.ticks(problem.part_times)
+        self._assembly = self.network.ticks(problem.assembly_times)
+        fields: Any = (
+            padded(self._in_units(problem.part_times), (self._places, bucket(machines)), np.int32),
+            padded(self._in_units(problem.assembly_times), (self._places, bucket(lines, 4)), np.int32),
+            np.int32(jobs),
+            np.int32(lines),
+        )
+        self.arrays = TwoStageArrays(*fields)
+        bound = two_stage_bound(self._parts, self._assembly)
+        self.lower_bound = self.rounded_bound(bound / (self.network.scale or 1))
+        orders = np.arange(jobs), np.argsort(-self._assembly.min(1), kind="stable")
+        plans = [(order, *self._assemble(order)) for order in orders]
+        order, line, _ = min(plans, key=lambda plan: plan[2].max())
+        self.start = self._genome(order, line)
+
+    def _assemble(self, order: Ints, line: Ints | None = None) -> tuple[Ints, Floats]:
+        """Each job's assembly machine and its end there. Without `line`, the first to finish it."""
+        ready = self._parts[order].cumsum(0).max(1)
+        free, starts = np.zeros(self._assembly.shape[1]), np.zeros(len(order))
+        chosen = np.zeros(len(order), np.int64) if line is None else line
+        for job, at in zip(order.tolist(), ready.tolist(), strict=True):
+            if line is None:
+                chosen[job] = (np.maximum(free, at) + self._assembly[job]).argmin()
+            starts[job] = max(free[chosen[job]], at)
+            free[chosen[job]] = starts[job] + self._assembly[job, chosen[job]]
+        return chosen, starts + self._assembly[np.arange(len(order)), chosen]
+
+    def _genome(self, order: Ints, line: Ints) -> Any:
+        parts: Any = padded_order(order, self._places), padded(line, self._places, np.int32)
+        return TwoStageGenome(*parts)
+
+    def schedule(self, genome: Any) -> Schedule:
+        jobs, machines = self._parts.shape
+        order = np.asarray(genome.order)[:jobs]
+        line, assembled = self._assemble(order, np.asarray(genome.line)[:jobs])
+        ends = np.column_stack([self._parts, assembled])
+        ends[order, :-1] = self._parts[order].cumsum(0)
+        times = np.column_stack([self._parts, self._assembly[np.arange(jobs), line]])
+        machine = np.column_stack([np.tile(np.arange(machines), (jobs, 1)), machines + line])
+        return self.network.schedule(machine.ravel(), np.maximum(ends - times, 0).ravel(), ends.ravel())
+
+    def genome(self, placed: Placement) -> Any:
+        jobs, machines = self._parts.shape
+        return self._genome(common_order(placed), placed.machine.reshape(jobs, -1)[:, -1] - machines)

@@ -1,0 +1,119 @@
+"""Compiling a search's programs once: in this process, and on disk for later ones.
+
+The disk holds whole executables under a key that needs no tracing, since tracing a search takes
+longer than loading it. That key covers this package's code only, so it serves built-in algorithms.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import platform
+from collections import OrderedDict
+from collections.abc import Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jaxlib
+from jax.experimental import serialize_executable
+
+from jaxsched.algorithms.base import Algorithm, traced_values, with_values
+from jaxsched.engine import programs
+from jaxsched.engine.devices import cache_folder
+from jaxsched.formats.files import write_atomically
+
+_KEPT_IN_MEMORY = 64
+_KEPT_ON_DISK = 500
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_enable_fast_min_max": True,  # one instruction; it differs only on NaN
+    "xla_cpu_experimental_ynn_fusion_type": "",  # a native routine cannot call that library
+}
+
+
+class Compiled(NamedTuple):
+    start: Any
+    chunk: Any
+
+
+_compiled: OrderedDict[Hashable, Compiled] = OrderedDict()
+
+
+def signature(algorithm: Algorithm, arrays: Any) -> Hashable:
+    """Equal for all that one program can run."""
+    leaves, tree = jax.tree.flatten(arrays)
+    shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
+    untraced = with_values(algorithm, dict.fromkeys(traced_values(algorithm)))
+    return type(algorithm), pickle.dumps(vars(untraced)) if _is_built_in(algorithm) else untraced, tree, shapes
+
+
+def _is_built_in(algorithm: Algorithm) -> bool:
+    return type(algorithm).__module__.startswith("jaxsched.")
+
+
+def compiled(algorithm: Algorithm, lanes: programs.Lane, devices: Sequence[Any]) -> Compiled:
+    key = signature(algorithm, lanes), tuple(devices), jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    if key not in _compiled:
+        folder = cache_folder() if _is_built_in(algorithm) else None
+        path = folder and folder / hashlib.sha256(repr((key, _environment())).encode()).hexdigest()[:32]
+        found = path and _load(path, devices)
+        _compiled[key] = found or compile_programs(algorithm, lanes, devices)
+        if path and not found:
+            _store(path, _compiled[key])
+        if len(_compiled) > _KEPT_IN_MEMORY:
+            _compiled.popitem(last=False)
+    _compiled.move_to_end(key)
+    return _compiled[key]
+
+
+def compile_programs(algorithm: Algorithm, lanes: programs.Lane, devices: Sequence[Any]) -> Compiled:
+    sharding = programs.lane_sharding(devices)
+    options = CPU_OPTIONS if devices[0].platform == "cpu" else {}
+
+    def abstract(tree: Any) -> Any:
+        return jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), tree)
+
+    with ThreadPoolExecutor(1) as pool:  # XLA compiles the start while Python traces the chunk
+        lowered = programs.start_program(algorithm, sharding).lower(abstract(lanes))
+        start = pool.submit(lowered.compile, options)
+        states = lowered.out_info
+        spans = programs.empty_spans(len(lanes.key), states.best.cost.dtype)
+        chunk = programs.chunk_program(algorithm, sharding).lower(*abstract((lanes, states, spans)))
+        return Compiled(chunk=chunk.compile(options), start=start.result())
+
+
+@functools.cache
+def _environment() -> tuple[Any, ...]:
+    """All that an executable depends on, beside its algorithm and shapes."""
+    code = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        code.update(source.read_bytes())
+    processor = platform.machine() + platform.node()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        processor = next(line for line in lines if line.startswith(("flags", "Features")))
+    device = jax.devices()[0]
+    versions = jax.__version__, jaxlib.__version__, platform.python_version(), device.client.platform_version
+    return code.hexdigest(), processor, device.device_kind, versions, os.environ.get("XLA_FLAGS")
+
+
+def _load(path: Path, devices: Sequence[Any]) -> Compiled | None:
+    try:
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
+        load = functools.partial(serialize_executable.deserialize_and_load, execution_devices=devices)
+        return Compiled(*(load(*parts) for parts in pickle.loads(content[32:])))
+    except Exception:  # whatever is wrong with a cached file, compiling again mends it
+        return None
+
+
+def _store(path: Path, executables: Compiled) -> None:
+    with contextlib.suppress(Exception):  # a cache that cannot be written must not stop a search
+        content = pickle.dumps([serialize_executable.serialize(each) for each in executables])
+        write_atomically(path, hashlib.sha256(content).digest() + content)
+        ours = sorted(path.parent.glob("[0-9a-f]" * 32), key=lambda file: file.stat().st_mtime)
+        for old in ours[:-_KEPT_ON_DISK]:
+            old.unlink()

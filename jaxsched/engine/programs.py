@@ -1,0 +1,98 @@
+"""The two device programs of a search: its start, and a chunk of its iterations.
+
+Both take a batch of lanes. A lane is one island of one run, with its own shop, parameters and key.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxsched.algorithms.base import Algorithm, Clock, Start, with_values
+from jaxsched.kernels import random
+from jaxsched.kernels.loops import each, native, put
+
+LOG_SLOTS = 32  # best costs recorded in a chunk, for the history
+
+
+class Lane(NamedTuple):
+    shop: Any
+    values: dict[str, Array]  # the algorithm's traced parameters
+    start: Start
+    key: Array
+
+
+class Span(NamedTuple):
+    """What a lane is to do in one chunk."""
+
+    first: Array  # iteration
+    count: Array
+    total: Array  # the budget of iterations as a float, or infinity
+    spent: Array  # the share of the time limit
+    pace: Array  # and the share that one iteration takes
+    goal: Array  # the cost at which to stop
+
+
+class Report(NamedTuple):
+    best: Any
+    count: Array  # iterations made
+    log: Array  # the best cost after each of LOG_SLOTS parts of the span
+
+
+def start_lane(algorithm: Algorithm, lane: Lane) -> Any:
+    state = with_values(algorithm, lane.values).init(lane.shop, lane.start, random.fold(lane.key, 0))
+    return jax.tree.map(lambda leaf: lax.convert_element_type(leaf, jnp.result_type(leaf)), state)
+
+
+def _chunk(algorithm: Algorithm, lane: Lane, state: Any, span: Span) -> tuple[Any, Report]:
+    algorithm = with_values(algorithm, lane.values)
+
+    def goes_on(carry: tuple[Array, Any, Array]) -> Array:
+        best = carry[1].best
+        return (carry[0] < span.count) & (best.cost > jnp.maximum(span.goal, best.bound)) & ~best.finished
+
+    def iterate(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
+        done, state, log = carry
+        iteration = span.first + done
+        counted = (iteration.astype(jnp.float32) + 0.5) / span.total
+        progress = jnp.maximum(counted, span.spent + span.pace * done.astype(jnp.float32))
+        clock = Clock(iteration, jnp.minimum(progress, 0.999999))
+        new = algorithm.step(lane.shop, state, random.fold(lane.key, 2 + iteration), clock)
+        new = jax.tree.map(lambda leaf, old: jnp.asarray(leaf, old.dtype), new, state)
+        return done + 1, new, put(log, done * LOG_SLOTS // span.count, new.best.cost)
+
+    log = jnp.full(LOG_SLOTS, state.best.cost)
+    done, state, log = lax.while_loop(goes_on, iterate, (jnp.int32(0), state, log))
+    return state, Report(state.best, done, log)
+
+
+def lane_sharding(devices: Sequence[Any]) -> NamedSharding:
+    return NamedSharding(Mesh(np.array(devices), ("lanes",)), PartitionSpec("lanes"))
+
+
+def _over_lanes(function: Callable[..., Any], algorithm: Algorithm, sharding: NamedSharding) -> Any:
+    def on_device(*batches: Any) -> Any:
+        return each(lambda *lane: function(algorithm, *lane), *batches)
+
+    body = native(on_device) if algorithm.native and function is _chunk else on_device
+    spec = sharding.spec
+    return jax.shard_map(body, mesh=sharding.mesh, in_specs=spec, out_specs=spec, check_vma=False)
+
+
+def start_program(algorithm: Algorithm, sharding: NamedSharding) -> Any:
+    """`(lanes) -> states`"""
+    return jax.jit(_over_lanes(start_lane, algorithm, sharding))
+
+
+def chunk_program(algorithm: Algorithm, sharding: NamedSharding) -> Any:
+    """`(lanes, states, spans) -> (states, reports)`"""
+    return jax.jit(_over_lanes(_chunk, algorithm, sharding), donate_argnums=1)
+
+
+def empty_spans(width: int, cost_dtype: Any) -> Span:
+    dtypes = np.int32, np.int32, np.float32, np.float32, np.float32, cost_dtype
+    return Span(*(np.zeros(width, dtype) for dtype in dtypes))  # type: ignore[arg-type]

@@ -1,0 +1,47 @@
+"""What a plan for a re-entrant shop costs when inspections are random."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsched.encoding.reentrant_shop import ReentrantEncoding
+from jaxsched.engine.runs import check_seed, key_of
+from jaxsched.errors import InputError, ScheduleError
+from jaxsched.problems import dispatch
+from jaxsched.problems.base import require_problem
+from jaxsched.problems.checker import checked_placement, objective_of
+from jaxsched.problems.limits import check_count
+from jaxsched.problems.reentrant_shop import ReentrantShop
+from jaxsched.problems.simulation import Simulation
+
+_MOST_COMPLETIONS = 200_000_000  # scenarios times units
+_STREAM = 2**32  # apart from every island's, so that no search has seen these scenarios
+
+
+def simulate(problem: ReentrantShop, result: Any, scenarios: int = 10_000, seed: int = 0) -> Simulation:
+    """Run a plan as a dispatching policy, in scenarios whose inspections are drawn at random.
+
+    Whenever a team is free and operations of its class are ready, the one that the plan starts
+    first begins. Passes beyond the plan rank as its last. A result of `expected-cost` brings its
+    own priorities. With one seed, all plans meet the same scenarios, so their costs can be paired.
+    """
+    require_problem(problem)
+    if not isinstance(problem, ReentrantShop):
+        raise InputError(f"only a re-entrant shop has inspections to simulate, not a {problem.describe()}")
+    check_count(scenarios, "scenarios")
+    check_seed(seed)
+    network = problem.network
+    if scenarios * len(network.jobs) > _MOST_COMPLETIONS:
+        raise InputError(f"scenarios times units is past the limit of {_MOST_COMPLETIONS:,}")
+    try:
+        placed = checked_placement(problem, result)
+    except ScheduleError as error:
+        raise InputError(f"the plan does not fit the problem: {error}") from None
+    priority = np.argsort(dispatch.order_by(network, placed.starts, placed.ends))
+    if table := getattr(result, "priorities", None):
+        values = [table.get(job, {}).get(name) for job, name in zip(network.job_names, network.names, strict=True)]
+        if None in values:
+            raise InputError(f"the plan has no priority for {network.describe(values.index(None))}")
+        priority = np.unique(values, return_inverse=True)[1]
+    ends = ReentrantEncoding(problem).simulate(priority, scenarios, key_of(seed, _STREAM))
+    return Simulation(ends @ network.weight, ends, network.jobs, objective_of(placed), seed)

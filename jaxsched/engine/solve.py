@@ -1,0 +1,97 @@
+"""Solving one problem."""
+
+import contextlib
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+
+from jaxsched.algorithms import Algorithm, check_fit, configured
+from jaxsched.algorithms.base import name_of
+from jaxsched.engine.devices import GPU_ISLANDS
+from jaxsched.engine.driver import OnProgress, catching_interrupt, drive
+from jaxsched.engine.runs import Budget, Prepared, Run, check_seed
+from jaxsched.errors import InputError, ScheduleError
+from jaxsched.problems.base import Problem, require_problem
+from jaxsched.problems.checker import checked_placement
+from jaxsched.problems.limits import check_count
+from jaxsched.problems.result import Result
+
+_MOST_ISLANDS = 4096
+
+
+def solve(
+    problem: Problem,
+    algorithm: str | Algorithm = "auto",
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    initial: Any = None,
+    parameters: Mapping[str, Any] | None = None,
+    islands: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Search for a good schedule, and return the best one found, checked.
+
+    Args:
+        problem: A shop, for example from `read`.
+        algorithm: A name, or a parameter object from `jaxsched.algorithms`.
+        time_limit: Seconds of search, not counting compilation. With no budget at all, a paper's
+            algorithm runs its paper's schedule and the others get 10 seconds.
+        iterations: A budget that makes the run repeatable.
+        seed: For the random numbers.
+        initial: A result or schedule to start from. The result is no worse.
+        parameters: Changes to the algorithm's parameters, by name.
+        islands: Independent searches, of which the best counts. The default fills every device
+            under a time limit alone, and is 1 otherwise, so that results agree between machines.
+        progress: Whether to show a bar on standard error. By default, if that is a terminal.
+
+    Ctrl-C ends the search early, and the result's `stop_reason` is then "interrupted".
+    """
+    require_problem(problem)
+    algorithm = configured(algorithm, parameters)
+    check_fit(algorithm, problem)
+    budget = Budget(time_limit, iterations).or_default(algorithm)
+    check_seed(seed)
+    if islands is not None:
+        check_count(islands, "islands")
+        if islands > _MOST_ISLANDS:
+            raise InputError(f"islands must be at most {_MOST_ISLANDS}")
+    try:
+        placed = None if initial is None else checked_placement(problem, initial)
+    except ScheduleError as error:
+        raise InputError(f"the initial schedule does not fit the problem: {error}") from None
+
+    with catching_interrupt() as interrupt, _bar(name_of(algorithm), progress) as on_progress:
+        prepared = Prepared(problem)
+        run = Run(prepared, algorithm, seed, budget, placed and prepared.encoding.genome(placed))
+        if settled := run.settled_at_once():
+            return settled
+        devices = jax.local_devices()
+        islands = int(islands or _default_islands(run, devices))
+        ((_, result),) = drive([run], devices[:islands], islands, interrupt=interrupt, on_progress=on_progress)
+    return result
+
+
+def _default_islands(run: Run, devices: list[Any]) -> int:
+    if run.budget.iterations is not None:
+        return 1
+    if devices[0].platform == "cpu":
+        return len(devices)
+    return len(devices) * min(GPU_ISLANDS, run.lanes_that_fit(devices[0]))
+
+
+@contextlib.contextmanager
+def _bar(label: str, wanted: bool | None) -> Iterator[OnProgress | None]:
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn(label, markup=False), BarColumn(), TimeElapsedColumn(), "{task.description}"
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("compiling", total=None)
+        yield lambda spent, best: bar.update(task, total=1, completed=spent, description=f"best {best:.10g}")

@@ -1,0 +1,39 @@
+"""The errors that jaxsched raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A problem, file or option that cannot be used. The message says where and why."""
+
+
+class ScheduleError(ValueError):
+    """A schedule breaks a rule of its problem. The message names the first one."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any input error from inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a name that is not known, with the nearest one that is, or else the choices."""
+    known = list(known)
+    lowered = {choice.lower(): choice for choice in known}
+    if nearest := difflib.get_close_matches(str(name).lower(), lowered, n=1):
+        return InputError(f"unknown {what} {name!r}; did you mean {lowered[nearest[0]]!r}?")
+    hint = f"choose from {some(known)}" if known else "there are none"
+    return InputError(f"unknown {what} {name!r}; {hint}")
+
+
+def some(names: Iterable[object], most: int = 12) -> str:
+    """A list for a message, cut short if it is long."""
+    shown = [str(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest

@@ -1,0 +1,1 @@
+"""Reading and writing files: one format a module. Nothing here uses JAX."""

@@ -1,0 +1,279 @@
+"""The text formats of the public benchmarks, recognised from their content."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from jaxsched.errors import InputError
+from jaxsched.problems.base import Problem
+from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.job_shop import Job, JobShop, Operation
+from jaxsched.problems.limits import check_amount, check_size
+
+
+class Line(NamedTuple):
+    number: int
+    values: list[float]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"line {self.number}: {cause}")
+
+    def whole(self, place: int, what: str, least: int = 0) -> int:
+        if place >= len(self.values):
+            raise self.error(f"it ends where {what} should follow")
+        value = self.values[place]
+        if value != int(value) or value < least:
+            raise self.error(f"{what} must be a whole number, {least} or more, not {value:g}")
+        return int(value)
+
+
+class Block(NamedTuple):
+    """One instance: a header of sizes, and the lines of numbers below it."""
+
+    header: Line
+    body: list[Line]
+
+    def sizes(self) -> tuple[int, int]:
+        jobs = self.header.whole(0, "the number of jobs", 1)
+        machines = self.header.whole(1, "the number of machines", 1)
+        return jobs, machines
+
+    def rows(self, count: int, width: int | None, what: str) -> list[Line]:
+        """The body, which must be `count` lines of `width` numbers."""
+        for line in self.body[:count]:
+            if width is not None and len(line.values) != width:
+                raise line.error(f"expected {width} numbers ({what}), found {len(line.values)}")
+        if len(self.body) < count:
+            last = (self.body or [self.header])[-1]
+            raise last.error(f"the data end after {len(self.body)} of {count} lines ({what})")
+        if len(self.body) > count:
+            raise self.body[count].error(f"the header promises only {count} lines ({what})")
+        return self.body
+
+
+Section = list[tuple[int, str]]  # line numbers and texts
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_CAPTION = re.compile(r"(processing )?times\s*:?|machines\s*:?|\+{3}.*", re.IGNORECASE)
+_TAILLARD_HEADER = re.compile(r"(number|nb) of jobs\s*,", re.IGNORECASE)
+_NAMED = re.compile(r"instance\s+(\S+)", re.IGNORECASE)
+
+
+def _is_numbers(text: str) -> bool:
+    return all(_NUMBER.fullmatch(token) for token in text.split())
+
+
+def sections(text: str) -> dict[str, Section]:
+    """The file's instances by name. One that has none is under its number, from 1."""
+    lines = [(n, line.partition("#")[0].strip()) for n, line in enumerate(text.split("\n"), 1)]
+    found: dict[str, Section] = {}
+    current: Section = []
+    prose = False  # a collection describes each instance above its numbers
+    for number, line in lines:
+        named = _NAMED.fullmatch(line)
+        if named or _TAILLARD_HEADER.match(line):
+            name = named[1] if named and named[1] not in found else str(len(found) + 1)
+            current, prose = found.setdefault(name, []), bool(named)
+        elif line and not _CAPTION.fullmatch(line) and not (prose and not _is_numbers(line)):
+            current.append((number, line))
+            prose = False
+    return found or {"1": current}
+
+
+def looks_like_benchmark(text: str) -> bool:
+    first = next(iter(sections(text[:20_000]).values()))
+    return bool(first) and _is_numbers(first[0][1]) and len(first[0][1].split()) >= 2
+
+
+def _block(section: Section) -> Block:
+    lines = []
+    for number, text in section:
+        values = []
+        for place, token in enumerate(text.split(), 1):
+            if not _NUMBER.fullmatch(token):
+                raise InputError(f"line {number}, item {place}: expected a number, not {token[:40]!r}")
+            values.append(float(token))
+            if not 0 <= values[-1] < 1e15:
+                check_amount(values[-1], f"line {number}, item {place}")
+        if not lines:  # whatever the format, before reading on
+            check_size(max(values[0], len(values) > 1 and values[1] / 25), 0)
+        lines.append(Line(number, values))
+    if not lines:
+        raise InputError("there are no numbers in it")
+    return Block(lines[0], lines[1:])
+
+
+def _taillard(block: Block) -> Problem:
+    jobs, machines = block.sizes()
+    check_size(jobs * machines, machines)
+    rows = block.rows(machines, jobs, "one line of times for each machine")
+    return FlowShop(list(zip(*(row.values for row in rows), strict=True)))
+
+
+Route = list[dict[int, float]]  # for each operation, its machines and times
+
+
+def _numbering(choices: list[tuple[Line, dict[int, float]]], count: int) -> list[str]:
+    """The machines' names. They count from 1 only if the last one is used and 0 is not."""
+    used = {machine for _, times in choices for machine in times}
+    first = int(0 not in used and (count in used or 1 in used))
+    for line, times in choices:
+        if max(times) >= first + count:
+            raise line.error(f"machine {max(times)} is not one of {first} to {first + count - 1}")
+    return [f"M{machine}" for machine in range(first, first + count)]
+
+
+def _named(times: dict[int, float]) -> dict[str, float]:
+    return {f"M{machine}": time for machine, time in times.items()}
+
+
+def _job_shop(lines: list[Line], routes: list[Route], count: int) -> Problem:
+    machines = _numbering([(line, t) for line, route in zip(lines, routes, strict=True) for t in route], count)
+    jobs = [
+        Job(f"J{j}", [Operation(f"J{j}.{k}", _named(times)) for k, times in enumerate(route, 1)])
+        for j, route in enumerate(routes, 1)
+    ]
+    return JobShop(jobs, machines)
+
+
+def _pair_routes(block: Block, *, ragged: bool = False) -> list[Route]:
+    jobs, machines = block.sizes()
+    check_size(jobs * (1 if ragged else machines), machines)
+    routes = []
+    for line in block.rows(jobs, None if ragged else 2 * machines, "machine and time pairs for each job"):
+        if len(line.values) % 2:
+            raise line.error("the last machine has no time")
+        routes.append([{line.whole(i, "a machine"): line.values[i + 1]} for i in range(0, len(line.values), 2)])
+    return routes
+
+
+def _pairs_job_shop(block: Block, *, ragged: bool = True) -> Problem:
+    return _job_shop(block.body, _pair_routes(block, ragged=ragged), block.sizes()[1])
+
+
+def _pairs_flow_shop(block: Block) -> Problem:
+    routes = _pair_routes(block)
+    _numbering([(block.body[0], times) for times in routes[0]], block.sizes()[1])
+    orders = [[machine for times in route for machine in times] for route in routes]
+    for line, order in zip(block.body, orders, strict=True):
+        if order != orders[0] or len(set(order)) < len(order):
+            raise line.error("in a flow shop, every job visits each machine once, in the same order")
+    times = [line.values[1::2] for line in block.body]
+    return FlowShop(times, machines=[f"M{machine}" for machine in orders[0]])
+
+
+def _taillard_job_shop(block: Block) -> Problem:
+    jobs, machines = block.sizes()
+    check_size(jobs * machines, machines)
+    rows = block.rows(2 * jobs, machines, "a line of times for each job, then one of machines")
+    routes = [
+        [{line.whole(k, "a machine", 1): time} for k, time in enumerate(times.values)]
+        for times, line in zip(rows[:jobs], rows[jobs:], strict=True)
+    ]
+    return _job_shop(rows[jobs:], routes, machines)
+
+
+def _operations(line: Line, place: int, count: int) -> Iterator[dict[int, float]]:
+    """Operations that fill a line: each a count of machines, then machine and time pairs."""
+    for _ in range(count):
+        times: dict[int, float] = {}
+        for _ in range(line.whole(place, "a count of machines", 1)):
+            machine = line.whole(place + 1, "a machine")
+            if place + 2 >= len(line.values):
+                raise line.error(f"it ends where the time on machine {machine} should follow")
+            if times.setdefault(machine, line.values[place + 2]) != line.values[place + 2]:
+                raise line.error(f"an operation has two times on machine {machine}")
+            place += 2
+        place += 1
+        yield times
+    if place < len(line.values):
+        raise line.error(f"{len(line.values) - place} numbers are left after the last operation")
+
+
+def _fjsplib(block: Block) -> Problem:
+    jobs, machines = block.sizes()
+    check_size(jobs, machines)
+    rows = block.rows(jobs, None, "one for each job")
+    routes = [list(_operations(line, 1, line.whole(0, "the number of operations", 1))) for line in rows]
+    return _job_shop(rows, routes, machines)
+
+
+def _birgin(block: Block) -> Problem:
+    count, arcs = block.header.whole(0, "the number of operations", 1), block.header.whole(1, "the number of arcs")
+    machines = block.header.whole(2, "the number of machines", 1)
+    check_size(count, machines)
+    rows = block.rows(arcs + count, None, "one for each arc, then one for each operation")
+    before: list[list[str]] = [[] for _ in range(count)]
+    leader = list(range(count))
+
+    def find(operation: int) -> int:
+        while leader[operation] != operation:
+            leader[operation] = operation = leader[leader[operation]]
+        return operation
+
+    for line in rows[:arcs]:
+        first, second = line.whole(0, "an operation"), line.whole(1, "an operation")
+        if len(line.values) > 2 or max(first, second) >= count:
+            raise line.error(f"an arc is two operations from 0 to {count - 1}")
+        before[second].append(f"O{first}")
+        leader[find(first)] = find(second)
+    choices = [(line, times) for line in rows[arcs:] for times in _operations(line, 0, 1)]
+    components: dict[int, list[Operation]] = {}
+    for number, (_, times) in enumerate(choices):
+        components.setdefault(find(number), []).append(Operation(f"O{number}", _named(times), before[number]))
+    jobs = [Job(f"J{j}", operations) for j, operations in enumerate(components.values(), 1)]
+    return JobShop(jobs, _numbering(choices, machines))
+
+
+READERS: dict[str, tuple[Callable[[Block], Problem], str]] = {
+    "taillard": (_taillard, "Taillard's flow-shop format"),
+    "flow-shop": (_pairs_flow_shop, "machine and time pairs, all in one order (format job-shop lets jobs overtake)"),
+    "job-shop": (_pairs_job_shop, "machine and time pairs"),
+    "taillard-job-shop": (_taillard_job_shop, "Taillard's job-shop format"),
+    "fjsplib": (_fjsplib, "the FJSPLIB format"),
+    "birgin": (_birgin, "Birgin's precedence format"),
+}
+
+
+def _candidates(block: Block) -> list[str]:
+    """Formats that the shape of the data suggests, the likeliest first."""
+    head, body = block.header.values, block.body
+    if len(head) < 2:
+        raise block.header.error("the first line must give the numbers of jobs and machines")
+    jobs, machines = head[:2]
+    widths = [len(line.values) for line in body] or [0]
+    usual = max(set(widths), key=widths.count)
+    if len(head) == 3:
+        return ["birgin", "fjsplib"] if widths[0] == 2 or (machines == 0 and len(body) == jobs) else ["fjsplib"]
+    if len(head) > 3:
+        return ["taillard-job-shop" if len(head) == 6 else "taillard"]
+    fits = {
+        "taillard": (usual == jobs, len(body) == machines),
+        "flow-shop": (usual == 2 * machines, len(body) == jobs),
+        "taillard-job-shop": (usual == machines, len(body) == 2 * jobs),
+    }
+    likely = sorted((name for name in fits if fits[name][0]), key=lambda name: not fits[name][1])
+    if len(set(widths)) > 2 and len(body) == jobs and not any(all(fit) for fit in fits.values()):
+        likely.insert(0, "fjsplib")
+    elif not likely and len(body) == machines != jobs:
+        likely = ["taillard"]
+    return [*likely, "fjsplib"]
+
+
+def parse(section: Section, format: str | None) -> Problem:
+    """Read one instance. If no format fits, the error is that of the likeliest."""
+    block = _block(section)
+    errors = []
+    for name in [format] if format else _candidates(block):
+        try:
+            try:
+                problem = READERS[name][0](block)
+            except InputError:
+                if format or name != "flow-shop":
+                    raise
+                name, problem = "job-shop", _pairs_job_shop(block, ragged=False)
+        except InputError as error:
+            errors.append(error)
+        else:
+            problem.notes = (f"as {READERS[name][1]}",)
+            return problem
+    raise errors[0]

@@ -1,0 +1,128 @@
+"""Instances and results as JSON. docs/formats.md describes both."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from jaxsched.errors import InputError, unknown
+from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
+from jaxsched.problems.base import Problem
+from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.reentrant_shop import ReentrantShop
+from jaxsched.problems.result import Improvement, Result
+from jaxsched.problems.schedule import Schedule
+
+VERSION = 1
+
+# For each kind: its class, its required keys, and its optional ones.
+_KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
+    "flow_shop": (FlowShop, ("times",), ("no_idle", "jobs", "machines")),
+    "assembly_flow_shop": (AssemblyFlowShop, ("part_times", "assembly_times"), ("jobs", "machines", "assembly_machines")),
+    "job_shop": (JobShop, ("machines", "jobs"), ("objective", "cells", "worker_effect", "deterioration")),
+    "reentrant_shop": (ReentrantShop, ("classes", "products"), ()),
+}
+_RESULT_TYPES = {
+    field.name: field.type for field in dataclasses.fields(Result) if field.name not in ("schedule", "problem")
+}
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        keys = [key for key, _ in pairs]
+        repeated = next(key for place, key in enumerate(keys) if key in keys[:place])
+        owner = f" of {result['name']!r}" if "name" in result else ""
+        raise InputError(f"the key {repeated!r}{owner} is given twice")
+    return result
+
+
+def load_object(text: str) -> dict[str, Any]:
+    try:
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        cause = "the file ends too early" if error.pos >= len(text.rstrip()) else error.msg.lower()
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("not usable JSON: it is nested too deeply, or a number is too long") from None
+    if not isinstance(data, dict):
+        raise InputError("expected a JSON object, in braces")
+    return data
+
+
+def _check_version(data: Mapping[str, Any]) -> None:
+    if "version" not in data:
+        raise InputError(f'missing key "version"; add "version": {VERSION}')
+    version = data["version"]
+    if type(version) in (int, float) and version > VERSION:
+        raise InputError(f"version {version} is newer than this jaxsched reads ({VERSION}); upgrade jaxsched")
+    if version is True or version != VERSION:
+        raise InputError(f"version must be {VERSION}, not {version!r}")
+
+
+def problem_from_dict(data: Mapping[str, Any]) -> Problem:
+    if "schedule" in data and "kind" not in data:
+        raise InputError("this is a result file, where an instance is expected")
+    _check_version(data)
+    if "kind" not in data:
+        raise InputError(f"missing key 'kind'; choose from {', '.join(_KINDS)}")
+    if not isinstance(data["kind"], str) or data["kind"] not in _KINDS:
+        raise unknown("kind", data["kind"], _KINDS)
+    model, required, optional = _KINDS[data["kind"]]
+    known = ("version", "kind", "name", *required, *optional)
+    for key in data:
+        if key not in known:
+            raise unknown("key", key, known)
+    for key in required:
+        if data.get(key) is None:
+            raise InputError(f"missing key {key!r}")
+    if not isinstance(data.get("name") or "", str):
+        raise InputError(f"name must be text, not {data['name']!r}")
+    return model(**{key: data[key] for key in known[2:] if data.get(key) is not None})  # type: ignore[no-any-return]
+
+
+def result_to_dict(result: Result) -> dict[str, Any]:
+    values = {key: getattr(result, key) for key in _RESULT_TYPES if getattr(result, key) is not None}
+    workers = {"workers": result.workers} if result.workers else {}
+    return {"version": VERSION, **values, **workers, "schedule": result.schedule.to_dicts()}
+
+
+def _converted(data: Mapping[str, Any], key: str, kind: Any) -> Any:
+    try:
+        converted = msgspec.convert(data[key], kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{key}: {error}") from None
+    return data[key] if kind is float else converted  # a whole objective stays an int
+
+
+def result_from_dict(data: Mapping[str, Any]) -> Result:
+    """Keys that this release does not know are passed over, since other tools may add their own."""
+    if "kind" in data and "schedule" not in data:
+        raise InputError("this is an instance file, where a result is expected")
+    _check_version(data)
+    for key in ("objective", "schedule"):
+        if data.get(key) is None:
+            raise InputError(f"missing key {key!r}")
+    if not isinstance(data["schedule"], list):
+        raise InputError("schedule must be a list of rows")
+    workers = _converted(data, "workers", dict[str, float]) and data["workers"] if data.get("workers") else {}
+    values = {key: _converted(data, key, kind) for key, kind in _RESULT_TYPES.items() if data.get(key) is not None}
+    values["history"] = tuple(Improvement(*point) for point in data.get("history") or ())
+    return Result(**values, schedule=Schedule.from_rows(data["schedule"], workers))
+
+
+def dump(data: Mapping[str, Any]) -> bytes:
+    """JSON with a line for each key, and for each row of a table."""
+
+    def value_of(value: Any) -> bytes:
+        if isinstance(value, list) and value and isinstance(value[0], dict | list):
+            return b"[\n  " + b",\n  ".join(map(msgspec.json.encode, value)) + b"\n ]"
+        return msgspec.json.encode(value)
+
+    lines = (b" " + msgspec.json.encode(key) + b": " + value_of(value) for key, value in data.items())
+    return b"{\n" + b",\n".join(lines) + b"\n}\n"

@@ -1,0 +1,158 @@
+"""Opening any instance or result, by its content."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from jaxsched.errors import InputError, located, some, unknown
+from jaxsched.formats import benchmark_text, json_files, schedule_tables, sheets, tables
+from jaxsched.formats.files import PathLike, decode, read_bytes
+from jaxsched.problems.base import Problem
+from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.result import Result
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.taillard import catalogue, taillard
+
+FORMATS = ("json", "routing", "matrix", *benchmark_text.READERS)
+_TABLE_SUFFIXES = (".csv", ".tsv")
+
+
+def _is_workbook(content: bytes) -> bool:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook, or has a password; save it as plain .xlsx")
+    return content.startswith(b"PK\x03\x04")
+
+
+def _is_json(path: Path, text: str) -> bool:
+    return text.lstrip().startswith("{") or path.suffix.lower() == ".json"
+
+
+def _is_benchmark(path: Path, text: str) -> bool:
+    first = text.lstrip().partition("\n")[0]
+    could_be_table = path.suffix.lower() in _TABLE_SUFFIXES or any(mark in first for mark in ",;\t|")
+    return benchmark_text.looks_like_benchmark(text) or not (could_be_table or any(m in text for m in ",;\t|"))
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    instance: str | int | None = None,
+    no_idle: bool = False,
+    objective: str | None = None,
+    encoding: str | None = None,
+) -> Problem:
+    """Read a problem from a file, a pandas DataFrame, a dict, or a Taillard name such as "ta051".
+
+    Args:
+        source: Its format is recognised from the content.
+        format: Overrides that. One of json, routing, matrix, taillard, flow-shop, job-shop,
+            taillard-job-shop, fjsplib and birgin.
+        instance: In a collection or a workbook, the instance's or sheet's name, or its number from 1.
+        no_idle: Makes a flow shop a no-idle one.
+        objective: Replaces a job shop's objective.
+        encoding: Of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
+    """
+    format = format and format.lower().replace("_", "-")
+    if format is not None and format not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    choice = None if instance is None else str(instance)
+    if isinstance(source, dict):
+        return with_options(json_files.problem_from_dict(source), no_idle, objective)
+    if hasattr(source, "columns") and hasattr(source, "index"):
+        return with_options(tables.read_table([sheets.from_frame(source)], format, None), no_idle, objective)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"cannot read a problem from a {type(source).__name__}; give a path or a DataFrame")
+    path = Path(source)
+    with located(path):
+        if os.path.exists(path):
+            problem = _read_file(path, format, choice, encoding)
+        elif str(source).lower() in catalogue():
+            problem = taillard(str(source).lower())
+        else:
+            raise InputError("no such file, nor one of Taillard's names (flow shops ta001-ta120, job shops ta01-ta80)")
+        return with_options(problem, no_idle, objective)
+
+
+def _read_file(path: Path, format: str | None, choice: str | None, encoding: str | None) -> Problem:
+    content, name = read_bytes(path), path.stem
+    notes: tuple[str, ...] = ()
+    if _is_workbook(content):
+        problem = tables.read_table(sheets.from_workbook(content), format, choice)
+    else:
+        text, notes = decode(content, encoding)
+        if format == "json" or (not format and _is_json(path, text)):
+            problem = json_files.problem_from_dict(json_files.load_object(text))
+            if choice not in (None, "1", problem.name or name):
+                raise InputError(f"it holds one instance, so there is no instance {choice!r}")
+        elif format in benchmark_text.READERS or (not format and _is_benchmark(path, text)):
+            sections = benchmark_text.sections(text)
+            key = _chosen(list(sections), choice, name)
+            problem = benchmark_text.parse(sections[key], format)
+            name = key if not key.isdigit() else name if len(sections) == 1 else f"{name}_{key}"
+        else:
+            problem = tables.read_table([sheets.from_text(text)], format, choice)
+    problem.name, problem.notes = problem.name or name, problem.notes + notes
+    return problem
+
+
+def _chosen(keys: list[str], choice: str | None, stem: str) -> str:
+    if len(keys) == 1 and choice in (None, stem):
+        return keys[0]
+    if choice is None:
+        raise InputError(f"it holds {len(keys)} instances; choose one with --instance: {some(keys)}")
+    known = {str(number): key for number, key in enumerate(keys, 1)} | {key.lower(): key for key in keys}
+    if choice.lower() not in known:
+        raise unknown("instance", choice, keys)
+    return known[choice.lower()]
+
+
+def instances_in(path: Path) -> list[str | None]:
+    """The `instance` arguments that read everything in a file. Reading reports what is wrong with it."""
+    try:
+        text = decode(read_bytes(path))[0]
+    except InputError:
+        return [None]
+    keys = [] if _is_json(path, text) else list(benchmark_text.sections(text))
+    return [*keys] if len(keys) > 1 else [None]
+
+
+def with_options(problem: Problem, no_idle: bool, objective: str | None) -> Problem:
+    if no_idle:
+        if not isinstance(problem, FlowShop):
+            raise InputError(f"no-idle applies to flow shops only, and this is a {problem.describe()}")
+        problem = problem.replace(no_idle=True)
+    objective = objective and objective.replace("-", "_")
+    if objective is not None and objective != problem.network.objective:
+        if not isinstance(problem, JobShop):
+            raise InputError(f"the objective of a {problem.describe()} is {problem.network.objective}, not {objective}")
+        problem = problem.replace(objective=objective)
+    return problem
+
+
+def read_plan(path: PathLike) -> Result | Schedule:
+    """A result from JSON, or a schedule from CSV or xlsx."""
+    path = Path(path)
+    with located(path):
+        content = read_bytes(path)
+        if _is_workbook(content):
+            return schedule_tables.from_sheets(sheets.from_workbook(content))
+        text = decode(content)[0]
+        if _is_json(path, text):
+            return json_files.result_from_dict(json_files.load_object(text))
+        return schedule_tables.from_sheets([sheets.from_text(text)])
+
+
+def read_result(path: PathLike) -> Result:
+    """Read a JSON result file."""
+    plan = read_plan(path)
+    if not isinstance(plan, Result):
+        raise InputError(f"{path}: a table holds only a schedule; use read_schedule")
+    return plan
+
+
+def read_schedule(path: PathLike) -> Schedule:
+    """Read the schedule of a JSON result, a CSV file or a workbook."""
+    plan = read_plan(path)
+    return plan.schedule if isinstance(plan, Result) else plan

@@ -1,0 +1,238 @@
+"""Makespans and all insertion positions, for permutation and no-idle flow shops.
+
+A tile of sequences is evaluated at once, one in each SIMD lane. Its times are kept in sequence
+order, in rows of `machines * lanes` numbers such that each row depends on the row before alone.
+For a permutation shop a row is an anti-diagonal of the position-machine grid; for a no-idle shop
+it is a position. Rows are flat because XLA vectorises no in-place update of more dimensions.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Int, Integer
+
+from jaxsched.kernels.loops import each, get, indices, native, put, put_window, repeat, take, window
+
+LANES = 32  # 16-bit lanes in a 512-bit register
+_MOST_UNROLLED = 64  # machines; compile time grows with it
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class FlowArrays:
+    """A padded flow shop. Padding has zero times, and padded jobs stay last in every order."""
+
+    times: Integer[Array, "jobs machines"]  # uint16 where every schedule fits it, else int32
+    jobs: Int[Array, ""]
+    no_idle: bool = field(metadata={"static": True})
+
+    @property
+    def skew(self) -> int:
+        """How many rows later a job's time on the next machine stands."""
+        return 0 if self.no_idle else 1
+
+    def rows(self, length: Any) -> Any:
+        return length + self.skew * (self.times.shape[1] - 1)
+
+
+class Tile(NamedTuple):
+    """Buffers that are updated in place. Each has a border of zeros, which saves every branch."""
+
+    times: Integer[Array, "rows+2 machines*lanes"]  # row r stands at r + 1
+    spare: Integer[Array, "rows+2 machines*lanes"]
+    heads: Integer[Array, "rows+1 (machines+1)*lanes"]  # row r, machine k at [r + 1, k + 1]
+    tails: Integer[Array, "rows+1 (machines+1)*lanes"]  # and here at [r, k]
+
+
+def empty_tile(shop: FlowArrays, lanes: int) -> Tile:
+    jobs, machines = shop.times.shape
+    times = jnp.zeros((shop.rows(jobs) + 2, machines * lanes), shop.times.dtype)
+    sums = jnp.zeros((shop.rows(jobs) + 1, (machines + 1) * lanes), shop.times.dtype)
+    return Tile(times, times, sums, sums)
+
+
+def load(shop: FlowArrays, tile: Tile, orders: Int[Array, "jobs lanes"], length: Any) -> Tile:
+    """Fill the tile with the times of the first `length` jobs of each order."""
+    jobs, machines = shop.times.shape
+    lanes = orders.shape[1]
+    # Gathering is the cost here, so 16-bit times are fetched two machines at a time.
+    width = 4 // shop.times.dtype.itemsize
+    words = -(-machines // width)
+    table = jnp.pad(shop.times, ((0, 1), (0, words * width - machines))).astype(jnp.uint32)
+    table = (table[:, 0::2] | table[:, 1::2] << 16 if width == 2 else table).T
+    orders = jnp.where(indices(jobs)[:, None] < length, orders, jobs)
+
+    def load_position(position: Array, times: Array) -> Array:
+        row = get(orders, position)
+
+        def load_word(word: Array, times: Array) -> Array:
+            packed = take(get(table, word), row)
+            for half in reversed(range(width)):  # the low half last: it overwrites an odd one out
+                machine = jnp.minimum(word * width + half, machines - 1)
+                values = (packed >> 16 * half).astype(times.dtype)
+                corner = (1 + position + shop.skew * machine, machine * lanes)
+                times = put_window(times, corner, values[None])
+            return times
+
+        return repeat(0, words, load_word, times)
+
+    return tile._replace(times=repeat(0, jobs, load_position, tile.times))
+
+
+def _shift(shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"], mix: Any) -> Tile:
+    """Rewrite the times row by row, as `mix(row, cells before position, cells at it)`."""
+    jobs, machines = shop.times.shape
+    # A comparison as narrow as the times keeps the whole shift in 16-bit lanes.
+    narrow = shop.times.dtype == jnp.uint16 and jobs + machines < 2**15
+    dtype = jnp.int16 if narrow else jnp.int32
+    at = (1 + shop.skew * indices(machines)[:, None] + position[None]).astype(dtype).reshape(-1)
+
+    def write(row: Array, times: Array) -> Array:
+        return put(times, row, mix(row, row.astype(dtype) < at, row.astype(dtype) == at))
+
+    times = repeat(1, shop.rows(shop.jobs) + 1, write, tile.spare)
+    return tile._replace(times=times, spare=tile.times)
+
+
+def remove(shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"]) -> Tile:
+    """Take one job out of each lane."""
+
+    def mix(row: Array, before: Array, _: Array) -> Array:
+        return jnp.where(before, get(tile.times, row), get(tile.times, row + 1))
+
+    return _shift(shop, tile, position, mix)
+
+
+def insert(
+    shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"], new: Integer[Array, "machines lanes"]
+) -> Tile:
+    """Put one job into each lane."""
+    flat = new.reshape(-1)
+
+    def mix(row: Array, before: Array, at: Array) -> Array:
+        return jnp.where(before, get(tile.times, row), jnp.where(at, flat, get(tile.times, row - 1)))
+
+    return _shift(shop, tile, position, mix)
+
+
+def _sweep(shop: FlowArrays, tile: Tile, length: Any, *, backward: bool) -> Array:
+    """Heads or tails. In a no-idle shop, the least time by which a machine ends after the last."""
+    lanes, rows = tile.heads.shape[1] - tile.times.shape[1], shop.rows(length)
+
+    def advance(turn: Array, table: Array) -> Array:
+        row = rows - 1 - turn if backward else turn
+        times, known = get(tile.times, row + 1), get(table, row + 1 if backward else row)
+        if not shop.no_idle:
+            new = jnp.maximum(known[lanes:], known[:-lanes]) + times
+        elif backward:
+            new = jnp.maximum(known[: -2 * lanes], times[lanes:]) - times[lanes:] + times[:-lanes]
+        else:
+            new = jnp.maximum(known[2 * lanes :], times[:-lanes]) - times[:-lanes] + times[lanes:]
+        corner = (row, 0) if backward else (row + 1, known.size - new.size)
+        return put_window(table, corner, new[None])
+
+    table = put(tile.tails, rows, jnp.zeros_like(tile.tails[0])) if backward else tile.heads
+    return repeat(0, rows, advance, table)
+
+
+def evaluate(shop: FlowArrays, tile: Tile, length: Any) -> tuple[Tile, Int[Array, " lanes"]]:
+    """The makespan of each lane."""
+    heads = _sweep(shop, tile, length, backward=False)
+    last = get(heads, shop.rows(length)).reshape(shop.times.shape[1] + 1, -1).astype(jnp.int32)
+    makespan = last[-1]
+    if shop.no_idle:
+        makespan = last.sum(0, jnp.int32) + tile.times[:, : len(makespan)].sum(0, jnp.int32)
+    return tile._replace(heads=heads), makespan
+
+
+def _over_machines(count: int, body: Any, state: Any) -> Any:
+    # Unrolled, the chain down the machines is one fused loop whose carry stays in registers.
+    if count > _MOST_UNROLLED:
+        return repeat(0, count, body, state)
+    for machine in range(count):
+        state = body(machine, state)
+    return state
+
+
+def evaluate_insertions(
+    shop: FlowArrays, tile: Tile, length: Any, new: Integer[Array, "machines lanes"]
+) -> tuple[Tile, Int[Array, "jobs lanes"]]:
+    """The makespan with the `new` job before each position. Past `length`, meaningless."""
+    (jobs, machines), lanes = shop.times.shape, new.shape[1]
+    heads = _sweep(shop, tile, length, backward=False)
+    tails = _sweep(shop, tile, length, backward=True)
+    tile = tile._replace(heads=heads, tails=tails)
+
+    def column(table: Array, row: Any, machine: Any) -> Array:
+        return window(table, (row, machine * lanes), (jobs, lanes))
+
+    def time_on(machine: Any) -> Array:
+        return window(new, (machine, 0), (1, lanes))
+
+    def through_machine(k: Any, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        end = jnp.maximum(carry[0], column(heads, k, k + 1)) + time_on(k)
+        return end, jnp.maximum(carry[1], end + column(tails, k, k))
+
+    def through_pair(k: Any, total: Array) -> Array:
+        lead = jnp.maximum(column(heads, 0, k + 2), time_on(k)) - time_on(k) + time_on(k + 1)
+        return total + jnp.maximum(lead, column(tails, 0, k)).astype(jnp.int32)
+
+    if not shop.no_idle:
+        zeros = jnp.zeros((jobs, lanes), new.dtype)
+        return tile, _over_machines(machines, through_machine, (zeros, zeros))[1].astype(jnp.int32)
+
+    # Each pair of neighbouring machines is a two-machine shop. Their loads telescope to the first
+    # machine's before the new job and the last machine's after it.
+    def shift_load(position: Array, loads: Array) -> Array:
+        row = get(tile.times, position + 1).astype(jnp.int32)
+        return put(loads, position + 1, get(loads, position) + row[:lanes] - row[-lanes:])
+
+    loads = repeat(0, length, shift_load, jnp.zeros((jobs, lanes), jnp.int32))
+    last_load = repeat(
+        1, length + 1, lambda row, total: total + get(tile.times, row)[-lanes:], jnp.zeros_like(new[0])
+    )
+    loads += (new[0].astype(jnp.int32) + last_load.astype(jnp.int32))[None]
+    return tile, _over_machines(machines - 1, through_pair, loads)
+
+
+def _in_tiles(shop: FlowArrays, function: Any, *populations: Array) -> Array:
+    """Apply a function of lane-last arrays to a population, a cache-sized tile at a time."""
+    members = len(populations[0])
+    lanes = min(LANES, members)
+
+    def tiled(array: Array) -> Array:
+        array = jnp.pad(array, [(0, -members % lanes)] + [(0, 0)] * (array.ndim - 1))
+        return jnp.moveaxis(array.reshape(-1, lanes, *array.shape[1:]), 1, -1)
+
+    result = each(lambda *parts: function(empty_tile(shop, lanes), *parts), *map(tiled, populations))
+    return jnp.moveaxis(result, -1, 1).reshape(-1, *result.shape[1:-1])[:members]
+
+
+@native
+def flow_makespans(shop: FlowArrays, orders: Int[Array, "members jobs"]) -> Int[Array, " members"]:
+    """The makespan of each order, in ticks."""
+
+    def makespans(tile: Tile, orders: Array) -> Array:
+        return evaluate(shop, load(shop, tile, orders, shop.jobs), shop.jobs)[1]
+
+    return _in_tiles(shop, makespans, orders)
+
+
+@native
+def insertion_makespans(
+    shop: FlowArrays, orders: Int[Array, "members jobs"], length: Any, job: Int[Array, " members"]
+) -> Int[Array, "members jobs"]:
+    """The makespan of the first `length` jobs of each order with `job` put in at each position.
+
+    Positions past `length` get the largest int32.
+    """
+
+    def makespans(tile: Tile, orders: Array, job: Array) -> Array:
+        tile = load(shop, tile, orders, length)
+        _, costs = evaluate_insertions(shop, tile, length, take(shop.times, job).T)
+        return jnp.where(indices(len(costs))[:, None] <= length, costs, jnp.iinfo(jnp.int32).max)
+
+    return _in_tiles(shop, makespans, orders, job)

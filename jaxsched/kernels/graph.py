@@ -1,0 +1,143 @@
+"""A job-shop solution as a disjunctive graph, kept up to date move by move.
+
+Nodes are the operations, then one for each machine, which closes that machine's circular list.
+Arrays of two halves hold side BEFORE, then side AFTER, so one piece of code serves both directions.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Int
+
+from jaxsched.kernels.job_moves import places_of
+from jaxsched.kernels.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.loops import fence, get, indices, put, repeat, take
+
+
+class Graph(NamedTuple):
+    order: Int[Array, " operations"]  # topological
+    places: Int[Array, " operations"]
+    option: Int[Array, " operations"]
+    time: Int[Array, " nodes"]
+    beside: Int[Array, " 2*nodes"]  # the node before on the machine, and the node after
+    # The longest path to a node's end, and from its start: heads and tails, with its own time.
+    reach: Int[Array, " 2*nodes"]
+    deferred: Int[Array, " operations"]  # scratch space of `_reorder`
+    marks: Int[Array, " nodes"]
+
+
+def at(array: Array, side: Any, node: Array) -> Array:
+    return get(array, side * (len(array) // 2) + node)
+
+
+def _set(array: Array, side: Any, node: Array, value: Array) -> Array:
+    return put(array, side * (len(array) // 2) + node, value)
+
+
+def job_reach(shop: JobArrays, reach: Array, side: Any, operation: Array) -> Array:
+    """The longest path into an operation, or out of it, that does not use its machine."""
+    own = get(shop.release, operation) * (1 - side)
+    return fold_links(shop, side, operation, lambda most, other: jnp.maximum(most, at(reach, side, other)), own)
+
+
+def may_be_related(shop: JobArrays, graph: Graph, side: Any, operation: Array, node: Array) -> Array:
+    """False only if `node` is surely not an ancestor (BEFORE) or descendant (AFTER) by its job."""
+    near, far = at(graph.reach, side, node), at(graph.reach, 1 - side, node) - get(graph.time, node)
+
+    def add(related: Array, other: Array) -> Array:
+        behind = near <= at(graph.reach, side, other) - get(graph.time, other)
+        behind &= (far >= at(graph.reach, 1 - side, other)) & (other < shop.operations)
+        return related | behind | (node == other)
+
+    return (node < shop.operations) & fold_links(shop, side, operation, add, jnp.bool_(False))
+
+
+def _measure(shop: JobArrays, graph: Graph, first: Array, last: Array) -> Graph:
+    """Recompute the heads from place `first` on, and the tails from place `last` back."""
+    reach = graph.reach
+    for side, count in ((BEFORE, shop.operations - first), (AFTER, last + 1)):
+
+        def update(turn: Array, reach: Array, side: int = side) -> Array:
+            operation = get(graph.order, last - turn if side else first + turn)
+            by_machine = at(reach, side, at(graph.beside, side, operation))
+            value = jnp.maximum(job_reach(shop, reach, side, operation), by_machine)
+            value, operation = fence((value + get(graph.time, operation), operation))
+            return _set(reach, side, operation, value)
+
+        reach = repeat(0, count, update, reach)
+    return graph._replace(reach=reach)
+
+
+def _link(beside: Array, first: Array, second: Array) -> Array:
+    return _set(_set(beside, AFTER, first, second), BEFORE, second, first)
+
+
+def build(shop: JobArrays, genome: Genome) -> Graph:
+    operations, machines = len(shop.job), len(shop.available)
+    option = shop.first_option + genome.choice
+
+    def append(place: Array, beside: Array) -> Array:
+        operation = get(genome.order, place)
+        machine = operations + get(shop.option_machine, get(option, operation))
+        last, beside = fence((at(beside, BEFORE, machine), beside))
+        return _link(_link(beside, last, operation), operation, machine)
+
+    graph = Graph(
+        genome.order,
+        places_of(genome.order),
+        option,
+        jnp.pad(take(shop.option_time, option), (0, machines)),
+        repeat(0, shop.operations, append, jnp.tile(indices(operations + machines), 2)),
+        jnp.pad(shop.available, (operations, operations + machines)),
+        genome.order,
+        jnp.zeros(operations + machines, jnp.int32),
+    )
+    return _measure(shop, graph, jnp.int32(0), shop.operations - 1)
+
+
+def _reorder(shop: JobArrays, graph: Graph, operation: Array, side: Array, count: Array, stamp: Array) -> Graph:
+    """Carry an operation `count` places to one side, with all that must stay beyond it."""
+    source, step = get(graph.places, operation), 2 * side - 1
+
+    def sort_out(turn: Array, carry: tuple[Array, Array, Array, Array]) -> Any:
+        order, deferred, marks, waiting = carry
+        node = get(order, source + step * turn)
+        follows = get(marks, at(graph.beside, 1 - side, node)) == stamp
+        follows = fold_links(shop, 1 - side, node, lambda f, other: f | (get(marks, other) == stamp), follows)
+        follows |= turn == 0
+        node, follows, order, marks = fence((node, follows, order, marks))
+        order, deferred = put(order, source + step * (turn - waiting), node), put(deferred, waiting, node)
+        return order, deferred, put(marks, node, jnp.where(follows, stamp, 0)), waiting + follows
+
+    source, graph = fence((source, graph))
+    carry = graph.order, graph.deferred, graph.marks, jnp.int32(0)
+    order, deferred, marks, waiting = repeat(0, count + 1, sort_out, carry)
+
+    def settle(turn: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        order, places = carry
+        place, behind = source + step * turn, turn - (count + 1 - waiting)
+        node, order = fence((jnp.where(behind < 0, get(order, place), get(deferred, behind)), order))
+        return put(order, place, node), put(places, node, place)
+
+    order, places = repeat(0, count + 1, settle, (order, graph.places))
+    return graph._replace(order=order, places=places, deferred=deferred, marks=marks)
+
+
+def reinsert(shop: JobArrays, graph: Graph, operation: Array, option: Array, after: Array, stamp: Array) -> Graph:
+    """Put an operation behind node `after`, on `option`'s machine. `stamp` is new at each call."""
+    old = at(graph.beside, BEFORE, operation), at(graph.beside, AFTER, operation)
+    old, beside = fence((old, graph.beside))
+    beside = _link(beside, *old)
+    before, beside = fence((at(beside, AFTER, after), beside))
+    graph = graph._replace(
+        beside=_link(_link(beside, after, operation), operation, before),
+        option=put(graph.option, operation, option),
+        time=put(graph.time, operation, get(shop.option_time, option)),
+    )
+    source = get(graph.places, operation)
+    last = jnp.where(after < shop.operations, lax.max(source, get(graph.places, after)), source)
+    first = jnp.where(before < shop.operations, lax.min(source, get(graph.places, before)), source)
+    side = (last > source).astype(jnp.int32)
+    first, last, side, graph = fence((first, last, side, graph))
+    return _measure(shop, _reorder(shop, graph, operation, side, last - first, stamp), first, last)

@@ -1,0 +1,183 @@
+"""Operators on job-shop genomes. Each keeps precedence, eligibility and the cells' totals."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Int
+
+from jaxsched.kernels import random
+from jaxsched.kernels.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.loops import fence, get, indices, native, put, repeat, when
+from jaxsched.kernels.permutations import moved, random_permutation
+
+
+class Neighbour(NamedTuple):
+    """A changed genome, with the span of places that the change touches directly."""
+
+    genome: Genome
+    places: Int[Array, " operations"]
+    first: Int[Array, ""]
+    last: Int[Array, ""]
+
+
+def places_of(order: Array) -> Array:
+    """The inverse of an order, without the scatter that a native routine cannot hold."""
+    return repeat(0, len(order), lambda place, places: put(places, get(order, place), place), order)
+
+
+def feasible_range(shop: JobArrays, places: Array, operation: Array) -> tuple[Array, Array]:
+    """The first and last place to which an operation may move."""
+
+    def after(first: Array, other: Array) -> Array:
+        return jnp.maximum(first, jnp.where(other < shop.operations, get(places, other) + 1, 0))
+
+    def before(last: Array, other: Array) -> Array:
+        return jnp.minimum(last, get(places, other) - 1)
+
+    first = fold_links(shop, BEFORE, operation, after, jnp.int32(0))
+    return first, fold_links(shop, AFTER, operation, before, shop.operations - 1)
+
+
+def other_choice(shop: JobArrays, genome: Genome, operation: Array, key: Array, counter: Any = 0) -> Array:
+    """A different machine for an operation, if it has one."""
+    count = jnp.maximum(get(shop.option_count, operation), 1)
+    return lax.rem(get(genome.choice, operation) + 1 + random.below(key, count - 1, counter), count)
+
+
+def move_operation(shop: JobArrays, now: Neighbour, key: Array, reach: Any, reassign: Any) -> Neighbour:
+    """Move one operation by up to `reach` places, and with chance `reassign` to another machine."""
+    genome, places = now.genome, now.places
+    chance = fence(random.uniform(key, indices(4)))
+    source = (chance[0] * shop.operations.astype(jnp.float32)).astype(jnp.int32)
+    operation = get(genome.order, source)
+    first, last = feasible_range(shop, places, operation)
+    first, last = jnp.maximum(first, source - reach), jnp.minimum(last, source + reach)
+    target = first + (chance[1] * (last - first + 1).astype(jnp.float32)).astype(jnp.int32)
+    choice = jnp.where(
+        chance[2] < reassign, other_choice(shop, genome, operation, key, 4), get(genome.choice, operation)
+    )
+    source, target, operation, choice, genome, places = fence(
+        (source, target, operation, choice, genome, places)
+    )
+    first, last = jnp.minimum(source, target), jnp.maximum(source, target)
+    places = places + jnp.where((first <= places) & (places <= last), jnp.sign(source - target), 0)
+    genome = genome._replace(
+        order=moved(genome.order, operation, source, target), choice=put(genome.choice, operation, choice)
+    )
+    return Neighbour(genome, put(places, operation, target), first, last)
+
+
+def shift_job(shop: JobArrays, now: Neighbour, key: Array) -> Neighbour:
+    """Move all the operations of one job the same way, past those of other jobs."""
+    size, order = shop.operations, now.genome.order
+    job = get(shop.job, random.below(key, size, 8))
+    signed = 2 * random.uniform(key, 9) - 1
+    shift = (signed * jnp.abs(signed) * 0.6 * size.astype(jnp.float32) + jnp.sign(signed)).astype(jnp.int32)
+    job, shift = fence((job, shift))
+
+    def separate(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        lists, count = carry  # the job's own places fill it from the back, the others' from the front
+        own = get(shop.job, get(order, place)) == job
+        return put(lists, jnp.where(own, size - 1 - count, place - count), place), count + own
+
+    lists, count = repeat(0, size, separate, (order, jnp.int32(0)))
+
+    def merge(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        merged, done = carry
+        own, other = get(lists, size - 1 - done), get(lists, place - done)
+        takes_own = (done < count) & ((own + shift <= place) | (place - done >= size - count))
+        return put(merged, place, get(order, jnp.where(takes_own, own, other))), done + takes_own
+
+    merged, _ = repeat(0, size, merge, (order, jnp.int32(0)))
+    first = jnp.maximum(get(lists, size - 1) + jnp.minimum(shift, 0), 0)
+    last = jnp.minimum(get(lists, size - count) + jnp.maximum(shift, 0), size - 1)
+    return Neighbour(now.genome._replace(order=merged), places_of(merged), first, last)
+
+
+def _spare_workers(shop: JobArrays, workers: Array, machine: Array) -> Array:
+    assert shop.crew is not None
+    mates = shop.crew.cell == get(shop.crew.cell, machine)
+    return get(shop.crew.cell_workers, machine) - jnp.where(mates, workers, 0).sum(dtype=jnp.int32)
+
+
+def redraw_workers(shop: JobArrays, workers: Array, machine: Array, key: Array) -> Array:
+    """Give one machine a random number of workers, from those that its cell can spare."""
+    if shop.crew is None:
+        return workers
+    least, most = get(shop.crew.least, machine), get(shop.crew.most, machine)
+    most = jnp.minimum(most, get(workers, machine) + _spare_workers(shop, workers, machine))
+    return put(workers, machine, fence(least + random.below(key, most - least + 1)))
+
+
+def move_worker(shop: JobArrays, workers: Array, key: Array) -> Array:
+    """Add or remove a worker. A full cell takes the added one from another of its machines."""
+    assert shop.crew is not None
+    crew, number = shop.crew, indices(len(workers))
+    machine = random.below(key, shop.machines, 10)
+    change = jnp.where(random.uniform(key, 11) < 0.7, jnp.int32(1), -1)
+    donors = (crew.cell == get(crew.cell, machine)) & (number != machine) & (workers > crew.least)
+    donor = jnp.where(donors, random.below(key, 2**16, 12 + number) * len(workers) + number, -1).max()
+    full = (change > 0) & (_spare_workers(shop, workers, machine) == 0)
+    new = workers + jnp.where(number == machine, change, 0) - (full & (number == donor % len(workers)))
+    valid = ((crew.least <= new) & (new <= crew.most)).all() & (~full | (donor >= 0))
+    return jnp.where(valid, new, workers)
+
+
+def neighbour(
+    shop: JobArrays, genome: Genome, places: Array, key: Array, reach: Any, reassign: Any, job_rate: Any
+) -> Neighbour:
+    """One random move: mostly of an operation, at times of a job or a worker."""
+    kind = random.uniform(key, 7)
+    moves_worker = kind > (1.0 if shop.crew is None else 0.98)
+    now = Neighbour(genome, places, jnp.int32(0), shop.operations - 1)
+    now = when(kind < job_rate, lambda now: shift_job(shop, now, key), now)
+    now = when(
+        (kind >= job_rate) & ~moves_worker, lambda now: move_operation(shop, now, key, reach, reassign), now
+    )
+    if shop.crew is None:
+        return now
+    workers = when(moves_worker, lambda workers: move_worker(shop, workers, key), now.genome.workers)
+    return now._replace(genome=now.genome._replace(workers=workers))
+
+
+@native
+def repair(shop: JobArrays, order: Array) -> Array:
+    """Make an order feasible: each operation trades places with the last of its offspring.
+
+    Operations that are not out of order with a relative keep their places. It is a heap's sift.
+    """
+
+    def latest_before(places: Array, operation: Array) -> Array:
+        def later(found: Array, other: Array) -> Array:
+            return jnp.where((other < shop.operations) & (get(places, other) > get(places, found)), other, found)
+
+        return fold_links(shop, BEFORE, operation, later, operation)
+
+    def trade(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        places, operation, other = carry
+        mine, theirs, places = fence((get(places, operation), get(places, other), places))
+        places = put(put(places, operation, theirs), other, mine)
+        return places, other, latest_before(places, other)
+
+    def sift(rank: Array, places: Array) -> Array:
+        operation = get(shop.topological, rank)
+        carry = places, operation, latest_before(places, operation)
+        return lax.while_loop(lambda carry: carry[1] != carry[2], trade, carry)[0]  # type: ignore[no-any-return]
+
+    return places_of(repeat(0, shop.operations, sift, places_of(order)))
+
+
+def random_genome(shop: JobArrays, key: Array) -> Genome:
+    """A random, feasible genome."""
+    places, machines = len(shop.job), len(shop.available)
+    order = repair(shop, random_permutation(random.fold(key, 0), places, shop.operations))
+    choice = random.below(random.fold(key, 1), shop.option_count, indices(places))
+    if shop.crew is None:
+        return Genome(jnp.ones(machines, jnp.int32), order, choice)
+    turns = random_permutation(random.fold(key, 2), machines, shop.machines)
+
+    def staff(turn: Array, workers: Array) -> Array:
+        return redraw_workers(shop, workers, get(turns, turn), random.fold(key, 3 + turn))
+
+    return Genome(repeat(0, shop.machines, staff, jnp.asarray(shop.crew.least)), order, choice)

@@ -1,0 +1,155 @@
+"""The list decoder of job shops and re-entrant shops, and their objectives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float, Int, Shaped
+
+from jaxsched.kernels.loops import each, fence, get, native, put, repeat
+
+T = TypeVar("T")
+BEFORE, AFTER = 0, 1
+
+
+class Links(NamedTuple):
+    """Predecessors (side BEFORE) and successors (AFTER), at row `side * operations + operation`.
+
+    The first few have a column each, padded with the last operation, which is never real and
+    always ends at 0. That keeps branches out of the decoder. The rest, if any, are in a list.
+    """
+
+    columns: tuple[Int[Array, " 2*operations"], ...]
+    rest_start: Int[Array, " 2*operations+1"] | None
+    rest: Int[Array, " more"] | None
+
+
+class Crew(NamedTuple):
+    """A machine outside any cell counts as having exactly one worker, from an endless cell."""
+
+    cell: Int[Array, " machines"]
+    least: Int[Array, " machines"]
+    most: Int[Array, " machines"]
+    current: Int[Array, " machines"]
+    cell_workers: Int[Array, " machines"]  # of each machine's cell
+    change_cost: Float[Array, " machines"]
+    effect: Float[Array, ""]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class JobArrays:
+    """A padded job shop. Times are int32 for a plain makespan, and float64 otherwise."""
+
+    operations: Int[Array, ""]
+    machines: Int[Array, ""]
+    job: Int[Array, " operations"]
+    links: Links
+    topological: Int[Array, " operations"]
+    first_option: Int[Array, " operations"]
+    option_count: Int[Array, " operations"]
+    option_machine: Int[Array, " options"]
+    option_time: Shaped[Array, " options"]
+    release: Shaped[Array, " operations"]
+    available: Shaped[Array, " machines"]
+    lag: Shaped[Array, " operations"] | None
+    growth: Float[Array, ""] | None  # 1 + deterioration
+    crew: Crew | None
+    # An operation costs `weight * max(end - due, 0)`. There is no weight under the makespan.
+    weight: Float[Array, " operations"] | None
+    due: Float[Array, " operations"] | None
+    payer: Int[Array, " operations"] | None  # where a job has several last operations, one of them
+    pooled: bool = field(metadata={"static": True})  # an operation's machines are identical teams
+    # The most teams in a class, padded. Without teams: 1 if no operation has a choice, else 2.
+    widest: int = field(metadata={"static": True})
+    products: Any = None  # re-entrant shops only
+
+
+class Genome(NamedTuple):
+    workers: Int[Array, " machines"]
+    order: Int[Array, " operations"]  # respects precedence
+    choice: Int[Array, " operations"]  # for each operation, which of its machines, from 0
+
+
+def fold_links(shop: JobArrays, side: Any, operation: Array, add: Callable[[T, Array], T], total: T) -> T:
+    """Accumulate over an operation's predecessors or successors, and perhaps some padding."""
+    links, row = shop.links, side * len(shop.job) + operation
+    for column in links.columns:
+        total = add(total, get(column, row))
+    if links.rest is None or links.rest_start is None:
+        return total
+    first, stop, rest = get(links.rest_start, row), get(links.rest_start, row + 1), links.rest
+    return repeat(first, stop, lambda i, total: add(total, get(rest, i)), total)
+
+
+def ready_time(shop: JobArrays, ends: Array, operation: Array) -> Array:
+    def add(ready: Array, before: Array) -> Array:
+        end = get(ends, before)
+        return jnp.maximum(ready, end if shop.lag is None else end + get(shop.lag, before))
+
+    return fold_links(shop, BEFORE, operation, add, get(shop.release, operation))
+
+
+def speed_factors(shop: JobArrays, workers: Array) -> Float[Array, " machines"] | None:
+    if shop.crew is None:
+        return None
+    return 1 - shop.crew.effect * (1 - shop.crew.least.astype(shop.crew.effect.dtype) / workers)
+
+
+def end_time(shop: JobArrays, factors: Array | None, start: Array, option: Array, machine: Array) -> Array:
+    time = get(shop.option_time, option)
+    time = time if factors is None else time * get(factors, machine)
+    return time + (start if shop.growth is None else start * shop.growth)
+
+
+@native
+def decode(shop: JobArrays, genome: Genome) -> Shaped[Array, " operations"]:
+    """Each operation's end, when it starts as early as those listed before it allow."""
+    factors = speed_factors(shop, genome.workers)
+
+    def place(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        ends, free = carry
+        operation = get(genome.order, position)
+        option = get(shop.first_option, operation) + get(genome.choice, operation)
+        machine = get(shop.option_machine, option)
+        start = jnp.maximum(ready_time(shop, ends, operation), get(free, machine))
+        end = end_time(shop, factors, start, option, machine)
+        end, operation, machine, ends, free = fence((end, operation, machine, ends, free))
+        return put(ends, operation, end), put(free, machine, end)
+
+    return repeat(0, shop.operations, place, (jnp.zeros_like(shop.release), shop.available))[0]
+
+
+def objective(shop: JobArrays, ends: Array, workers: Array) -> Array:
+    """The cost of a decoded schedule. One that overflows costs infinity."""
+    weight, due, payer = shop.weight, shop.due, shop.payer
+    if weight is None or due is None:
+        return repeat(0, shop.operations, lambda o, most: jnp.maximum(most, get(ends, o)), ends[0])
+    if payer is not None:
+
+        def join(operation: Array, latest: Array) -> Array:
+            at = get(payer, operation)
+            return put(latest, at, fence(jnp.maximum(get(latest, at), get(ends, operation))))
+
+        ends = repeat(0, shop.operations, join, jnp.zeros_like(ends))
+
+    def pay(operation: Array, total: Array) -> Array:
+        return total + get(weight, operation) * jnp.maximum(get(ends, operation) - get(due, operation), 0)
+
+    total = repeat(0, shop.operations, pay, jnp.zeros((), ends.dtype))
+    if shop.crew is not None:
+        total += (shop.crew.change_cost * jnp.abs(workers - shop.crew.current)).sum()
+    return jnp.where(total < jnp.inf, total, jnp.inf)
+
+
+def job_shop_cost(shop: JobArrays, genome: Genome) -> Array:
+    return objective(shop, decode(shop, genome), genome.workers)
+
+
+@native
+def job_shop_costs(shop: JobArrays, genomes: Genome) -> Shaped[Array, " members"]:
+    """The objective of each genome of a population."""
+    return each(lambda genome: job_shop_cost(shop, genome), genomes)

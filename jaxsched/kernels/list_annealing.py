@@ -1,0 +1,152 @@
+"""Annealing over a job shop's operation list, which decodes only what a move can have changed.
+
+The list is decoded in blocks, from a stored state at the block before the move. It stops early if
+the schedule is again as it was, or if the move is very unlikely to be accepted.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from jaxsched.kernels import job_moves, random
+from jaxsched.kernels.job_shop import AFTER, Genome, JobArrays, end_time, fold_links, objective, ready_time, speed_factors
+from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, when
+
+_MOST_BLOCKS = 64
+
+
+class Settings(NamedTuple):
+    temperature: Any
+    reach: Any  # places that an operation may move
+    reassign: Any  # the chance that it changes its machine
+    job_rate: Any  # the chance of moving a whole job
+    foresight: Any  # how much of a block's delay is expected to last, when giving up early
+    patience: Any
+
+
+class Chain(NamedTuple):
+    genome: Genome
+    places: Int[Array, " operations"]
+    ends: Float[Array, " operations"]
+    free: Float[Array, "blocks+1 machines"]  # at the start of each block
+    cost: Float[Array, ""]
+
+
+def _block_size(shop: JobArrays) -> int:
+    return max(12, -(-len(shop.job) // _MOST_BLOCKS))
+
+
+def _take_team(teams: Array, ready: Array, end: Array) -> Array:
+    """A class's sorted free times, after the team that fits `ready` best takes an operation.
+
+    Which team is which does not matter, and leaving that out saves a search in every step.
+    """
+    old = [teams[n] for n in range(len(teams))]
+    kept = [jnp.where(later <= ready, own, later) for own, later in itertools.pairwise(old)]
+    new = [jnp.minimum(kept[0], end)]
+    new += [jnp.minimum(own, jnp.maximum(earlier, end)) for earlier, own in itertools.pairwise(kept)]
+    return jnp.stack([*new, jnp.maximum(kept[-1], end)])
+
+
+def _decode_block(shop: JobArrays, chain: Chain, factors: Array | None, block: Array, reach: Array) -> Any:
+    """Returns the chain, the rise in cost, the summed delay, and the last place that may change."""
+
+    def place(position: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        ends, free, rise, delay, reach = carry
+        operation = get(chain.genome.order, position)
+        ready, option = ready_time(shop, ends, operation), get(shop.first_option, operation)
+        if shop.pooled:
+            machine = get(shop.products.team_class, operation)
+            ready, teams, machine = fence((ready, get(free, machine), machine))
+            start = jnp.maximum(ready, teams[0])
+        else:
+            option += get(chain.genome.choice, operation)
+            machine = get(shop.option_machine, option)
+            start = jnp.maximum(ready, get(free, machine))
+        end = end_time(shop, factors, start, option, machine)
+        end, old, operation, machine, ends, free = fence((end, get(ends, operation), operation, machine, ends, free))
+        if shop.weight is not None and shop.due is not None:
+            due = get(shop.due, operation)
+            rise += get(shop.weight, operation) * (jnp.maximum(end, due) - jnp.maximum(old, due))
+
+        def affected(last: Array, after: Array) -> Array:
+            return jnp.maximum(last, jnp.where(after < shop.operations, get(chain.places, after), 0))
+
+        reach = jnp.where(end != old, fold_links(shop, AFTER, operation, affected, reach), reach)
+        free = put(free, machine, fence(_take_team(teams, ready, end)) if shop.pooled else end)
+        return put(ends, operation, end), free, rise, delay + (end - old), reach
+
+    first, zero = block * _block_size(shop), jnp.zeros_like(chain.cost)
+    stop = jnp.minimum(first + _block_size(shop), shop.operations)
+    ends, free, rise, delay, reach = repeat(first, stop, place, (chain.ends, get(chain.free, block), zero, zero, reach))
+    same, chain = fence(((free != get(chain.free, block + 1)).sum(dtype=jnp.int32) == 0, chain))
+    return chain._replace(ends=ends, free=put(chain.free, block + 1, free)), rise, delay, reach, same & (reach < stop)
+
+
+def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: Any, fear: Any) -> Chain:
+    """Decode after a change between two places. The cost is infinite if it was given up."""
+    factors, size = speed_factors(shop, chain.genome.workers), _block_size(shop)
+    operations = shop.operations.astype(chain.cost.dtype)
+
+    def one_block(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        chain, block, rise, reach, _, _ = carry
+        chain, more, delay, reach, settled = _decode_block(shop, chain, factors, block, reach)
+        stop = (block + 1) * size
+        expected = rise + more + fear * delay / size * (1 - stop / operations)
+        over = settled | (stop >= shop.operations)
+        return chain, block + 1, rise + more, reach, over, ~over & (stop > last) & (expected > allowed) & (delay >= 0)
+
+    carry = chain, lax.div(first, jnp.int32(size)), jnp.zeros_like(chain.cost), last, jnp.bool_(False), jnp.bool_(False)
+    chain, *_, hopeless = lax.while_loop(lambda carry: ~(carry[4] | carry[5]), one_block, carry)
+    infinite = jnp.full_like(chain.cost, jnp.inf)
+    return chain._replace(cost=when(~hopeless, lambda _: objective(shop, chain.ends, chain.genome.workers), infinite))
+
+
+def unscored(shop: JobArrays, genome: Genome) -> Chain:
+    blocks = -(-len(shop.job) // _block_size(shop))
+    free = shop.products.teams if shop.pooled else shop.available
+    ends = jnp.zeros_like(shop.release)
+    return Chain(genome, job_moves.places_of(genome.order), ends, jnp.broadcast_to(free, (blocks + 1, *free.shape)), ends[0] + jnp.inf)
+
+
+def with_teams(shop: JobArrays, genome: Genome) -> Genome:
+    """Name the teams that annealing left open: the one that starts soonest, and has waited least."""
+    team = indices(len(shop.available))
+
+    def place(position: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        ends, free, choice = carry
+        operation = get(genome.order, position)
+        ready, option = ready_time(shop, ends, operation), get(shop.first_option, operation)
+        first = get(shop.option_machine, option)
+        own = (first <= team) & (team < first + get(shop.option_count, operation))
+        start = jnp.maximum(ready, jnp.where(own, free, jnp.inf).min())
+        best = argmin(jnp.where(own & (free <= start), -free, jnp.inf))
+        end, best, first, (ends, free, choice) = fence((start + get(shop.option_time, option), best, first, carry))
+        return put(ends, operation, end), put(free, best, end), put(choice, operation, best - first)
+
+    carry = jnp.zeros_like(shop.release), shop.available, genome.choice
+    return genome._replace(choice=repeat(0, shop.operations, place, carry)[2])
+
+
+def anneal(
+    shop: JobArrays, genome: Genome, best: tuple[Genome, Array], key: Array, settings: Settings, moves: int
+) -> tuple[Chain, tuple[Genome, Array]]:
+    """Decode a genome, try `moves` moves from it, and keep the best genome and cost that are seen."""
+
+    def attempt(turn: Array, carry: tuple[Chain, Any]) -> tuple[Chain, Any]:
+        chain, best = carry
+        own = fence(random.fold(key, turn))
+        unmoved = job_moves.Neighbour(chain.genome, chain.places, jnp.int32(0), shop.operations - 1)
+        now = when(turn > 0, lambda now: job_moves.neighbour(shop, *now[:2], own, *settings[1:4]), unmoved)
+        allowed = settings.temperature * random.exponential(own, 6)
+        new = _decode(shop, chain._replace(genome=now.genome, places=now.places), now.first, now.last, allowed + settings.patience * settings.temperature, settings.foresight)
+        chain = when((new.cost - chain.cost <= allowed) | (turn == 0), lambda _: new, chain)
+        return chain, when(new.cost < best[1], lambda _: (new.genome, new.cost), best)
+
+    chain, (found, cost) = repeat(0, moves + 1, attempt, (unscored(shop, genome), best))
+    if shop.pooled:
+        found = when(cost < best[1], lambda found: with_teams(shop, found), found)
+    return chain, (found, cost)

@@ -1,0 +1,165 @@
+"""Loops and indexing that XLA turns into fast code on a CPU, and into wide code on a GPU.
+
+XLA's CPU runtime dispatches each operation of a loop body on its own, which costs a hundred times
+the arithmetic of a scalar step. `native` has a whole function compiled as one machine-code routine
+instead. docs/architecture.md lists the rules for code inside it.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_platform: ContextVar[str | None] = ContextVar("platform", default=None)
+_inside_native = ContextVar("inside_native", default=False)
+
+
+@contextmanager
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def tracing_for(platform: str) -> Any:
+    """A context in which kernels take the form that they have on `platform`."""
+    return _setting(_platform, platform)
+
+
+def on_cpu() -> bool:
+    return (_platform.get() or jax.default_backend()) == "cpu"
+
+
+def native(function: Function) -> Function:
+    """Compile `function` as one routine on a CPU. It must not sort or scatter.
+
+    Every traced value must arrive as an argument, since `vmap` becomes a loop over the batch.
+    """
+
+    def routine(*args: Any) -> Any:
+        with _setting(_inside_native, True):
+            # A fresh lambda, because jit would reuse a trace made under other settings.
+            result, _ = jax.jit(lambda *inner: _touching(function, inner))(*args)
+        # A hint only: an XLA that ignores it gives the same values, more slowly.
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    @wraps(function)
+    def wrapper(*args: Any) -> Any:
+        if _inside_native.get() or not on_cpu():
+            return function(*args)
+        return jax.custom_batching.sequential_vmap(routine)(*args)
+
+    return wrapper  # type: ignore[return-value]
+
+
+def _touching(function: Callable[..., T], args: tuple[Any, ...]) -> tuple[T, Any]:
+    # jaxlib 0.10 aborts on a routine with an argument that it never reads.
+    samples, args = fence(([jnp.ravel(leaf)[:1] for leaf in jax.tree.leaves(args)], args))
+    return function(*args), samples
+
+
+def fence(values: T) -> T:
+    """Finish computing `values` here.
+
+    XLA fuses a read into whatever uses it. If that comes after a write to the same array, it keeps
+    a copy of the whole array. Fence the values read together with the arrays to be written.
+    """
+    if not _inside_native.get():
+        return values
+    leaves, tree = jax.tree.flatten(values)
+    # A call that is not inlined, since jaxlib 0.10 drops `optimization_barrier` before it fuses.
+    leaves = _identity(*leaves)
+    first = set_xla_metadata(leaves[0], inlineable="false")
+    return jax.tree.unflatten(tree, [first, *leaves[1:]])  # type: ignore[no-any-return]
+
+
+@jax.jit
+def _identity(*leaves: Array) -> tuple[Array, ...]:
+    return tuple(lax.optimization_barrier(leaves))
+
+
+def each(function: Callable[..., T], *batches: Any) -> T:
+    """Map over the leading axis: one member after another on a CPU, all at once elsewhere."""
+    if jax.tree.leaves(batches)[0].shape[0] == 1:
+        single = function(*jax.tree.map(lambda leaf: leaf[0], batches))
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], single)
+    if on_cpu():
+        return lax.map(lambda member: function(*member), batches)
+    return jax.vmap(function)(*batches)
+
+
+def get(array: Array, index: Any) -> Array:
+    """`array[index]` for one index that is known to be non-negative."""
+    return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
+
+
+def put(array: Array, index: Any, value: Any) -> Array:
+    """`array.at[index].set(value)` as an in-place slice update, where `at` would scatter."""
+    value = jnp.asarray(value, array.dtype)
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def window(array: Array, starts: tuple[Any, ...], sizes: tuple[int, ...]) -> Array:
+    starts = tuple(jnp.asarray(start, jnp.int32) for start in starts)
+    return lax.dynamic_slice(array, starts, sizes, allow_negative_indices=False)
+
+
+def put_window(array: Array, starts: tuple[Any, ...], values: Array) -> Array:
+    starts = tuple(jnp.asarray(start, jnp.int32) for start in starts)
+    return lax.dynamic_update_slice(array, values, starts, allow_negative_indices=False)
+
+
+def take(array: Array, indices: Array) -> Array:
+    """`array[indices]` for indices that are known to be in range."""
+    return jnp.take(array, indices, axis=0, mode="clip")
+
+
+def indices(count: int) -> Array:
+    return jnp.arange(count, dtype=jnp.int32)
+
+
+def repeat(start: Any, stop: Any, body: Callable[[Array, T], T], state: T) -> T:
+    """`lax.fori_loop` with an int32 counter, whatever JAX's precision setting."""
+
+    def advance(carry: tuple[Array, T]) -> tuple[Array, T]:
+        return carry[0] + 1, body(*carry)
+
+    return lax.while_loop(lambda carry: carry[0] < stop, advance, (jnp.int32(start), state))[1]
+
+
+def when(condition: Array, body: Callable[[T], T], state: T) -> T:
+    """Apply `body` if `condition` holds. A loop of one turn, since `lax.cond` copies its state."""
+    return repeat(0, condition.astype(jnp.int32), lambda _, inner: body(inner), state)
+
+
+def choose(condition: Array, yes: T, no: T) -> T:
+    """`jnp.where` over whole trees. The condition covers their leading axes."""
+
+    def pick(a: Array, b: Array) -> Array:
+        extra = (1,) * (jnp.ndim(a) - condition.ndim)
+        return jnp.where(condition.reshape(condition.shape + extra), a, b)
+
+    return jax.tree.map(pick, yes, no)
+
+
+def member(tree: T, index: Array) -> T:
+    """One member of a population that is a tree of arrays, or several for an array of indices."""
+    pick = get if jnp.ndim(index) == 0 else take
+    return jax.tree.map(lambda leaf: pick(leaf, index), tree)
+
+
+def argmin(values: Array) -> Array:
+    """The first least position along axis 0, as two reductions, which vectorise where one won't."""
+    places = lax.broadcasted_iota(jnp.int32, values.shape, 0)
+    return jnp.where(values == values.min(0), places, len(values) - 1).min(0)

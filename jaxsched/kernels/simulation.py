@@ -1,0 +1,120 @@
+"""Re-entrant shops under random inspections, run by a dispatching policy.
+
+Whenever a team is free and an operation of its class is ready, the one with the least priority
+starts at once. A failed unit's next pass is ready only after its inspection and delay, and what is
+not ready affects no decision, so the policy cannot act on a result early.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from jaxsched.kernels import random
+from jaxsched.kernels.job_shop import AFTER, JobArrays, fold_links
+from jaxsched.kernels.loops import argmin, each, fence, get, indices, native, put, take, when
+
+_NEVER = 2**62
+_SLOT_BITS = 20
+
+
+class Floor(NamedTuple):
+    """A slot is one operation of one unit, in whichever pass. Times are int64 steps."""
+
+    operation: Int[Array, " slots"]  # the slot's operation in the first pass
+    unit: Int[Array, " slots"]
+    team_class: Int[Array, " slots"]
+    time: Int[Array, " slots"]
+    blockers: Int[Array, " slots"]  # its predecessors; padding has one that never ends
+    size: Int[Array, " units"]  # operations in a pass
+    planned: Int[Array, " units"]  # passes
+    root: Int[Array, " units"]  # a slot
+    delay: Int[Array, " units"]
+    weight: Float[Array, " units"]
+    log_failure: Float[Array, " units"]  # log(1 - pass probability)
+    available: Int[Array, "classes teams"]  # padding is never available
+    ticks: Float[Array, ""]  # in a step
+
+
+class _Now(NamedTuple):
+    ready: Array  # by slot, as are the next four
+    due: Array  # the latest end among the predecessors that have ended
+    blockers: Array
+    rank: Array  # the priority, above the slot's number
+    team_free: Array  # when the first team of its class is
+    free: Array  # [classes, teams]
+    done: Array  # passes, by unit
+    ends: Array  # by unit
+    start: Array  # of the next operation
+
+
+def _ranks(floor: Floor, priority: Array, operation: Array) -> Array:
+    return take(priority, operation).astype(jnp.int64) << _SLOT_BITS | indices(len(floor.unit)).astype(jnp.int64)
+
+
+def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Array:
+    """Each unit's completion, in ticks."""
+    draws = jnp.log(random.uniform(key, indices(len(floor.size))).astype(jnp.float64))
+    passes = 1 + (draws / floor.log_failure).astype(jnp.int32)
+    leaves = jnp.where(floor.blockers == 0, 0, _NEVER)
+
+    def run(now: _Now) -> _Now:
+        rank = jnp.where(jnp.maximum(now.ready, now.team_free) == now.start, now.rank, _NEVER).min()
+        slot = (rank & (2**_SLOT_BITS - 1)).astype(jnp.int32)
+        unit, team_class, operation = (get(a, slot) for a in (floor.unit, floor.team_class, floor.operation))
+        end, teams = now.start + get(floor.time, slot), get(now.free, team_class)
+        slot, unit, team_class, end, teams, now = fence((slot, unit, team_class, end, teams, now))
+        teams = fence(put(teams, argmin(teams), end))
+        now = now._replace(
+            ready=put(now.ready, slot, _NEVER),
+            free=put(now.free, team_class, teams),
+            team_free=jnp.where(floor.team_class == team_class, teams.min(), now.team_free),
+        )
+        is_root = slot == get(floor.root, unit)
+
+        def release(arrays: tuple[Array, Array, Array], after: Array) -> tuple[Array, Array, Array]:
+            real = (after < shop.operations) & ~is_root
+            at = jnp.where(real, slot + after - operation, len(floor.unit) - 1)
+            due, left = jnp.maximum(get(arrays[1], at), end), get(arrays[2], at) - real
+            at, due, left, (ready, dues, blockers) = fence((at, due, left, arrays))
+            return put(ready, at, jnp.where(left == 0, due, _NEVER)), put(dues, at, due), put(blockers, at, left)
+
+        now = _Now(*fold_links(shop, AFTER, operation, release, now[:3]), *now[3:])
+
+        def inspect(now: _Now) -> _Now:
+            done, now = fence((get(now.done, unit) + 1, now))
+            again = (floor.unit == unit) & (done < get(passes, unit))
+            later = jnp.minimum(done, get(floor.planned, unit) - 1) * get(floor.size, unit)
+            return now._replace(
+                ready=jnp.where(again & (floor.blockers == 0), end + get(floor.delay, unit), now.ready),
+                blockers=jnp.where(again, floor.blockers, now.blockers),
+                rank=jnp.where(again, _ranks(floor, priority, floor.operation + later), now.rank),
+                done=put(now.done, unit, done),
+                ends=put(now.ends, unit, end),
+            )
+
+        now = when(is_root, inspect, now)
+        return now._replace(start=jnp.maximum(now.ready, now.team_free).min())
+
+    team_free = take(floor.available.min(1), floor.team_class)
+    now = _Now(
+        leaves,
+        jnp.zeros_like(leaves),
+        floor.blockers,
+        _ranks(floor, priority, floor.operation),
+        team_free,
+        floor.available,
+        jnp.zeros_like(floor.size),
+        jnp.zeros_like(floor.delay),
+        jnp.maximum(leaves, team_free).min(),
+    )
+    return lax.while_loop(lambda now: now.start < _NEVER, run, now).ends * floor.ticks  # type: ignore[no-any-return]
+
+
+@native
+def completions(
+    shop: JobArrays, priority: Int[Array, " operations"], keys: Array
+) -> Float[Array, "scenarios units"]:
+    """Each unit's completion in ticks, in one scenario for each key. It needs 64-bit mode."""
+    return each(lambda key: _scenario(shop, shop.products.floor, priority, key), keys)

@@ -1,0 +1,254 @@
+"""Tabu search for the makespan, over the moves of one critical path.
+
+Moves within a machine are those of N7 (Zhang et al., 2007), and moves to another machine those of
+Mastrolilli and Gambardella (2000). All are scored from heads and tails, without decoding.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Float, Int, UInt32
+
+from jaxsched.kernels import random
+from jaxsched.kernels.graph import Graph, at, build, job_reach, may_be_related, reinsert
+from jaxsched.kernels.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.loops import fence, get, indices, put, repeat, when
+
+_TABLE_BITS = 13  # few entries are live at once, so collisions are rare, and harmless
+_FARTHEST = 64  # operations that one may pass on its machine; bounds the cost of a long block
+_BARRED = 1e12  # a score that only the lack of any other move can choose
+
+
+class Settings(NamedTuple):
+    tenure: Any  # moves for which the reverse of a swap stays barred, up to twice as many
+    machine_tenure: Any  # and a return to the machine that an operation left
+    thrift: Any  # how much a move's change in processing time adds to its score
+
+
+class Solution(NamedTuple):
+    order: Int[Array, " operations"]
+    choice: Int[Array, " operations"]
+    middles: Float[Array, " operations"]  # between each operation's earliest and latest time
+    cost: Int[Array, ""]
+
+
+class Walk(NamedTuple):
+    graph: Graph
+    barred_until: Int[Array, " table"]
+    moves: Int[Array, ""]
+    improved_at: Int[Array, ""]
+    best: Solution
+
+
+class Move(NamedTuple):
+    score: Float[Array, ""]
+    operation: Int[Array, ""]
+    option: Int[Array, ""]
+    node: Int[Array, ""]  # its new neighbour
+    side: Int[Array, ""]  # which side of that node it goes to
+    noise: UInt32[Array, ""]
+
+
+def begin(shop: JobArrays, genome: Genome) -> Walk:
+    unknown = Solution(genome.order, genome.choice, jnp.zeros(len(shop.job), jnp.float32), jnp.int32(2**31 - 1))
+    return Walk(build(shop, genome), jnp.zeros(2**_TABLE_BITS, jnp.int32), jnp.int32(0), jnp.int32(0), unknown)
+
+
+def _entry(first: Array, second: Array) -> Array:
+    """Where the table says until when `first` may not come before `second`, or go to it."""
+    mixed = first.astype(jnp.uint32) * jnp.uint32(0x9E3779B1) + second.astype(jnp.uint32) * jnp.uint32(0x85EBCA77)
+    return mixed >> 32 - _TABLE_BITS
+
+
+def _stir(noise: Array) -> Array:
+    return noise * jnp.uint32(1664525) + jnp.uint32(1013904223)
+
+
+def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> tuple[Array, Array]:
+    """The makespan, and one of the operations that end at it."""
+
+    def look(turn: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+        machine = jnp.where(turn < shop.machines, turn, turn - shop.machines)
+        last = at(graph.beside, BEFORE, len(shop.job) + machine)
+        end = jnp.where(last < shop.operations, at(graph.reach, BEFORE, last), -1)
+        return jnp.maximum(end, found[0]), jnp.where(end > found[0], last, found[1])
+
+    first = lax.rem((noise >> 8).astype(jnp.int32), shop.machines)
+    return repeat(first, first + shop.machines, look, (jnp.int32(-1), jnp.int32(0)))
+
+
+def _critical_path(shop: JobArrays, graph: Graph, last: Array, noise: Array, path: Array) -> tuple[Array, Array]:
+    """Fill `path` from the end back: each operation, then how many follow it in its block."""
+
+    def back(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        path, length, operation, later, noise = carry
+        start = at(graph.reach, BEFORE, operation) - get(graph.time, operation)
+
+        def tight(found: Array, other: Array) -> Array:
+            return jnp.where((other < shop.operations) & (at(graph.reach, BEFORE, other) == start), other, found)
+
+        by_job = fold_links(shop, BEFORE, operation, tight, jnp.int32(-1))
+        by_machine = tight(jnp.int32(-1), at(graph.beside, BEFORE, operation))
+        by_job, by_machine, carry = fence((by_job, by_machine, carry))
+        path, length, operation, later, noise = carry
+        stays = (by_machine >= 0) & ((by_job < 0) | (noise >> 31 == 0))
+        path = put(put(path, 2 * length, operation), 2 * length + 1, later)
+        return path, length + 1, jnp.where(stays, by_machine, by_job), jnp.where(stays, later + 1, 0), _stir(noise)
+
+    return lax.while_loop(lambda carry: carry[2] >= 0, back, (path, jnp.int32(0), last, jnp.int32(0), noise))[:2]
+
+
+def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Array) -> Move:
+    """Keep a move if it scores better. Ties, and the choice among barred moves, are random."""
+    noise = _stir(best.noise)
+    jitter = (noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
+    score = jnp.where(barred, _BARRED * (1 + jitter), gain + jitter)
+    score, better, move, best = fence((score, usable & (score < best.score), move, best))
+    return Move(*(jnp.where(better, new, old) for new, old in zip((score, *move), best, strict=False)), noise)
+
+
+def _slide(
+    shop: JobArrays, walk: Walk, makespan: Array, best: Move, operation: Array, side: Array, room: Array, edge: Array
+) -> Move:
+    """Score passing the next `room` operations: at each if it is at the block's `edge`, else the last."""
+    graph, back = walk.graph, 1 - side
+    ready, rest = (job_reach(shop, graph.reach, each, operation) for each in (back, side))
+    time, option = get(graph.time, operation), get(graph.option, operation)
+
+    def pass_one(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        left, node, end, longest, barred, best = carry
+        end = jnp.maximum(end, job_reach(shop, graph.reach, back, node)) + get(graph.time, node)
+        # A path leaves the passed operations by one of their jobs, or through the moved one.
+        longest = jnp.maximum(longest, end + job_reach(shop, graph.reach, side, node))
+        beyond = at(graph.beside, side, node)
+        through = jnp.maximum(end, ready) + time + jnp.maximum(rest, at(graph.reach, side, beyond))
+        entry = _entry(jnp.where(side == AFTER, node, operation), jnp.where(side == AFTER, operation, node))
+        barred |= get(walk.barred_until, entry) > walk.moves
+        safe = ~may_be_related(shop, graph, side, operation, node)
+        estimate = jnp.maximum(longest, through)
+        left, node, end, longest, barred, beyond, estimate, safe = fence(
+            (left, node, end, longest, barred, beyond, estimate, safe)
+        )
+        gain = (estimate - makespan).astype(jnp.float32)
+        refused = barred & (estimate >= walk.best.cost)
+        best = _consider(best, gain, refused, safe & (edge | (left == 1)), operation, option, node, side)
+        hopeful = safe & ((longest - makespan).astype(jnp.float32) < best.score)
+        return jnp.where(hopeful, left - 1, 0), beyond, end, longest, barred, best
+
+    room = jnp.where(edge | (room <= _FARTHEST), jnp.minimum(room, _FARTHEST), 0)
+    end = at(graph.reach, back, at(graph.beside, back, operation))
+    carry = room, at(graph.beside, side, operation), end, jnp.int32(0), jnp.bool_(False), best
+    return lax.while_loop(lambda carry: carry[0] > 0, pass_one, carry)[-1]  # type: ignore[no-any-return]
+
+
+def _reassign(
+    shop: JobArrays, walk: Walk, makespan: Array, best: Move, operation: Array, cursors: Array, thrift: Array
+) -> tuple[Move, Array]:
+    """Score the useful places on each other machine. `cursors` advance along with the path."""
+    graph = walk.graph
+    ready, rest = (job_reach(shop, graph.reach, side, operation) for side in (BEFORE, AFTER))
+
+    def try_option(option: Array, carry: tuple[Move, Array]) -> tuple[Move, Array]:
+        best, cursors = carry
+        machine, time = get(shop.option_machine, option), get(shop.option_time, option)
+        extra = thrift * (time - get(graph.time, operation)).astype(jnp.float32)
+        hopeful = (ready + time + rest - makespan).astype(jnp.float32) + extra < best.score
+        hopeful &= option != get(graph.option, operation)
+        barred = get(walk.barred_until, _entry(operation, len(shop.job) + machine)) > walk.moves
+        hopeful, barred, extra = fence((hopeful, barred, extra))
+        # No place after the first node whose tail is within the job's own can be better.
+        latest = lax.while_loop(
+            lambda node: hopeful & (at(graph.reach, AFTER, node) > rest),
+            lambda node: at(graph.beside, AFTER, node),
+            get(cursors, machine),
+        )
+
+        def try_place(carry: tuple[Array, Array, Move]) -> tuple[Array, Array, Move]:
+            _, after, best = carry
+            before = at(graph.beside, BEFORE, after)
+            free = at(graph.reach, BEFORE, before)
+            estimate = jnp.maximum(ready, free) + time + jnp.maximum(rest, at(graph.reach, AFTER, after))
+            cycle = may_be_related(shop, graph, AFTER, operation, before)
+            cycle |= may_be_related(shop, graph, BEFORE, operation, after)
+            goes_on = (before < shop.operations) & (free > ready)
+            goes_on, before, estimate, cycle = fence((goes_on, before, estimate, cycle))
+            gain, refused = (estimate - makespan).astype(jnp.float32) + extra, barred & (estimate >= walk.best.cost)
+            return goes_on, before, _consider(best, gain, refused, ~cycle, operation, option, before, jnp.int32(AFTER))
+
+        best = lax.while_loop(lambda carry: carry[0], try_place, (hopeful, latest, best))[2]
+        return best, put(cursors, machine, latest)
+
+    first, count = get(shop.first_option, operation), get(shop.option_count, operation)
+    return repeat(first, first + jnp.where(count > 1, count, 0), try_option, (best, cursors))
+
+
+def _best_move(
+    shop: JobArrays, walk: Walk, makespan: Array, path: Array, length: Array, noise: Array, thrift: Any
+) -> Move:
+    def try_operation(turn: Array, carry: tuple[Move, Array, Array]) -> tuple[Move, Array, Array]:
+        best, earlier, cursors = carry
+        operation, later = (get(path, 2 * (length - 1 - turn) + half) for half in (0, 1))
+
+        def slide(side: Array, best: Move) -> Move:
+            room, behind = jnp.where(side == AFTER, later, earlier), jnp.where(side == AFTER, earlier, later)
+            return _slide(shop, walk, makespan, best, operation, side, room, behind == 0)
+
+        best = repeat((earlier == 0).astype(jnp.int32), 1 + (later > 0).astype(jnp.int32), slide, best)
+        if shop.widest > 1:
+            best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, thrift)
+        return best, jnp.where(later > 0, earlier + 1, 0), cursors
+
+    nothing = Move(jnp.float32(jnp.inf), *[jnp.int32(0)] * 4, noise)  # type: ignore[call-arg]
+    firsts = walk.graph.beside[-len(shop.available) :]
+    return repeat(0, length, try_operation, (nothing, jnp.int32(0), firsts))[0]
+
+
+def _make(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Walk:
+    """Bar the move's reverse, and make it."""
+    graph, operation, side = walk.graph, move.operation, move.side
+    old = get(graph.option, operation)
+    slides = old == move.option
+    spread = 1 + (move.noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
+    until = walk.moves + 1 + (spread * jnp.where(slides, settings.tenure, settings.machine_tenure)).astype(jnp.int32)
+
+    def bar(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        node = at(graph.beside, side, carry[0])
+        entry = _entry(jnp.where(side == AFTER, operation, node), jnp.where(side == AFTER, node, operation))
+        return node, put(carry[1], entry, until)
+
+    _, table = lax.while_loop(lambda carry: slides & (carry[0] != move.node), bar, (operation, walk.barred_until))
+    table = put(table, _entry(operation, len(shop.job) + get(shop.option_machine, old)), until * ~slides)
+    after = jnp.where(side == AFTER, move.node, at(graph.beside, BEFORE, move.node))
+    table, after, graph = fence((table, after, graph))
+    return walk._replace(graph=reinsert(shop, graph, operation, move.option, after, walk.moves + 1), barred_until=table)
+
+
+def _record(shop: JobArrays, graph: Graph, makespan: Array) -> Solution:
+    heads, tails = graph.reach.reshape(2, -1)[:, : len(shop.job)]
+    return Solution(graph.order, graph.option - shop.first_option, (heads - tails + makespan) / jnp.float32(2), makespan)
+
+
+def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: int) -> Walk:
+    """Make `moves` moves, each the best that is not barred."""
+
+    def one_move(turn: Array, carry: tuple[Walk, Array]) -> tuple[Walk, Array]:
+        walk, path = carry
+        noise = fence(random.bits(key, turn))
+        makespan, last = _last_operation(shop, walk.graph, noise)
+        best, improved_at = when(
+            makespan < walk.best.cost,
+            lambda _: (_record(shop, walk.graph, makespan), walk.moves),
+            (walk.best, walk.improved_at),
+        )
+        walk = walk._replace(best=best, improved_at=improved_at)
+        path, length = _critical_path(shop, walk.graph, last, _stir(noise), path)
+        move, walk = fence((_best_move(shop, walk, makespan, path, length, noise, settings.thrift), walk))
+        graph, table = when(
+            move.score < jnp.inf,
+            lambda pair: _make(shop, walk._replace(graph=pair[0], barred_until=pair[1]), move, settings)[:2],
+            (walk.graph, walk.barred_until),
+        )
+        return walk._replace(graph=graph, barred_until=table, moves=walk.moves + 1), path
+
+    return repeat(0, moves, one_move, (walk, indices(2 * len(shop.job))))[0]

@@ -1,0 +1,78 @@
+"""What a Gantt chart shows, apart from how it is drawn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsched.errors import InputError, unknown
+from jaxsched.problems.base import Problem, counted
+from jaxsched.problems.result import Result
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.ticks import Ints
+
+
+@dataclass(frozen=True)
+class Bars:
+    schedule: Schedule
+    title: str
+    row_names: list[str]
+    row: Ints  # for each bar, as are the next four
+    layer: Ints  # a job's operations can overlap, and then share its row
+    group: Ints  # its job or its machine, which gives the colour
+    labels: list[str]
+    late: NDArray[np.bool_]  # its job ends after its due date
+    layers: Ints  # for each row
+    group_names: list[str]
+    dues: dict[int, float]  # by row, in a chart by job
+
+    @property
+    def reworked(self) -> NDArray[np.bool_]:
+        return np.array(self.schedule.passes or [1] * len(self.schedule)) > 1
+
+    def spans(self) -> tuple[Any, Any]:
+        """Each bar's middle and height, in rows."""
+        height = 0.8 / self.layers[self.row]
+        return self.row - 0.4 + (self.layer + 0.5) * height, height
+
+
+def _layers(schedule: Schedule, row: Ints, rows: int) -> tuple[Ints, Ints]:
+    free: list[list[float]] = [[] for _ in range(rows)]
+    layer = np.zeros(len(row), np.int64)
+    for bar in np.lexsort((schedule.ends, schedule.starts)).tolist():
+        ends, start = free[row[bar]], schedule.starts[bar] * (1 + 1e-9)
+        layer[bar] = next((n for n, end in enumerate(ends) if end <= start), len(ends))
+        ends[layer[bar] : layer[bar] + 1] = [schedule.ends[bar]]
+    return layer, np.array([max(1, len(ends)) for ends in free])
+
+
+def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | None = None) -> Bars:
+    if by not in ("machine", "job"):
+        raise unknown("kind of row", by, ("machine", "job"))
+    if not isinstance(result, Result | Schedule):
+        raise InputError(f"expected a result or a schedule, not a {type(result).__name__}")
+    schedule, title = result, ""
+    if isinstance(result, Result):
+        schedule, problem = result.schedule, problem or result.problem
+        objective = (result.objective_name or "objective").replace("_", " ")
+        title = f"{result.instance}: {objective} {result.objective:.10g} ({result.algorithm}; bound {result.lower_bound:.10g})"
+    assert isinstance(schedule, Schedule)
+    network = problem.network if problem else None
+    jobs = {name: n for n, name in enumerate(dict.fromkeys([*(network.jobs if network else ()), *schedule.jobs]))}
+    machines = {name: n for n, name in enumerate(dict.fromkeys([*(network.machines if network else ()), *schedule.machines]))}
+    job, machine = np.array([jobs[name] for name in schedule.jobs]), np.array([machines[name] for name in schedule.machines])
+    due, ends = np.full(len(jobs), np.inf), np.zeros(len(jobs))
+    if network:
+        due[: len(network.due)] = network.due
+    np.maximum.at(ends, job, schedule.ends)
+    passes = [f" ({n})" if n > 1 else "" for n in schedule.passes or [1] * len(schedule)]
+    staffed = [name + (f" ({counted(schedule.workers[name], 'worker')})" if name in schedule.workers else "") for name in machines]
+    if by == "machine":
+        rows, row, groups, group, texts = staffed, machine, list(jobs), job, schedule.jobs
+    else:
+        rows, row, groups, group, texts = list(jobs), job, staffed, machine, schedule.machines
+    layer, layers = _layers(schedule, row, len(rows))
+    labels = [text + number for text, number in zip(texts, passes, strict=True)]
+    dues = {n: float(date) for n, date in enumerate(due) if by == "job" and date < np.inf}
+    return Bars(schedule, title, rows, row, layer, group, labels, (ends > due)[job], layers, groups, dues)

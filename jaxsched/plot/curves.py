@@ -1,0 +1,95 @@
+"""Convergence, machine load, and the distribution of simulated costs."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxsched.errors import unknown
+from jaxsched.plot import canvas
+from jaxsched.plot.bars import bars_of
+from jaxsched.plot.canvas import COLOURS
+from jaxsched.problems.result import Result
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.simulation import Simulation
+
+_DASHES = ("-", "--", "-.", ":")
+
+
+def _named(values: Any, name: Any) -> dict[str, Any]:
+    if isinstance(values, Mapping):
+        return dict(values)
+    listed = list(values) if isinstance(values, Sequence) else [values]
+    names = [name(value) for value in listed]
+    return {f"{n} #{i}" if names.count(n) > 1 else n: value for i, (n, value) in enumerate(zip(names, listed, strict=True), 1)}
+
+
+def steps(
+    ax: Axes, curves: Mapping[str, tuple[Any, Any]], xlabel: str, ylabel: str, xscale: str, level: float | None = None
+) -> Axes:
+    """Named step curves, and a lower bound at `level`."""
+    styles = zip(itertools.cycle(COLOURS[:6] + COLOURS[7:]), itertools.cycle(_DASHES), strict=False)
+    lines = [
+        ax.step(*points, where="post", color=colour, linestyle=dashes, linewidth=1.8)[0]
+        for points, (colour, dashes) in zip(curves.values(), styles, strict=False)
+    ]
+    labels = list(curves)
+    if level is not None:
+        lines.append(ax.axhline(level, color="black", linestyle=":", linewidth=1))
+        labels.append("lower bound")
+    ax.set(xlabel=xlabel, ylabel=ylabel, xscale=xscale)
+    ax.spines[["top", "right"]].set_visible(False)
+    canvas.legend(ax, lines, labels, outside=len(lines) > 6)
+    return ax
+
+
+def convergence(
+    results: Result | Sequence[Result] | Mapping[str, Result], x: str = "seconds", *, ax: Axes | None = None
+) -> Axes:
+    """The best objective over "seconds" or "iterations", against the bound, for runs of one problem."""
+    if x not in ("seconds", "iterations"):
+        raise unknown("axis", x, ("seconds", "iterations"))
+    named, curves = _named(results, lambda result: result.algorithm), {}
+    for name, result in named.items():
+        last = result.history[-1].objective if result.history else result.objective
+        points = np.array([*result.history, (result.search_seconds, result.iterations, last)])
+        curves[name] = points[:, int(x == "iterations")], points[:, 2]
+    first, bound = next(iter(named.values())), max(result.lower_bound for result in named.values())
+    ax = steps(canvas.axes(ax), curves, x, (first.objective_name or "objective").replace("_", " "), "linear", bound)
+    ax.set_title(first.instance, loc="left", **canvas.literal())
+    return ax
+
+
+def machine_load(result: Result | Schedule, *, ax: Axes | None = None) -> Axes:
+    """The share of the schedule's length for which each machine is busy."""
+    bars = bars_of(result)
+    schedule, rows = bars.schedule, len(bars.row_names)
+    busy = 100 * np.bincount(bars.row, schedule.ends - schedule.starts, rows) / (schedule.ends.max() or 1)
+    ax = canvas.axes(ax, (8, canvas.height_for(rows)))
+    drawn = ax.barh(range(rows), busy, color=COLOURS[0])
+    if rows <= 60:
+        ax.bar_label(drawn, fmt="%.0f%%", padding=3, fontsize=8)
+    canvas.label_rows(ax, bars.row_names)
+    ax.set(xlim=(0, 106), xlabel="busy, % of the schedule's length")
+    ax.set_title(bars.title, loc="left", fontsize=11, **canvas.literal())
+    return ax
+
+
+def distribution(simulations: Simulation | Mapping[str, Simulation], *, ax: Axes | None = None) -> Axes:
+    """Histograms of simulated costs, each with its mean and its planned cost."""
+    named, ax = _named(simulations, lambda _: "simulated"), canvas.axes(ax)
+    low = min(each.costs.min() for each in named.values())
+    edges = np.linspace(low, max(low * 1.001 + 1e-9, *(each.costs.max() for each in named.values())), 61)
+    handles, labels = [], []
+    for (name, each), colour in zip(named.items(), itertools.cycle(COLOURS), strict=False):
+        shares = 100 * np.histogram(each.costs, edges)[0] / each.scenarios
+        ax.stairs(shares, edges, color=colour, fill=True, alpha=0.2)
+        handles += [ax.stairs(shares, edges, color=colour, linewidth=1.5), ax.axvline(each.planned, color=colour, linestyle=":")]
+        ax.axvline(each.mean, color=colour)
+        labels += [f"{name}: mean {each.mean:.5g}, 90% below {each.p90:.5g}", f"planned {each.planned:.5g}"]
+    ax.set(xlabel="weighted completion time", ylabel="scenarios, %")
+    ax.spines[["top", "right"]].set_visible(False)
+    canvas.legend(ax, handles, labels)
+    return ax

@@ -1,0 +1,1 @@
+"""The shop models, their schedules, bounds and the exact checker. Nothing here uses JAX."""

@@ -1,0 +1,75 @@
+"""What the four shop models have in common."""
+
+import hashlib
+import html
+import json
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from jaxsched.errors import InputError
+from jaxsched.problems.network import Network
+
+
+class Problem(ABC):
+    """A validated shop. Treat it as read-only, and use `replace` for a changed copy."""
+
+    kind: ClassVar[str]
+    name: str = ""
+    notes: tuple[str, ...] = ()  # how its file was read
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]:
+        """The keys of its instance file, which are also its constructor's arguments."""
+
+    @abstractmethod
+    def _flatten(self) -> Network: ...
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Its kind and size, in words."""
+
+    @cached_property
+    def network(self) -> Network:
+        """Internal: the flat form that the checker reads."""
+        return self._flatten()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything but the name."""
+        text = json.dumps([self.kind, self._content()], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of its JSON instance file."""
+        named = {"name": self.name} if self.name else {}
+        return {"version": 1, "kind": self.kind, **named, **self._content()}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        changed = type(self)(**{**self._content(), "name": self.name, **changes})
+        changed.notes = self.notes
+        return changed
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<{self.name or 'unnamed'}: {self.describe()}>"
+
+    def _repr_html_(self) -> str:
+        lines = map(html.escape, (self.describe(), *self.notes))
+        name = html.escape(self.name or "unnamed")
+        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{name}</b>: {"<br>".join(lines)}</div>'
+
+
+def require_problem(value: object) -> None:
+    if not isinstance(value, Problem):
+        raise InputError(f"expected a problem, not a {type(value).__name__}; jaxsched.read opens files")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")

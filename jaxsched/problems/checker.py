@@ -1,0 +1,225 @@
+"""The exact check of a schedule, on the host and independent of any search."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsched.errors import ScheduleError
+from jaxsched.problems.base import Problem, require_problem
+from jaxsched.problems.network import Network
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
+
+_TOLERANCE = 1e-11  # relative, and only where times are not whole in any tick
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A schedule in the order of its network's operations. Times are in ticks of `scale`."""
+
+    network: Network
+    machine: Ints
+    starts: Floats
+    ends: Floats
+    workers: Ints  # of the staffed machines
+    scale: int | None
+
+    def ticks(self, values: Any) -> Floats:
+        return to_ticks(values, self.scale)
+
+    def before(self, first: Floats, second: Floats) -> NDArray[np.bool_]:
+        if self.scale:
+            return first < second
+        # Sums of inexact times err by a share of the largest, however small the result is.
+        floor = _TOLERANCE * self.network.horizon / 100
+        return first < second - np.maximum(_TOLERANCE * np.abs(second), floor)
+
+    def time(self, ticks: float) -> float:
+        return plain(ticks / (self.scale or 1))
+
+    def describe(self, operation: int) -> str:
+        span = f"{self.time(self.starts[operation])} to {self.time(self.ends[operation])}"
+        return f"{self.network.describe(operation)} ({span})"
+
+
+def check(problem: Problem, schedule: Schedule | Iterable[Any]) -> float:
+    """Return the schedule's objective, or raise `ScheduleError` naming the first broken rule.
+
+    The schedule may also be a result, or rows as `Schedule.from_rows` takes them.
+    """
+    return objective_of(checked_placement(problem, schedule))
+
+
+def checked_placement(problem: Problem, schedule: Any) -> Placement:
+    require_problem(problem)
+    schedule = getattr(schedule, "schedule", schedule)
+    if not isinstance(schedule, Schedule):
+        schedule = Schedule.from_rows(schedule)
+    placed = _place(problem.network, schedule)
+    for rule in (_check_times, _check_machines, _check_precedence, _check_common_order):
+        rule(placed)
+    return placed
+
+
+def _first(broken: NDArray[np.bool_]) -> list[int]:
+    return [int(broken.argmax())] if broken.any() else []
+
+
+def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
+    if schedule.jobs is network.job_names and schedule.operations is network.names:
+        if schedule.passes is network.passes:
+            return np.arange(len(network))
+    keys = zip(network.job_names, network.names, network.passes or [1] * len(network), strict=True)
+    numbers = {key: number for number, key in enumerate(keys)}
+    rows = np.full(len(network), -1)
+    passes = schedule.passes or [1] * len(schedule)
+    for row, key in enumerate(zip(schedule.jobs, schedule.operations, passes, strict=True)):
+        if key not in numbers:
+            of_pass = f", pass {key[2]}" if schedule.passes else ""
+            raise ScheduleError(f"the problem has no operation {key[1]!r} of job {key[0]!r}{of_pass}")
+        if rows[numbers[key]] >= 0:
+            raise ScheduleError(f"{network.describe(numbers[key])} is scheduled twice")
+        rows[numbers[key]] = row
+    for operation in _first(rows < 0):
+        raise ScheduleError(f"{network.describe(operation)} is not scheduled")
+    return rows
+
+
+def _place(network: Network, schedule: Schedule) -> Placement:
+    rows = _rows_by_operation(network, schedule)
+    machine = np.array([network.machine_numbers.get(name, -1) for name in schedule.machines])[rows]
+    for operation in _first((machine < 0) | (network.options_on(machine) < 0)):
+        name = schedule.machines[rows[operation]]
+        raise ScheduleError(f"{network.describe(operation)} cannot run on machine {name!r}")
+    starts, ends = schedule.starts[rows], schedule.ends[rows]
+    for operation in _first(~(np.isfinite(starts) & np.isfinite(ends))):
+        raise ScheduleError(f"{network.describe(operation)} has no finite start and end")
+    scale = None
+    if network.scale:  # an edited schedule may have finer decimals than its problem
+        scale = common_scale(np.concatenate([starts, ends, network.times]), np.abs(ends).max())
+    workers = _checked_workers(network, schedule)
+    return Placement(network, machine, to_ticks(starts, scale), to_ticks(ends, scale), workers, scale)
+
+
+def _checked_workers(network: Network, schedule: Schedule) -> Ints:
+    staffing = network.staffing
+    names = [network.machines[machine] for machine in staffing.machines] if staffing else []
+    for name in sorted(schedule.workers.keys() - set(names)):
+        raise ScheduleError(f"workers are given for {name!r}, which is not a staffed machine")
+    if not staffing:
+        return np.zeros(0, np.int64)
+    for name, least, most in zip(names, staffing.least.tolist(), staffing.most.tolist(), strict=True):
+        count = schedule.workers.get(name, "no")
+        if not isinstance(count, int | float | np.number) or count not in range(least, most + 1):
+            raise ScheduleError(f"machine {name!r} has {count} workers, but needs {least} to {most}")
+    workers = np.array([schedule.workers[name] for name in names], np.int64)
+    used = np.bincount(staffing.cell, workers, len(staffing.cell_names))
+    for cell in _first(used > staffing.cell_workers):
+        raise ScheduleError(
+            f"cell {staffing.cell_names[cell]!r} uses {used[cell]:.0f} workers, "
+            f"but has {staffing.cell_workers[cell]}"
+        )
+    return workers
+
+
+def _check_times(placed: Placement) -> None:
+    network = placed.network
+    for earliest, what in (
+        (placed.ticks(network.release)[network.job], "its job's release"),
+        (placed.ticks(network.available)[placed.machine], "its machine is available"),
+    ):
+        for operation in _first(placed.before(placed.starts, earliest)):
+            at = placed.time(earliest[operation])
+            raise ScheduleError(f"{placed.describe(operation)} starts before {what} at {at}")
+    times = placed.ticks(network.option_time[network.options_on(placed.machine)])
+    times = times * network.speed_factors(placed.workers)[placed.machine]
+    ends = placed.starts * (1 + network.deterioration) + times
+    for operation in _first(placed.before(placed.ends, ends) | placed.before(ends, placed.ends)):
+        raise ScheduleError(f"{placed.describe(operation)} should end at {placed.time(ends[operation])}")
+
+
+def _check_precedence(placed: Placement) -> None:
+    first, second = placed.network.arcs.T
+    ready = placed.ends[first] + placed.ticks(placed.network.lag)[first]
+    for arc in _first(placed.before(placed.starts[second], ready)):
+        delay = " and its rework delay" if placed.network.lag[first[arc]] else ""
+        raise ScheduleError(
+            f"{placed.describe(second[arc])} starts before the end of "
+            f"{placed.describe(first[arc])}{delay}"
+        )
+
+
+def _check_machines(placed: Placement) -> None:
+    # By midpoint, so that rounding cannot put an instant operation after one that starts with it.
+    order = np.lexsort((placed.starts / 2 + placed.ends / 2, placed.machine))
+    first, second = order[:-1], order[1:]
+    neighbours = placed.machine[first] == placed.machine[second]
+    rules = [(placed.before(placed.starts[second], placed.ends[first]), "{} and {} overlap")]
+    if placed.network.no_idle:
+        idle = placed.before(placed.ends[first], placed.starts[second])
+        rules.append((idle, "there is idle time between {} and {}"))
+    for broken, message in rules:
+        for pair in _first(neighbours & broken):
+            machine = placed.network.machines[placed.machine[first[pair]]]
+            both = placed.describe(first[pair]), placed.describe(second[pair])
+            raise ScheduleError(f"on machine {machine!r}, {message.format(*both)}")
+
+
+def common_order(placed: Placement) -> Ints:
+    """The one order of the jobs that can fit all the machines that must share it."""
+    shape = len(placed.network.jobs), -1
+    return np.argsort((placed.starts + placed.ends).reshape(shape)[:, : placed.network.same_order].sum(1))
+
+
+def _check_common_order(placed: Placement) -> None:
+    network = placed.network
+    if not network.same_order:
+        return
+    numbers = np.arange(len(network)).reshape(len(network.jobs), -1)
+    numbers = numbers[common_order(placed), : network.same_order]
+    first, second = numbers[:-1].ravel(), numbers[1:].ravel()
+    for pair in _first(placed.before(placed.starts[second], placed.ends[first])):
+        raise ScheduleError(
+            f"the machines must take the jobs in one order, but "
+            f"{network.machines[placed.machine[first[pair]]]!r} takes "
+            f"{network.job_names[second[pair]]!r} before {network.job_names[first[pair]]!r} "
+            "and another does not"
+        )
+
+
+def job_ends(network: Network, ends: Floats) -> Floats:
+    return np.maximum.reduceat(ends, np.searchsorted(network.job, np.arange(len(network.jobs))))
+
+
+def objective_of(placed: Placement) -> float:
+    network, scale = placed.network, placed.scale
+    if network.objective == "makespan":
+        return placed.time(placed.ends.max())
+    if network.objective == "production_cost":
+        terms = [(network.cost, placed.ends, scale)]
+        if staffing := network.staffing:
+            terms.append((staffing.change_cost, np.abs(placed.workers - staffing.current) * 1.0, 1))
+    else:
+        terms = [(network.weight, job_ends(network, placed.ends), scale)]
+        if network.objective == "weighted_tardiness":
+            ends = terms[0][1] / (scale or 1)
+            late = ends > network.due
+            due = network.due[late]
+            scale = scale and common_scale(np.concatenate([ends, due]), ends.max())
+            terms = [(network.weight[late], to_ticks(ends[late], scale) - to_ticks(due, scale), scale)]
+    total = sum(_weighted_sum(*term) for term in terms)
+    return int(total) if isinstance(total, Fraction) and total.denominator == 1 else plain(total)
+
+
+def _weighted_sum(weights: Floats, ticks: Floats, scale: int | None) -> Fraction | float:
+    """Exact where weights and times are decimals."""
+    weight_scale = common_scale(weights, weights.max(initial=0))
+    if scale is None or weight_scale is None:
+        with np.errstate(over="ignore"):
+            return float(weights @ ticks) / (scale or 1)
+    pairs = zip(to_ticks(weights, weight_scale).tolist(), ticks.tolist(), strict=True)
+    return Fraction(sum(int(weight) * int(tick) for weight, tick in pairs), scale * weight_scale)

@@ -1,0 +1,118 @@
+"""Host-side list scheduling for networks: exact decoding, and a dispatching rule to start from."""
+
+import heapq
+
+import numpy as np
+
+from jaxsched.problems.network import Network
+from jaxsched.problems.network_bounds import shortest_times, tails_of
+from jaxsched.problems.ticks import Floats, Ints
+
+
+def decode(network: Network, order: Ints, option: Ints, workers: Ints) -> tuple[Floats, Floats]:
+    """Starts and ends in ticks, each operation as early as the ones listed before it allow."""
+    machines = network.option_machine[option]
+    times = (network.ticks(network.option_time[option]) * network.speed_factors(workers)[machines]).tolist()
+    starts = network.ticks(network.release)[network.job].tolist()
+    free, lags = network.ticks(network.available).tolist(), network.ticks(network.lag).tolist()
+    ends, growth, machine = [0.0] * len(network), 1 + network.deterioration, machines.tolist()
+    successors = network.successors
+    for operation in order.tolist():
+        start = starts[operation] = max(starts[operation], free[machine[operation]])
+        end = ends[operation] = free[machine[operation]] = start * growth + times[operation]
+        for after in successors[operation]:
+            starts[after] = max(starts[after], end + lags[operation])
+    return np.array(starts), np.array(ends)
+
+
+def order_by(network: Network, *keys: Floats) -> Ints:
+    """Operations sorted by the keys, first key first, and by precedence where those tie."""
+    rank = np.argsort(network.topological)
+    return np.lexsort((rank, *reversed(keys)))
+
+
+def starting_workers(network: Network) -> Ints:
+    """Each cell's workers, shared out as evenly as its machines' limits allow."""
+    if not (staffing := network.staffing):
+        return np.zeros(0, np.int64)
+    workers = staffing.least.copy()
+    for cell, total in enumerate(staffing.cell_workers.tolist()):
+        machines = np.flatnonzero(staffing.cell == cell)
+        machines = machines[np.argsort((staffing.most - workers)[machines])]
+        spare = total - workers[machines].sum()
+        for done, machine in enumerate(machines):
+            extra = min(staffing.most[machine] - workers[machine], spare // (len(machines) - done))
+            workers[machine] += extra
+            spare -= extra
+    return workers
+
+
+def urgency(network: Network) -> Floats:
+    """Each operation's rank under the rule that suits the objective. The least goes first."""
+    times = shortest_times(network)
+    left = tails_of(network, times) + times
+    if network.objective == "makespan":
+        return np.argsort(order_by(network, -left)).astype(float)
+    weights = network.weight
+    if network.objective == "production_cost":
+        weights = np.bincount(network.job, network.cost)
+    keys = [np.bincount(network.job, times) / np.maximum(weights, 1e-200), np.arange(len(weights))]
+    if network.objective == "weighted_tardiness":
+        keys.insert(0, network.due)
+    return np.argsort(order_by(network, *(key[network.job] for key in keys), -left)).astype(float)
+
+
+def _balanced_options(network: Network) -> Ints:
+    """A machine for each operation: fast ones first, but away from those that fill up."""
+    times, machines = network.option_time.tolist(), network.option_machine.tolist()
+    loads, option = network.available.tolist(), network.first_option.copy()
+    weight = max(2.0, len(network) / len(network.machines) / 2)
+    for operation in np.argsort(network.option_count, kind="stable").tolist():
+        first = int(option[operation])
+        choices = range(first, first + network.option_count[operation])
+        best = option[operation] = min(choices, key=lambda o: loads[machines[o]] + weight * times[o])
+        loads[machines[best]] += times[best]
+    return option
+
+
+def dispatch(network: Network, rank: Floats, *, pooled: bool) -> tuple[Ints, Ints]:
+    """An order and options in which no machine waits while an operation waits for it.
+
+    With `pooled`, an operation's machines are identical and it takes whichever is free.
+    """
+    option = network.first_option.copy() if pooled else _balanced_options(network)
+    pool = network.option_machine[option].tolist()  # a pool goes by its first machine
+    sizes = dict(zip(pool, network.option_count.tolist() if pooled else [1] * len(pool), strict=True))
+    times, lags, ranks = network.option_time[option].tolist(), network.lag.tolist(), rank.tolist()
+    ready = network.release[network.job].tolist()
+    blockers = [len(before) for before in network.predecessors]
+    # An event is a time, whether it is a machine's, a pool, and an operation or a machine's offset.
+    events = [(ready[o], False, pool[o], o) for o in range(len(network)) if not blockers[o]]
+    for first, size in sizes.items():
+        events += [(float(network.available[first + m]), True, first, m) for m in range(size)]
+    heapq.heapify(events)
+    queues: dict[int, list[tuple[float, int]]] = {first: [] for first in sizes}
+    idle: dict[int, list[int]] = {first: [] for first in sizes}
+    order = []
+    while events:
+        now, touched = events[0][0], set()
+        while events and events[0][0] == now:
+            _, frees, first, number = heapq.heappop(events)
+            touched.add(first)
+            if frees:
+                idle[first].append(number)
+            else:
+                heapq.heappush(queues[first], (ranks[number], number))
+        for first in touched:
+            while queues[first] and idle[first]:
+                operation, offset = heapq.heappop(queues[first])[1], idle[first].pop()
+                order.append(operation)
+                option[operation] += offset
+                end = now * (1 + network.deterioration) + times[operation]
+                heapq.heappush(events, (end, True, first, offset))
+                for after in network.successors[operation]:
+                    ready[after] = max(ready[after], end + lags[operation])
+                    blockers[after] -= 1
+                    if not blockers[after]:
+                        heapq.heappush(events, (ready[after], False, pool[after], after))
+    return np.array(order), option

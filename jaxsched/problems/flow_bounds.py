@@ -1,0 +1,65 @@
+"""Lower bounds on the makespan of flow shops and two-stage shops. Times are in ticks."""
+
+import numpy as np
+
+from jaxsched.problems.ticks import Floats, Ints
+
+_MOST_PAIR_CELLS = 400_000  # machine pairs times jobs; keeps the bound to a few hundredths of a second
+
+
+def johnson_order(first: Floats, second: Floats) -> Ints:
+    """Johnson's optimal order of a two-machine shop, for each column."""
+    late = first >= second
+    return np.lexsort((np.where(late, -second, first), late), axis=0)
+
+
+def _two_machine_makespans(first: Floats, lags: Floats, second: Floats) -> Floats:
+    """The optimum for each column, with a waiting time between the machines (Mitten, 1959)."""
+    order = johnson_order(first + lags, second + lags)
+    first, lags, second = (np.take_along_axis(t, order, 0) for t in (first, lags, second))
+    return np.max(first.cumsum(0) + lags + second[::-1].cumsum(0)[::-1], axis=0)
+
+
+def flow_shop_bound(times: Floats, no_idle: bool) -> float:
+    """The best of the job, machine and machine-pair bounds (Lageweg et al., 1978)."""
+    jobs, machines = times.shape
+    done, loads = times.cumsum(1), times.sum(0)
+    heads, tails = (done - times).min(0), (done[:, -1:] - done).min(0)
+    ends = np.minimum(times[:, 0], times[:, -1]) * (machines > 1)
+    bound = max((heads + loads + tails).max(), (done[:, -1] + ends.sum() - ends).max())
+    if machines == 1:
+        return float(bound)
+    busiest = np.sort(np.argsort(-loads)[: max(2, int((2 * _MOST_PAIR_CELLS / jobs) ** 0.5))])
+    first, second = (busiest[side] for side in np.triu_indices(len(busiest), 1))
+    lags = done[:, second - 1] - done[:, first]
+    pairs = _two_machine_makespans(times[:, first], lags, times[:, second])
+    bound = max(bound, (heads[first] + pairs + tails[second]).max())
+    if no_idle:  # the least offsets between neighbouring machines add up
+        pairs = _two_machine_makespans(times[:, :-1], np.zeros_like(times[:, 1:]), times[:, 1:])
+        bound = max(bound, (pairs - loads[1:]).sum() + loads[-1])
+    return float(bound)
+
+
+def two_stage_bound(parts: Floats, assembly: Floats) -> float:
+    """The better of a bound from each stage."""
+    # With ample assembly machines it is optimal to make the longest assemblies first.
+    shortest = assembly.min(1)
+    order = np.argsort(-shortest)
+    bound = (parts[order].cumsum(0).max(1) + shortest[order]).max()
+
+    # The i-th assembly machine to start does so no sooner than the i-th job can be ready.
+    lines = assembly.shape[1]
+    ready = np.maximum(np.sort(parts, 0).cumsum(0).max(1), np.sort(parts.max(1)))
+    ready = ready[np.minimum(np.arange(lines), len(parts) - 1)]
+    # Any weighted mean of their ends is a bound. Weight moves to the machines that end last.
+    weights = np.full(lines, 1 / lines)
+    for turn in range(min(100, 1 + 20 * _MOST_PAIR_CELLS // assembly.size)):
+        line = (assembly * weights).argmin(1)
+        ends = np.bincount(line, assembly[np.arange(len(line)), line], lines)
+        ends[np.argsort(-weights)] += ready
+        bound = max(bound, weights @ ends * (1 - 1e-12))
+        if ends.max() <= bound:
+            break
+        weights *= np.exp((ends / ends.max() - 1) * 0.5 * 0.97**turn)
+        weights /= weights.sum()
+    return float(bound)

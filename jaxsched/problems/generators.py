@@ -1,0 +1,141 @@
+"""Seeded random shops, in the shapes of the four papers. Each is named after its sizes and seed."""
+
+import numpy as np
+
+from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
+from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
+from jaxsched.problems.limits import check_count, check_size
+from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
+
+__all__ = ["assembly_flow_shop", "flow_shop", "job_shop", "reentrant_shop", "worker_shop"]
+
+# Table 2 of Jiang: each cell's workers, its limits for a machine, and its machines' current workers.
+_CELLS = (
+    (8, 2, 6, (3, 5)),
+    (10, 2, 8, (5, 3)),
+    (6, 3, 6, (4,)),
+    (10, 2, 5, (4, 4, 3)),
+    (8, 2, 6, (3, 3)),
+    (12, 1, 4, (4, 2, 4)),
+)
+# Jiang and Yan's case study.
+_TEAMS = (3, 5, 4, 3, 4)
+_QUANTITIES = (3, 2, 4, 5, 2)
+_PASS_PROBABILITIES = (0.25, 0.5, 0.5, 0.5, 0.3)
+
+
+def _generator(seed: int, **sizes: int) -> np.random.Generator:
+    check_count(seed, "seed", 0)
+    for name, size in sizes.items():
+        check_count(size, name)
+    return np.random.default_rng(seed)
+
+
+def _tree(rng: np.random.Generator, size: int) -> list[list[str]]:
+    """Each operation's predecessors, in a random tree whose root is O1."""
+    before: list[list[str]] = [[] for _ in range(size)]
+    for child in range(1, size):
+        before[rng.integers(max(0, child - 3), child)].append(f"O{child + 1}")
+    return before
+
+
+def flow_shop(jobs: int = 20, machines: int = 5, *, no_idle: bool = False, seed: int = 0) -> FlowShop:
+    """Times from 1 to 99, as Taillard's."""
+    rng = _generator(seed, jobs=jobs, machines=machines)
+    check_size(jobs * machines, machines)
+    return FlowShop(rng.integers(1, 100, (jobs, machines)), no_idle, name=f"flow_{jobs}x{machines}_s{seed}")
+
+
+def assembly_flow_shop(
+    jobs: int = 30, machines: int = 4, assembly_machines: int = 2, *, balanced: bool = False, seed: int = 0
+) -> AssemblyFlowShop:
+    """Navaei et al.'s times: parts from 0 to 100, and assembly from 1 to 100.
+
+    The first stage is then the bottleneck. `balanced` lengthens assembly until both are as busy.
+    """
+    rng = _generator(seed, jobs=jobs, machines=machines, assembly_machines=assembly_machines)
+    check_size(jobs * (machines + 1), machines + assembly_machines, jobs * (machines + assembly_machines))
+    parts = rng.integers(0, 101, (jobs, machines))
+    longest = 50 * assembly_machines * (assembly_machines + 1) if balanced else 100
+    name = f"two_stage{'_balanced' * balanced}_{jobs}x{machines}x{assembly_machines}_s{seed}"
+    return AssemblyFlowShop(parts, rng.integers(1, longest + 1, (jobs, assembly_machines)), name=name)
+
+
+def job_shop(
+    jobs: int = 10,
+    machines: int = 5,
+    operations: int | None = None,
+    *,
+    flexibility: int = 1,
+    assembly: bool = False,
+    objective: str = "makespan",
+    seed: int = 0,
+) -> JobShop:
+    """Jobs of `operations` each (by default one for each machine), with times from 1 to 99.
+
+    An operation has up to `flexibility` machines. With `assembly` a job is a tree, not a chain.
+    """
+    size = machines if operations is None else operations
+    rng = _generator(seed, jobs=jobs, machines=machines, operations=size, flexibility=flexibility)
+    check_size(jobs * size, machines, jobs * size * min(flexibility, machines))
+    made = []
+    for job in range(jobs):
+        route, before, steps = np.resize(rng.permutation(machines), size), _tree(rng, size), []
+        for step in range(size):
+            able = [route[step], *rng.integers(machines, size=min(flexibility, machines) - 1)]
+            times = {f"M{machine + 1}": int(rng.integers(1, 100)) for machine in able}
+            steps.append(Operation(f"O{step + 1}", times, before[step] if assembly else None))
+        due = int(50 * size * (1 + rng.random() * jobs / machines)) if objective == "weighted_tardiness" else None
+        weight = 1 if objective == "makespan" else int(rng.integers(1, 6))
+        made.append(Job(f"J{job + 1}", steps, due=due, weight=weight))
+    names = [f"M{machine + 1}" for machine in range(machines)]
+    return JobShop(made, names, objective=objective, name=f"job_{jobs}x{machines}_s{seed}")
+
+
+def worker_shop(
+    jobs: int = 6, operations: int = 15, *, worker_effect: float = 0.5, deterioration: float = 0.1, seed: int = 0
+) -> JobShop:
+    """Jiang's 13 machines in 6 cells, with random product trees and times from 2 to 25."""
+    rng = _generator(seed, jobs=jobs, operations=operations)
+    check_size(jobs * operations, 13)
+    machines: list[Machine] = []
+    for number, (_, least, most, counts) in enumerate(_CELLS, 1):
+        for current in counts:
+            cost = int(rng.integers(50, 151))
+            machines.append(Machine(f"M{len(machines) + 1}", 0, f"MC{number}", least, most, current, cost))
+    cells = [Cell(f"MC{number}", row[0]) for number, row in enumerate(_CELLS, 1)]
+
+    def operation(number: int, before: list[str]) -> Operation:
+        cell = cells[rng.integers(len(cells))].name
+        times = {machine.name: int(rng.integers(2, 26)) for machine in machines if machine.cell == cell}
+        return Operation(f"O{number}", times, before, int(rng.integers(1, 11)))
+
+    return JobShop(
+        [Job(f"P{job + 1}", [operation(*pair) for pair in enumerate(_tree(rng, operations), 1)]) for job in range(jobs)],
+        machines,
+        objective="production_cost",
+        cells=cells,
+        worker_effect=worker_effect,
+        deterioration=deterioration,
+        name=f"workers_{jobs}x{operations}_s{seed}",
+    )
+
+
+def reentrant_shop(products: int = 5, operations: int = 10, *, scale: int = 1, seed: int = 0) -> ReentrantShop:
+    """Jiang and Yan's 19 teams, quantities and pass probabilities, with random product trees.
+
+    `scale` multiplies the quantities.
+    """
+    rng = _generator(seed, products=products, operations=operations, scale=scale)
+    check_size(products * operations * scale, sum(_TEAMS))
+    classes = [TeamClass(name, teams, rng.integers(6, size=teams).tolist()) for name, teams in zip("ABCDE", _TEAMS, strict=True)]
+    made = []
+    for number in range(products):
+        steps = [
+            Step(f"O{step}", classes[rng.integers(5)].name, int(rng.integers(2, 21)), before)
+            for step, before in enumerate(_tree(rng, operations), 1)
+        ]
+        quantity, chance = scale * _QUANTITIES[number % 5], _PASS_PROBABILITIES[number % 5]
+        made.append(Product(f"P{number + 1}", quantity, chance, steps, int(rng.integers(1, 6)), int(rng.integers(1, 6))))
+    return ReentrantShop(classes, made, name=f"reentrant_{sum(p.quantity for p in made)}_s{seed}")

@@ -1,0 +1,178 @@
+"""Any shop as one flat table of operations, which the checker and the job-shop decoder share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxsched.problems.schedule import Schedule
+from jaxsched.problems.ticks import Floats, Ints, common_scale, to_ticks
+
+
+@dataclass(frozen=True, eq=False)
+class Staffing:
+    """Workers on the staffed machines, each array in the order of `machines`."""
+
+    machines: Ints
+    cell: Ints
+    least: Ints
+    most: Ints
+    current: Ints
+    change_cost: Floats
+    cell_names: tuple[str, ...]
+    cell_workers: Ints
+    effect: float
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Operations are numbered job by job. Times are in the user's unit."""
+
+    jobs: tuple[str, ...]
+    machines: tuple[str, ...]
+    names: tuple[str, ...]  # [operations]
+    job: Ints  # [operations]
+    # An operation's machines are a slice of the options, and operations may share one.
+    first_option: Ints  # [operations]
+    option_count: Ints  # [operations]
+    option_machine: Ints  # [options]
+    option_time: Floats  # [options]
+    arcs: Ints  # [arcs, 2]: before, after
+    # A number in place of an array stands for the same value everywhere.
+    lag: Any = 0.0  # [operations]: the wait between its end and any successor's start
+    cost: Any = 1.0  # [operations]
+    release: Any = 0.0  # [jobs]
+    due: Any = np.inf  # [jobs]
+    weight: Any = 1.0  # [jobs]
+    available: Any = 0.0  # [machines]
+    objective: str = "makespan"
+    passes: tuple[int, ...] | None = None  # [operations]
+    same_order: int = 0  # this many first machines take the jobs in one order
+    no_idle: bool = False
+    deterioration: float = 0.0
+    staffing: Staffing | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        sizes = {"lag": self.names, "cost": self.names, "available": self.machines}
+        for name, like in (sizes | dict.fromkeys(("release", "due", "weight"), self.jobs)).items():
+            object.__setattr__(self, name, np.zeros(len(like)) + getattr(self, name))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def horizon(self) -> float:
+        """No schedule without needless waiting or deterioration ends later."""
+        starts = np.unique(self.first_option)
+        longest = np.maximum.reduceat(self.option_time, starts)[np.searchsorted(starts, self.first_option)]
+        return float(longest.sum() + self.lag.sum() + max(self.release.max(), self.available.max()))
+
+    @cached_property
+    def times(self) -> Floats:
+        """Every time that a start or an end can be a sum of."""
+        return np.concatenate([self.option_time, self.lag, self.release, self.available])
+
+    @cached_property
+    def scale(self) -> int | None:
+        """Ticks per time unit, or None where times are not whole in any."""
+        if self.deterioration or (self.staffing and self.staffing.effect):
+            return None
+        return common_scale(self.times, self.horizon)
+
+    def ticks(self, values: Any) -> Floats:
+        return to_ticks(values, self.scale)
+
+    @cached_property
+    def job_names(self) -> tuple[str, ...]:
+        return tuple(self.jobs[job] for job in self.job.tolist())
+
+    @cached_property
+    def machine_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.machines)}
+
+    @cached_property
+    def predecessors(self) -> list[list[int]]:
+        return neighbours(len(self), self.arcs[:, ::-1])
+
+    @cached_property
+    def successors(self) -> list[list[int]]:
+        return neighbours(len(self), self.arcs)
+
+    @cached_property
+    def topological(self) -> list[int]:
+        return topological_order(self.predecessors)
+
+    @cached_property
+    def _option_keys(self) -> tuple[Ints, Ints]:
+        starts = np.unique(self.first_option)
+        owner = np.repeat(starts, np.diff(starts, append=len(self.option_machine)))
+        keys = owner * len(self.machines) + self.option_machine
+        order = np.argsort(keys)
+        return keys[order], order
+
+    def options_on(self, machine: Ints) -> Ints:
+        """For each operation, the option that runs it on the given machine, or -1."""
+        keys, order = self._option_keys
+        wanted = self.first_option * len(self.machines) + machine
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, order[found], -1)
+
+    def speed_factors(self, workers: Ints) -> Floats:
+        """What each machine's times are multiplied by, given the staffed machines' workers."""
+        factors = np.ones(len(self.machines))
+        if staffing := self.staffing:
+            factors[staffing.machines] = 1 - staffing.effect * (1 - staffing.least / workers)
+        return factors
+
+    def describe(self, operation: int) -> str:
+        of_pass = f", pass {self.passes[operation]}" if self.passes else ""
+        return f"operation {self.names[operation]!r} of job {self.job_names[operation]!r}{of_pass}"
+
+    def schedule(self, machine: Ints, starts: Floats, ends: Floats, workers: Any = ()) -> Schedule:
+        """Name the machines, and turn ticks into time units."""
+        staffed = self.staffing.machines.tolist() if self.staffing else ()
+        return Schedule(
+            self.job_names,
+            self.names,
+            [self.machines[number] for number in machine.tolist()],
+            starts / (self.scale or 1),
+            ends / (self.scale or 1),
+            self.passes,
+            {self.machines[m]: int(count) for m, count in zip(staffed, workers, strict=True)},
+        )
+
+
+def neighbours(count: int, arcs: Ints) -> list[list[int]]:
+    """For each node, the heads of the arcs that leave it."""
+    result: list[list[int]] = [[] for _ in range(count)]
+    for tail, head in arcs.tolist():
+        result[tail].append(head)
+    return result
+
+
+class CycleError(ValueError):
+    """Its one argument lists the nodes of a cycle, each before the next."""
+
+
+def topological_order(predecessors: Sequence[Sequence[int]]) -> list[int]:
+    """Depth first: the listed order where that is feasible, and a tree's subtrees unbroken."""
+    order: list[int] = []
+    seen, done = [False] * len(predecessors), [False] * len(predecessors)
+    for root in range(len(predecessors)):
+        if seen[root]:
+            continue
+        seen[root], path = True, [(root, iter(predecessors[root]))]
+        while path:
+            before = next(path[-1][1], None)
+            if before is None:
+                order.append(path.pop()[0])
+                done[order[-1]] = True
+            elif not seen[before]:
+                seen[before] = True
+                path.append((before, iter(predecessors[before])))
+            elif not done[before]:
+                nodes = [node for node, _ in path]
+                raise CycleError([before, *reversed(nodes[nodes.index(before) + 1 :])])
+    return order

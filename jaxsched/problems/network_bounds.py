@@ -1,0 +1,148 @@
+"""Lower bounds for job shops and re-entrant shops, for each objective."""
+
+import heapq
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxsched.problems.checker import job_ends
+from jaxsched.problems.network import Network
+from jaxsched.problems.ticks import Floats, Ints
+
+_MOST_POOL_CELLS = 20_000_000  # machine sets times operations
+
+
+def shortest_times(network: Network) -> Floats:
+    """Each operation's time in ticks on its fastest machine, with that machine fully staffed."""
+    most = network.staffing.most if network.staffing else np.zeros(0, np.int64)
+    times = network.ticks(network.option_time) * network.speed_factors(most)[network.option_machine]
+    return _least_over_options(network, times)
+
+
+def _least_over_options(network: Network, values: Floats) -> Floats:
+    starts = np.unique(network.first_option)
+    return np.minimum.reduceat(values, starts)[np.searchsorted(starts, network.first_option)]
+
+
+def tails_of(network: Network, times: Floats) -> Floats:
+    """The longest path after each operation's end."""
+    tails, lags, lengths = [0.0] * len(network), network.ticks(network.lag).tolist(), times.tolist()
+    for operation in reversed(network.topological):
+        for after in network.successors[operation]:
+            tails[operation] = max(tails[operation], lags[operation] + lengths[after] + tails[after])
+    return np.array(tails)
+
+
+def heads_of(network: Network, times: Floats) -> Floats:
+    available = _least_over_options(network, network.available[network.option_machine])
+    heads = network.ticks(np.maximum(network.release[network.job], available)).tolist()
+    growth, lengths = 1 + network.deterioration, (times + network.ticks(network.lag)).tolist()
+    for operation in network.topological:
+        for after in network.successors[operation]:
+            heads[after] = max(heads[after], heads[operation] * growth + lengths[operation])
+    return np.array(heads)
+
+
+def machine_sets(network: Network) -> tuple[list[frozenset[int]], Ints]:
+    """The distinct sets of eligible machines, and each operation's."""
+    starts, slice_of = np.unique(network.first_option, return_inverse=True)
+    machines, numbers = network.option_machine.tolist(), dict[frozenset[int], int]()
+    slices = zip(starts.tolist(), [*starts[1:].tolist(), len(machines)], strict=True)
+    found = [numbers.setdefault(frozenset(machines[a:b]), len(numbers)) for a, b in slices]
+    return list(numbers), np.array(found)[slice_of]
+
+
+def _pools(network: Network) -> Iterator[tuple[int, Ints]]:
+    """Sizes of machine sets, each with the operations that have no machine outside it."""
+    sets, set_of = machine_sets(network)
+    pools = [frozenset().union(*sets), *sorted(sets, key=len)]
+    for pool in list(dict.fromkeys(pools))[: _MOST_POOL_CELLS // (len(network) + 50 * len(sets))]:
+        yield len(pool), np.flatnonzero(np.array([each <= pool for each in sets])[set_of])
+
+
+def _preemptive_makespan(heads: Floats, times: Floats, tails: Floats) -> float:
+    """Jackson's preemptive schedule of one machine."""
+    waiting = sorted(zip(heads.tolist(), (-tails).tolist(), times.tolist(), strict=True), reverse=True)
+    ready: list[tuple[float, float]] = []
+    now = bound = 0.0
+    while waiting or ready:
+        now = now if ready else max(now, waiting[-1][0])
+        while waiting and waiting[-1][0] <= now:
+            heapq.heappush(ready, waiting.pop()[1:])
+        minus_tail, left = heapq.heappop(ready)
+        if waiting and now + left > waiting[-1][0]:
+            heapq.heappush(ready, (minus_tail, left - (waiting[-1][0] - now)))
+            now = waiting[-1][0]
+        else:
+            now += left
+            bound = max(bound, now - minus_tail)
+    return bound
+
+
+def _pool_makespan(size: int, heads: Floats, times: Floats, tails: Floats) -> float:
+    if size == 1:
+        return _preemptive_makespan(heads, times, tails)
+    # Each machine in use has a first and a last operation, but any number of them may be in use.
+    margins = (np.sort(heads)[:size] + np.sort(tails)[:size]).cumsum()
+    return float(((times.sum() + margins) / np.arange(1, len(margins) + 1)).min())
+
+
+def _smith_sum(weights: Floats, loads: Floats, size: int) -> float:
+    """The least weighted sum of ends on one machine that is as fast as the whole pool."""
+    order = np.argsort(loads / np.maximum(weights, 1e-200))
+    return float(weights[order] @ loads[order].cumsum()) / size
+
+
+def network_bound(network: Network) -> float:
+    """A lower bound on the objective, in the user's unit and not yet rounded."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        times = shortest_times(network)
+        heads = heads_of(network, times)
+        times = times + network.deterioration * heads
+        bound = _BOUNDS[network.objective](network, heads, times) / (network.scale or 1)
+    if network.objective == "production_cost" and (staffing := network.staffing):
+        nearest = np.clip(staffing.current, staffing.least, staffing.most)
+        bound += float(staffing.change_cost @ np.abs(nearest - staffing.current))
+    return bound
+
+
+def _makespan(network: Network, heads: Floats, times: Floats) -> float:
+    tails = tails_of(network, times)
+    pools = (_pool_makespan(size, heads[o], times[o], tails[o]) for size, o in _pools(network))
+    return float(max((heads + times).max(), *pools))
+
+
+def _job_sum(network: Network, heads: Floats, times: Floats) -> float:
+    """Weighted tardiness, of which weighted completion is the case that all is due at once."""
+    tardiness = network.objective == "weighted_tardiness"
+    due = network.due * (network.scale or 1) if tardiness else np.zeros(len(network.jobs))
+    alone = network.weight * np.maximum(job_ends(network, heads + times) - due, 0)
+    tails, bound = tails_of(network, times), alone.sum()
+    for size, operations in _pools(network):
+        operations = operations[np.isfinite(due[network.job[operations]])]
+        if len(operations):
+            jobs, first = np.unique(network.job[operations], return_index=True)
+            shift = heads[operations].min() + np.minimum.reduceat(tails[operations], first) - due[jobs]
+            weights, loads = network.weight[jobs], np.add.reduceat(times[operations], first)
+            others = alone.sum() - alone[jobs].sum()
+            bound = max(bound, others + _smith_sum(weights, loads, size) + weights @ shift)
+    return float(bound)
+
+
+def _production_cost(network: Network, heads: Floats, times: Floats) -> float:
+    sets, set_of = machine_sets(network)
+    order = np.argsort(set_of, kind="stable")
+    bound = 0.0
+    for pool, own in zip(sets, np.split(order, np.bincount(set_of).cumsum()[:-1]), strict=True):
+        costs = network.cost[own]
+        queued = _smith_sum(costs, times[own], len(pool)) + costs.sum() * heads[own].min()
+        bound += max(float(costs @ (heads[own] + times[own])), float(queued))
+    return bound
+
+
+_BOUNDS = {
+    "makespan": _makespan,
+    "weighted_completion": _job_sum,
+    "weighted_tardiness": _job_sum,
+    "production_cost": _production_cost,
+}

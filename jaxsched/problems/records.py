@@ -1,0 +1,61 @@
+"""Turning nested dicts and lists into typed records, with errors that say where."""
+
+import re
+import typing
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import msgspec
+
+from jaxsched.errors import InputError, some, unknown
+from jaxsched.problems.network import CycleError, topological_order
+
+R = TypeVar("R", bound="Record")
+
+
+class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A part of a shop. Wherever one is expected, a dict with its JSON keys does too."""
+
+
+def _builtin(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise InputError(f"cannot use {value!r} in a shop")
+
+
+def records(values: Any, kind: type[R], key: str) -> tuple[R, ...]:
+    """Validate the types of a list of records or dicts."""
+    try:
+        data = msgspec.to_builtins(values, enc_hook=_builtin)
+        return msgspec.convert(data, tuple[kind, ...])  # type: ignore[valid-type]
+    except msgspec.ValidationError as error:
+        cause, _, path = str(error).partition(" - at ")
+        path = path.rstrip("`").partition("$")[2]
+    if wrong := re.fullmatch("Object contains unknown field `(.*)`", cause, re.DOTALL):
+        for step in re.findall(r"\.(\w+)", path):
+            field = next(f for f in msgspec.structs.fields(kind) if f.encode_name == step)
+            kind = typing.get_args(field.type)[0]
+        cause = str(unknown("key", wrong[1], (f.encode_name for f in msgspec.structs.fields(kind))))
+    cause = cause.replace("Object missing required field", "missing key").replace("`float`", "a number")
+    raise InputError(f"{key}{path}: {cause[0].lower()}{cause[1:]}")
+
+
+def precedence(operations: Sequence[Any], *, chain: bool) -> list[list[int]]:
+    """Each operation's predecessors, by position. Unknown names and cycles are refused."""
+    if chain:
+        return [[position - 1] if position else [] for position in range(len(operations))]
+    positions = {operation.name: position for position, operation in enumerate(operations)}
+    before = []
+    for operation in operations:
+        for name in operation.after or ():
+            if name not in positions:
+                cause = unknown("predecessor", name, positions)
+                raise InputError(f"operation {operation.name!r}: {cause}")
+        before.append([positions[name] for name in dict.fromkeys(operation.after or ())])
+    try:
+        topological_order(before)
+    except CycleError as error:
+        names = [operations[position].name for position in error.args[0]]
+        cycle = " -> ".join([*names, names[0]]) if len(names) <= 50 else some(names, 50)
+        raise InputError(f"the precedence has a cycle: {cycle}") from None
+    return before

@@ -1,0 +1,102 @@
+"""What a search returns."""
+
+import html
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from jaxsched.problems.base import Problem
+from jaxsched.problems.schedule import Schedule
+
+
+class Improvement(NamedTuple):
+    """A point of a search's history: the best objective at that moment."""
+
+    seconds: float
+    iteration: int
+    objective: float
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """A checked schedule and how it was found. docs/formats.md describes each field."""
+
+    instance: str = ""
+    algorithm: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    objective: float
+    lower_bound: float = 0
+    stop_reason: str = ""
+    evaluations: int = 0
+    compile_seconds: float = 0.0
+    search_seconds: float = 0.0
+    objective_name: str | None = None
+    no_idle: bool = False
+    iterations: int = 0
+    budget: dict[str, float | None] = field(default_factory=dict)
+    islands: int = 1
+    device: str = ""
+    device_share: float = 1.0
+    versions: dict[str, str] = field(default_factory=dict)
+    fingerprint: str = ""
+    size: str = ""
+    command: str | None = None
+    expected_cost: dict[str, float] | None = None
+    priorities: dict[str, dict[str, float]] | None = None
+    history: tuple[Improvement, ...] = ()
+    schedule: Schedule
+    problem: Problem | None = field(default=None, compare=False)
+
+    @property
+    def workers(self) -> dict[str, int]:
+        return self.schedule.workers
+
+    @property
+    def gap(self) -> float:
+        """The most by which the objective can exceed the optimum, as a share of the optimum."""
+        if self.objective <= self.lower_bound:
+            return 0.0
+        return self.objective / self.lower_bound - 1 if self.lower_bound else math.inf
+
+    def summary(self) -> list[tuple[str, str]]:
+        """Labels and texts for people."""
+        if self.gap == 0:
+            quality = "proved optimal"
+        elif self.lower_bound:
+            quality = f"at most {self.gap:.2%} above the optimum"
+        else:
+            quality = "no better bound is known"
+        settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
+        lines = [
+            ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
+            *(("Read", note) for note in (self.problem.notes if self.problem else ())),
+            ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
+            ((self.objective_name or "objective").replace("_", " ").capitalize(), f"{self.objective:.15g}"),
+            ("Lower bound", f"{self.lower_bound:.15g} ({quality})"),
+        ]
+        if cost := self.expected_cost:
+            spread = f"standard error {cost['standard_error']:.3g}, {cost['scenarios']:,.0f} fresh scenarios"
+            lines.append(("Simulated mean", f"{cost['mean']:.6g} ({spread})"))
+        if self.workers:
+            lines.append(("Workers", ", ".join(f"{name}: {n}" for name, n in self.workers.items())))
+        work = f"{self.iterations:,} iterations, {self.evaluations:,} evaluations"
+        return [
+            *lines,
+            ("Stopped", f"{self.stop_reason.replace('_', ' ')}, after {work}"),
+            ("Time", f"{self.search_seconds:.2f} s of search, {self.compile_seconds:.2f} s of compilation"),
+            ("Device", f"{self.device}, {self.islands} island{'s' * (self.islands != 1)}"),
+        ]
+
+    def __str__(self) -> str:
+        lines = self.summary()
+        width = max(len(label) for label, _ in lines)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in lines)
+
+    def __repr__(self) -> str:
+        return f"<{self.algorithm} on {self.instance}: objective {self.objective}, bound {self.lower_bound}>"
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align:left">{}</td>'.format
+        rows = (f"<tr><th>{label}</th>{cell(html.escape(text))}</tr>" for label, text in self.summary())
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'

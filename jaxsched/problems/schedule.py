@@ -1,0 +1,109 @@
+"""A schedule: where and when each operation runs."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsched.errors import InputError, unknown
+from jaxsched.problems.ticks import Floats, plain, plain_list
+
+COLUMNS = ("job", "operation", "machine", "start", "end", "pass")
+
+
+class Row(NamedTuple):
+    """One operation of a schedule. `pass_number` counts from 1, in re-entrant shops only."""
+
+    job: str
+    operation: str
+    machine: str
+    start: float
+    end: float
+    pass_number: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Columns of equal length, which also read as a sequence of `Row`."""
+
+    jobs: Sequence[str]
+    operations: Sequence[str]
+    machines: Sequence[str]
+    starts: Floats
+    ends: Floats
+    passes: Sequence[int] | None = None
+    workers: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_rows(
+        cls, rows: Iterable[Row | Mapping[str, Any]], workers: Mapping[str, int] | None = None
+    ) -> "Schedule":
+        """Build a schedule from `Row`s, or from dicts with the keys of a result file."""
+        checked = [_checked_row(row, number) for number, row in enumerate(rows, 1)]
+        jobs, operations, machines, starts, ends, passes = ([row[i] for row in checked] for i in range(6))
+        return cls(
+            jobs,
+            operations,
+            machines,
+            np.array(starts, np.float64),
+            np.array(ends, np.float64),
+            [1 if n is None else int(n) for n in passes] if set(passes) - {None} else None,
+            dict(workers or {}),
+        )
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        """The rows as in a result file, ready for `pandas.DataFrame`."""
+        rows = [
+            {"job": job, "operation": operation, "machine": machine, "start": start, "end": end}
+            for job, operation, machine, start, end in zip(*self._columns(), strict=True)
+        ]
+        for row, number in zip(rows, self.passes or (), strict=False):
+            row["pass"] = number
+        return rows
+
+    def _columns(self) -> list[Sequence[Any]]:
+        return [self.jobs, self.operations, self.machines, plain_list(self.starts), plain_list(self.ends)]
+
+    def __len__(self) -> int:
+        return len(self.jobs)
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(Row, *self._columns(), self.passes or [None] * len(self))
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        names = self.jobs[index], self.operations[index], self.machines[index]
+        number = self.passes[index] if self.passes else None
+        return Row(*names, plain(self.starts[index]), plain(self.ends[index]), number)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Schedule):
+            return NotImplemented
+        return list(self) == list(other) and self.workers == other.workers
+
+    def __repr__(self) -> str:
+        return f"Schedule({len(self)} operations, ending at {plain(self.ends.max(initial=0))})"
+
+
+def _checked_row(row: Any, number: int) -> tuple[Any, ...]:
+    place = f"schedule row {number}"
+    if isinstance(row, Mapping):
+        for key in row.keys() - set(COLUMNS):
+            raise InputError(f"{place}: {unknown('key', key, COLUMNS)}")
+        row = tuple(row.get(key) for key in COLUMNS)
+    if not isinstance(row, tuple) or len(row) != len(COLUMNS):
+        raise InputError(f"{place} must have a job, an operation, a machine, a start and an end")
+    for key, value in zip(COLUMNS, row, strict=True):
+        if key in COLUMNS[:3]:
+            valid, wanted = isinstance(value, str), "a name"
+        else:
+            valid = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1.79e308  # type: ignore[operator]
+            wanted = "a finite number"
+        if key == "pass":
+            valid, wanted = value is None or (valid and value == int(value)), "a whole number"
+        if not valid:
+            raise InputError(f"{place}: {key} must be {wanted}, not {value!r}")
+    return row

@@ -1,0 +1,44 @@
+"""Taillard's (1993) flow shops ta001-ta120 and job shops ta01-ta80, generated from their seeds."""
+
+import csv
+import functools
+from collections.abc import Callable
+from importlib import resources
+
+from jaxsched.problems.base import Problem
+from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.job_shop import Job, JobShop, Operation
+
+
+@functools.cache
+def catalogue() -> dict[str, dict[str, str]]:
+    """Each instance's size and seeds, by name."""
+    text = resources.files("jaxsched").joinpath("data/taillard_seeds.csv").read_text()
+    return {row["name"]: row for row in csv.DictReader(text.splitlines())}
+
+
+def _generator(seed: int) -> Callable[[int, int], int]:
+    def draw(low: int, high: int) -> int:
+        nonlocal seed
+        seed = seed * 16807 % (2**31 - 1)
+        return low + seed * (high - low + 1) // (2**31 - 1)
+
+    return draw
+
+
+def taillard(name: str) -> Problem:
+    row = catalogue()[name]
+    jobs, machines = map(int, row["size"].split("x"))
+    draw = _generator(int(row["time_seed"]))
+    if not row["machine_seed"]:
+        times = [[draw(1, 99) for _ in range(jobs)] for _ in range(machines)]
+        return FlowShop(list(zip(*times, strict=True)), name=name)
+    pick, routed = _generator(int(row["machine_seed"])), []
+    for job in range(1, jobs + 1):
+        route = list(range(machines))
+        for step in range(machines):
+            other = pick(step, machines - 1)
+            route[step], route[other] = route[other], route[step]
+        steps = [Operation(f"J{job}.{k}", {f"M{m}": draw(1, 99)}) for k, m in enumerate(route, 1)]
+        routed.append(Job(f"J{job}", steps))
+    return JobShop(routed, [f"M{machine}" for machine in range(machines)], name=name)

@@ -1,0 +1,1 @@
+"""Many runs: batching, the folder that stores them, Ray, and reports."""

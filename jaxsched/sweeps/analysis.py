@@ -1,0 +1,116 @@
+"""Gaps and paired tests over the runs of a sweep."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsched.sweeps.store import Record
+
+_LEAST_INSTANCES = 6  # a signed-rank test of fewer pairs cannot reach 5%
+
+
+class Scored(NamedTuple):
+    record: Record
+    group: str  # the size, and the variant where it is not the plain makespan
+    instance: str  # its fingerprint
+    algorithm: str  # with the parameters and budget that tell it from its namesakes
+    reference: float
+    known: bool  # whether the reference is a best-known value, and not the sweep's best
+
+    def gap_of(self, objective: Any) -> Any:
+        """In percent. A reference of 0, as tardiness can have, counts as 1."""
+        return 100 * (objective - self.reference) / (self.reference or 1)
+
+    @property
+    def gap(self) -> float:
+        return float(self.gap_of(self.record.objective))
+
+
+def _settings(record: Record) -> dict[str, Any]:
+    return record.parameters | record.budget
+
+
+def score(records: Sequence[Record], given: Mapping[str, float], published: Mapping[str, float]) -> list[Scored]:
+    """Measure each run against a given value, a published one, or else the sweep's best."""
+    values: dict[tuple[str, str], set[str]] = defaultdict(set)
+    best: dict[str, float] = {}
+    contents: dict[tuple[str, bool, str], set[str]] = defaultdict(set)
+    for record in records:
+        for key, value in _settings(record).items():
+            values[record.algorithm, key].add(repr(value))
+        instance = record.fingerprint or record.instance
+        best[instance] = min(record.objective, best.get(instance, np.inf))
+        contents[record.instance, record.no_idle, record.objective_name].add(instance)
+    scored = []
+    for record in records:
+        instance = record.fingerprint or record.instance
+        variant = "no-idle" if record.no_idle else record.objective_name.replace("makespan", "").replace("_", " ")
+        known = given.get(record.instance.lower(), None if variant else published.get(record.instance.lower()))
+        if len(contents[record.instance, record.no_idle, record.objective_name]) > 1 or (known or 0) < record.lower_bound:
+            known = None  # the value is for another shop of this name
+        differing = ", ".join(
+            f"{key}={value}"
+            for key, value in _settings(record).items()
+            if len(values[record.algorithm, key]) > 1 and value is not None
+        )
+        label = record.algorithm + (f" ({differing})" if differing else "")
+        reference = best[instance] if known is None else known
+        scored.append(Scored(record, f"{record.size} {variant}".strip(), instance, label, reference, known is not None))
+    return scored
+
+
+def grouped(runs: Sequence[Scored], *fields: str) -> dict[Any, list[Scored]]:
+    groups = defaultdict(list)
+    for run in runs:
+        key = tuple(getattr(run, field) for field in fields)
+        groups[key if len(fields) > 1 else key[0]].append(run)
+    return groups
+
+
+def _size_order(group: str) -> tuple[Any, ...]:
+    size, _, variant = group.partition(" ")
+    return variant, [int(part) for part in size.split("x") if part.isdigit()]
+
+
+def gap_table(runs: Sequence[Scored]) -> list[list[Any]]:
+    """Over each instance's seeds: the best, mean and standard deviation, averaged over instances."""
+    groups = sorted(grouped(runs, "group", "algorithm").items(), key=lambda item: (_size_order(item[0][0]), item[0][1]))
+    groups += [(("all", algorithm), own) for algorithm, own in sorted(grouped(runs, "algorithm").items())]
+    rows: list[list[Any]] = [["size", "algorithm", "instances", "runs", "best gap %", "mean gap %", "spread %", "seconds", "device share"]]
+    for (group, algorithm), own in groups:
+        gaps = [np.array([run.gap for run in seeds]) for seeds in grouped(own, "instance").values()]
+        figures = np.mean([(g.min(), g.mean(), g.std(ddof=min(1, len(g) - 1))) for g in gaps], axis=0)
+        usage = np.mean([(run.record.search_seconds, run.record.device_share) for run in own], axis=0)
+        rows.append([group, algorithm, len(gaps), len(own), *figures.tolist(), *usage.tolist()])
+    return rows
+
+
+def mean_gaps(runs: Sequence[Scored]) -> dict[str, float]:
+    return {instance: float(np.mean([run.gap for run in own])) for instance, own in grouped(runs, "instance").items()}
+
+
+def significance_table(runs: Sequence[Scored]) -> list[list[Any]]:
+    """Wilcoxon's signed-rank test for each pair of algorithms, with Holm's correction."""
+    from scipy.stats import wilcoxon
+
+    rows: list[list[Any]] = []
+    algorithms = sorted(grouped(runs, "algorithm").items())
+    for (first, ours), (second, theirs) in itertools.combinations(algorithms, 2):
+        sides: list[dict[Any, float]] = [mean_gaps(ours), mean_gaps(theirs)]
+        by_instance = len(sides[0].keys() & sides[1].keys()) >= _LEAST_INSTANCES
+        if not by_instance:
+            sides = [{(run.instance, run.record.seed): run.gap for run in own} for own in (ours, theirs)]
+        differences = np.round([sides[0][key] - sides[1][key] for key in sides[0] if key in sides[1]], 12)
+        if len(differences):
+            p = float(wilcoxon(differences).pvalue) if differences.any() else 1.0
+            signs = Counter(np.sign(differences))
+            unit = "instances" if by_instance else "runs"
+            rows.append([first, second, unit, len(differences), signs[-1], signs[1], float(differences.mean()), p])
+    corrected = 0.0
+    for rank, row in enumerate(sorted(rows, key=lambda row: row[-1])):
+        corrected = min(1.0, max(corrected, row[-1] * (len(rows) - rank)))
+        row.append(corrected)
+    return [["first", "second", "paired by", "pairs", "first wins", "second wins", "gap difference %", "p", "p (Holm)"], *rows]

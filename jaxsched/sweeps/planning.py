@@ -1,0 +1,144 @@
+"""From what a researcher names to the runs that it stands for."""
+
+import hashlib
+import itertools
+import json
+import os
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxsched.algorithms import BY_NAME, Algorithm, configured
+from jaxsched.algorithms.base import name_of
+from jaxsched.engine.runs import Budget, check_seed, parameters_of
+from jaxsched.errors import InputError, unknown
+from jaxsched.formats.reading import instances_in, read, with_options
+from jaxsched.problems.base import Problem
+from jaxsched.problems.limits import check_count
+
+_NOT_INSTANCES = (".md", ".rst", ".png", ".svg", ".pdf", ".html", ".py", ".ipynb", ".sh", ".log")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Something that `read` takes, and which instance of it."""
+
+    origin: Any
+    instance: str | None = None
+
+    def __str__(self) -> str:
+        if not isinstance(self.origin, str | Path):
+            return str(getattr(self.origin, "name", "") or "unnamed")
+        return str(self.origin) + (f" ({self.instance})" if self.instance else "")
+
+    def load(self, no_idle: bool = False, objective: str | None = None, format: str | None = None) -> Problem:
+        """Each option applies to the shops that have it."""
+        problem = self.origin
+        if not isinstance(problem, Problem):
+            problem = read(problem, instance=self.instance, format=format)
+        return with_options(problem, no_idle and problem.kind == "flow_shop", objective if problem.kind == "job_shop" else None)
+
+
+class Order(NamedTuple):
+    """One run that is asked for."""
+
+    problem: Problem
+    algorithm: Algorithm
+    seed: int
+    budget: Budget
+    tag: Any = None  # the caller's own
+
+
+def sources_of(items: Any, skip: Path | None = None) -> list[Source]:
+    """Folders give their files, and collections their instances."""
+    if isinstance(items, str | os.PathLike | Problem | dict) or hasattr(items, "columns"):
+        items = [items]
+    sources = []
+    for item in items:
+        if not isinstance(item, str | os.PathLike):
+            sources.append(Source(item))
+            continue
+        paths = _files_in(Path(item), skip) if os.path.isdir(item) else [Path(item)]
+        sources += [Source(path, instance) for path in paths for instance in instances_in(path)]
+    return sources
+
+
+def _files_in(folder: Path, skip: Path | None) -> list[Path]:
+    def wanted(path: Path) -> bool:
+        hidden = any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        ours = skip is not None and path.resolve().is_relative_to(skip.resolve())
+        other = path.suffix.lower() in _NOT_INSTANCES or path.name in ("best_known.csv", "README", "LICENSE")
+        return path.is_file() and not (hidden or ours or other)
+
+    paths = sorted(filter(wanted, folder.rglob("*")))
+    if not paths:
+        raise InputError(f"{folder}: the folder holds no instance files")
+    return paths
+
+
+def seeds_of(seeds: int | Iterable[int]) -> list[int]:
+    if not isinstance(seeds, Iterable):
+        check_count(seeds, "the number of seeds")
+        if seeds > 10**7:
+            raise InputError("the number of seeds is past the limit of 10,000,000")
+        return list(range(seeds))
+    listed = list(seeds)
+    for seed in listed:
+        check_seed(seed)
+    return [int(seed) for seed in listed]
+
+
+def algorithm_grid(algorithms: Any, parameters: Mapping[str, Any] | None) -> list[Algorithm]:
+    """Each algorithm with every combination of the listed values of those parameters that it has."""
+    if isinstance(algorithms, str | type | Algorithm):
+        algorithms = [algorithms]
+    grid = {
+        key: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+        for key, values in (parameters or {}).items()
+    }
+    result, known = [], set()
+    for algorithm in map(configured, algorithms):
+        known |= (own := {field.name for field in fields(algorithm)})
+        keys = [key for key in grid if key in own]
+        for values in itertools.product(*(grid[key] for key in keys)):
+            result.append(configured(algorithm, dict(zip(keys, values, strict=True))))
+    for key in sorted(grid.keys() - known):
+        raise unknown("parameter", key, sorted(known))
+    if not result:
+        raise InputError("there is no algorithm to run")
+    return result
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def identities(
+    problem: Problem, algorithm: Algorithm, budget: Budget, seeds: list[int], shard: tuple[int, int]
+) -> Iterator[tuple[int, str]]:
+    """The seeds of this shard, each with its run's identity. Stored sweeps depend on this recipe."""
+    family = _digest(problem.fingerprint, name_of(algorithm), parameters_of(algorithm), vars(budget))
+    for seed in seeds:
+        if (int(family, 16) + seed) % shard[1] == shard[0] - 1:
+            yield seed, _digest(family, seed)
+
+
+def command_for(source: Source, order: Order, format: str | None) -> str | None:
+    """The command that repeats one run alone, if there is one."""
+    problem, algorithm = order.problem, order.algorithm
+    if not isinstance(source.origin, Path) or type(algorithm) not in BY_NAME.values():
+        return None
+    options = [
+        ("--instance", source.instance),
+        ("--format", format),
+        ("--objective", problem.network.objective if problem.kind == "job_shop" else None),
+        ("--algorithm", algorithm.name),
+        *(("--param", f"{key}={json.dumps(value)}") for key, value in parameters_of(algorithm).items()),
+        ("--seed", order.seed),
+        ("--iterations", order.budget.iterations),
+        ("--time-limit", order.budget.time_limit),
+    ]
+    words = [str(word) for option in options if option[1] is not None for word in option]
+    return shlex.join(["jaxsched", "solve", str(source.origin), *words] + ["--no-idle"] * problem.network.no_idle)

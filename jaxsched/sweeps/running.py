@@ -1,0 +1,183 @@
+"""`solve_many`, which returns results, and `sweep`, which stores them and can resume."""
+
+import contextlib
+import itertools
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxsched.algorithms import check_fit
+from jaxsched.algorithms.base import name_of
+from jaxsched.engine.runs import Budget
+from jaxsched.errors import InputError, located
+from jaxsched.formats.files import PathLike
+from jaxsched.problems.result import Result
+from jaxsched.sweeps import planning
+from jaxsched.sweeps.batching import Batcher, stored_form
+from jaxsched.sweeps.planning import Order
+from jaxsched.sweeps.store import Store
+
+
+def solve_many(
+    problems: Any,
+    algorithms: Any = "auto",
+    *,
+    seeds: int | Iterable[int] = 1,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+) -> list[Result]:
+    """Solve every problem with every algorithm and seed, in batches on all devices.
+
+    Args:
+        problems: Problems, or anything that `read` takes, or folders.
+        algorithms: One name or parameter object, or several.
+        seeds: The seeds, or how many of them from 0.
+        time_limit: For each run. On a CPU a run has one core; on a GPU its batch shares one.
+        iterations: For each run. The results are then those of `solve`, whatever the batches.
+        parameters: By name, a value or a list of values. Every combination is run.
+        progress: Whether to show a bar on standard error. By default, if that is a terminal.
+
+    Results are in the order of the problems, then of the algorithms and parameters, then of the seeds.
+    """
+    budget, listed = Budget(time_limit, iterations), planning.seeds_of(seeds)
+    grid = planning.algorithm_grid(algorithms, parameters)
+    orders: list[Order] = []
+    for source in planning.sources_of(problems):
+        problem = source.load()
+        for algorithm in grid:
+            check_fit(algorithm, problem)
+            own = budget.or_default(algorithm)
+            orders += [Order(problem, algorithm, seed, own, len(orders) + n) for n, seed in enumerate(listed)]
+    results: list[Any] = [None] * len(orders)
+    with _bar(len(orders), progress) as advance:
+        for order, outcome in Batcher().run(orders):
+            if isinstance(outcome, Exception):
+                raise outcome
+            results[order.tag] = outcome
+            advance(1, 0)
+    return results
+
+
+@dataclass
+class SweepOutcome:
+    """What one call of `sweep` did."""
+
+    ran: int = 0
+    skipped: int = 0  # finished before
+    misfits: int = 0  # left out, because the algorithm is for another shop model
+    bad_inputs: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def sweep(
+    problems: Any,
+    output: PathLike,
+    algorithms: Any = "auto",
+    *,
+    seeds: int | Iterable[int] = 1,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    no_idle: bool = False,
+    objective: str | None = None,
+    format: str | None = None,
+    shard: tuple[int, int] = (1, 1),
+    ray: str | None = None,
+    progress: bool | None = None,
+) -> SweepOutcome:
+    """Like `solve_many`, but each run goes to a file in `output`, and finished runs are skipped.
+
+    A bad file or a failed run is recorded, and the rest go on. An algorithm is left out for shops
+    that it does not fit. `shard=(i, n)` does the i-th of n parts, from 1. `ray` is the address of a
+    Ray cluster, or "local". `no_idle`, `objective` and `format` are as in `read`.
+    """
+    budget, listed = Budget(time_limit, iterations), planning.seeds_of(seeds)
+    grid = planning.algorithm_grid(algorithms, parameters)
+    if not 1 <= shard[0] <= shard[1]:
+        raise InputError(f"the shard must be I/N with I from 1 to N, not {shard[0]}/{shard[1]}")
+    store, outcome = Store(output), SweepOutcome()
+    sources = planning.sources_of(problems, skip=store.folder)
+    store.create()
+    seen = store.finished()
+    expected = -(-len(grid) * len(listed) // shard[1])  # runs of a source, until it is read
+
+    def orders(advance: Callable[[int, int], None]) -> Iterator[Order]:
+        for source in sources:
+            try:
+                problem = source.load(no_idle, objective, format)
+                fitting = [algorithm for algorithm in grid if problem.kind in algorithm.kinds]
+                if not fitting:
+                    with located(source):
+                        check_fit(grid[0], problem)
+                store.clear_failure(str(source))
+            except InputError as error:
+                outcome.bad_inputs.append(str(error))
+                store.add_failure(str(source), str(source), str(error))
+                advance(0, expected)
+                continue
+            outcome.misfits += (len(grid) - len(fitting)) * len(listed)
+            new = []
+            for algorithm in fitting:
+                own = budget.or_default(algorithm)
+                for seed, identity in planning.identities(problem, algorithm, own, listed, shard):
+                    outcome.skipped += identity in seen
+                    if identity not in seen:
+                        seen.add(identity)
+                        new.append((Order(problem, algorithm, seed, own), identity))
+            advance(0, expected - len(new))
+            for order, identity in new:
+                yield order._replace(tag=(identity, planning.command_for(source, order, format)))
+
+    try:
+        with _bar(len(sources) * expected, progress) as advance:
+            for order, content in _execute(orders(advance), ray):
+                label = f"{order.problem.name or 'unnamed'}-{name_of(order.algorithm)}-seed{order.seed}"
+                if isinstance(content, Exception):
+                    bad_input = isinstance(content, InputError)
+                    (outcome.bad_inputs if bad_input else outcome.failures).append(f"{label}: {content}")
+                    store.add_failure(order.tag[0], label, str(content))
+                else:
+                    store.add(order.tag[0], label, content)
+                    outcome.ran += 1
+                advance(1, 0)
+    finally:
+        store.write_summary()
+    return outcome
+
+
+def _execute(orders: Iterator[Order], ray: str | None) -> Iterator[tuple[Order, bytes | Exception]]:
+    first = next(orders, None)
+    if first is None:  # nothing to start a backend or a cluster for
+        return
+    orders = itertools.chain([first], orders)
+    if ray is None:
+        for order, outcome in Batcher().run(orders):
+            yield order, stored_form(order, outcome)
+    else:
+        from jaxsched.sweeps.on_ray import run_on_ray
+
+        yield from run_on_ray(orders, ray)
+
+
+@contextlib.contextmanager
+def _bar(total: int, wanted: bool | None) -> Iterator[Callable[[int, int], None]]:
+    """Yields `advance(runs done, runs that turn out not to be needed)`."""
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        yield lambda done, dropped: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = "runs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
+    with Progress(*columns, console=Console(stderr=True), speed_estimate_period=3600) as bar:
+        task = bar.add_task("", total=total)
+
+        def advance(done: int, dropped: int) -> None:
+            nonlocal total
+            total -= dropped
+            bar.update(task, advance=done, total=total)
+
+        yield advance
