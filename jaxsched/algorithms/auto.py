@@ -24,7 +24,7 @@ class Auto(Algorithm):
     def adapted(self, encoding: Any) -> Algorithm:
         searches = {"flow_shop": BeamReinsertion, "assembly_flow_shop": TwoStageAnnealing}
         search = searches.get(encoding.problem.kind, ListAnnealing if encoding.wide else MemeticTabu)
-        return search().adapted(encoding)  # type: ignore[no-any-return]
+        return search().adapted(encoding)
 
     def init(self, shop: Any, start: Start, key: Array) -> Any:
         raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")

@@ -85,7 +85,8 @@ class Algorithm(ABC):
         for field in dataclasses.fields(self):
             if "range" in field.metadata:
                 _check_parameter(field, getattr(self, field.name))
-                object.__setattr__(self, field.name, type(field.default)(getattr(self, field.name)))
+                kind: Any = type(field.default)
+                object.__setattr__(self, field.name, kind(getattr(self, field.name)))
 
     @abstractmethod
     def init(self, shop: Any, start: Start, key: Array) -> Any:

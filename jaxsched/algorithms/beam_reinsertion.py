@@ -38,7 +38,8 @@ class BeamReinsertion(Algorithm):
     capacity: int = parameter(1, shape=True)  # of the beam
     lanes: int = parameter(LANES, shape=True)
     beam_share: float = 0.6  # of the budget, at most
-    idle_weight: float = 0.2  # in the beam's guide, times (machines / jobs) ** 2
+    idle_weight: float = 6.0  # in the beam's guide, times the squared gap to the bound
+    bound: float = 1.0
     hot: float = 0.18  # this and the next as shares of the mean time
     cold: float = 0.02
     copy_rate: float = 0.01  # in a pass over the jobs
@@ -49,7 +50,7 @@ class BeamReinsertion(Algorithm):
         capacity = min(2**10 if jobs <= 25 else 2**16, 2**36 // (jobs * jobs * (machines + 5)) + 1, 2**22 // machines)
         # Fewer lanes where a tile would fall far out of the cache.
         lanes = LANES if (jobs + machines) * machines <= 12_000 else 8 if jobs * machines < 60_000 else 1
-        sized = replace(self, capacity=capacity, lanes=lanes)
+        sized = replace(self, capacity=capacity, lanes=lanes, bound=max(1.0, encoding.lower_bound / encoding.unit))
         if no_idle:  # its makespan is a sum over the machines, so moves change it by more
             return replace(sized, hot=0.9, cold=0.05)
         # The longer the order, the less can annealing afford to melt what the beam has built.
@@ -59,7 +60,7 @@ class BeamReinsertion(Algorithm):
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
         # Islands weigh idle time differently, since the best weight varies from shop to shop.
         spread = 2.0 ** ((start.island.astype(jnp.float32) * 0.38 + 0.4) % 1 * 4 - 2)
-        weight = self.idle_weight * spread * jnp.square(shop.times.shape[1] / shop.jobs.astype(jnp.float32))
+        weight = self.idle_weight * spread
 
         @native
         def first_state(shop: FlowArrays, order: Array, weight: Array) -> State:
@@ -77,13 +78,14 @@ class BeamReinsertion(Algorithm):
         passes, annealing, since = state.passes, jnp.bool_(True), jnp.float32(0)
         if passes is not None:
             annealing, since = ~passes.running, passes.began
-            state = native(_beam_step)(shop, state, clock.progress, self.beam_share)
+            state = native(_beam_step)(shop, state, clock.progress, self.beam_share, self.bound)
         left = (1 - clock.progress) / (1 - since)
         heat = self.cold + (self.hot - self.cold) * left
-        return State(*native(_anneal)(shop, state[:2], key, annealing, heat, self.copy_rate), state.passes)
+        best, chains = native(_anneal)(shop, state[:2], key, annealing, heat, self.copy_rate)
+        return State(best, chains, state.passes)
 
 
-def _anneal(shop: FlowArrays, pair: Any, key: Array, wanted: Array, heat: Array, copy_rate: Array) -> Any:
+def _anneal(shop: FlowArrays, pair: Any, key: Array, wanted: Array, heat: Array, copy_rate: Any) -> Any:
     lanes, jobs = len(pair[1].costs), shop.jobs.astype(jnp.float32)
     moves = max(16, min(64, _STEP_CELLS // (shop.times.size * lanes)))
 
@@ -97,14 +99,16 @@ def _anneal(shop: FlowArrays, pair: Any, key: Array, wanted: Array, heat: Array,
     return when(wanted, anneal, pair)
 
 
-def _beam_step(shop: FlowArrays, state: State, progress: Array, share: Array) -> State:
+def _beam_step(shop: FlowArrays, state: State, progress: Array, share: Any, bound: Any) -> State:
     passes = state.passes
     assert passes is not None
     times, limit = beams.sided_times(shop), state.best.cost.astype(jnp.float32)
+    # The less the bound tells of this shop, the more must idle time guide the search.
+    weight = passes.idle_weight * jnp.square(limit / bound - 1)
     nodes = jnp.where(passes.running, max(16, _STEP_CELLS * 2 // (shop.times.size + 1000)), 0)
     done, beam = lax.while_loop(
         lambda carry: (carry[0] < nodes) & ~beams.is_over(shop, carry[1]),
-        lambda carry: (carry[0] + 1, beams.expand(shop, times, carry[1], limit, passes.idle_weight)),
+        lambda carry: (carry[0] + 1, beams.expand(shop, times, carry[1], limit, weight)),
         (jnp.int32(0), passes.beam),
     )
     state = State(state.best.counting(done * shop.jobs), state.chains, passes._replace(beam=beam))

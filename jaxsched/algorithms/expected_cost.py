@@ -85,7 +85,9 @@ class ExpectedCost(Algorithm):
             return done + 1, costs, rises.sum() < 0.5 * jnp.sqrt(jnp.square(rises).sum())
 
         done, costs, _ = lax.while_loop(
-            lambda carry: carry[2] & (carry[0] < len(state.costs)), one_block, (jnp.int32(0), state.costs, jnp.bool_(True))
+            lambda carry: carry[2] & (carry[0] < len(state.costs)),
+            one_block,
+            (jnp.int32(0), state.costs, jnp.bool_(True)),
         )
         better = (done == len(costs)) & (costs.mean() < state.best.cost)
         best = state.best.offer(keys, jnp.where(better, costs.mean(), jnp.inf)).counting(done * costs.shape[1])
@@ -102,5 +104,9 @@ class ExpectedCost(Algorithm):
         priorities: dict[str, dict[str, float]] = {}
         for job, name, rank in zip(network.job_names, network.names, ranks.tolist(), strict=True):
             priorities.setdefault(job, {})[name] = rank
-        estimate = {"mean": float(costs.mean()), "standard_error": float(costs.std(ddof=1) / count**0.5), "scenarios": count}
+        estimate = {
+            "mean": float(costs.mean()),
+            "standard_error": float(costs.std(ddof=1) / count**0.5),
+            "scenarios": count,
+        }
         return {"schedule": schedule, "priorities": priorities, "expected_cost": estimate}

@@ -30,7 +30,9 @@ def subtree_crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -
 
     def fill(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         item = get(own.order, place)
-        return put(carry[0], place, jnp.where(get(chosen, item), get(donated, carry[1]), item)), carry[1] + get(chosen, item)
+        return put(carry[0], place, jnp.where(get(chosen, item), get(donated, carry[1]), item)), carry[1] + get(
+            chosen, item
+        )
 
     donated, _ = repeat(0, shop.operations, gather, (other.order, jnp.int32(0)))
     order, _ = repeat(0, shop.operations, fill, (own.order, jnp.int32(0)))
@@ -82,7 +84,11 @@ class FRGSAA(Algorithm):
                 new_cost = job_shop_cost(shop, new)
                 accepted = ~self.annealing | (new_cost - cost <= temperature * random.exponential(key, counter))
                 accepted, better = fence((accepted, new_cost < seen[1]))
-                return choose(accepted, (new, new_cost), (genome, cost)), choose(better, (new, new_cost), seen), count + 1
+                return (
+                    choose(accepted, (new, new_cost), (genome, cost)),
+                    choose(better, (new, new_cost), seen),
+                    count + 1,
+                )
 
             now = (own, cost), (own, cost), jnp.int32(0)
             crosses = random.uniform(shared, -1) < self.crossover_rate

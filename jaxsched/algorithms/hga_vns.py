@@ -1,7 +1,7 @@
 """Jiang's hybrid genetic algorithm with variable neighbourhood search, for job shops with workers."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -81,7 +81,7 @@ def _reassign(shop: JobArrays, genome: Genome, key: Array, flexible: Array, coun
 
 
 @native
-def _vns(shop: JobArrays, best: Best, key: Array, flexible: Array, settings: tuple[Array, ...]) -> Best:
+def _vns(shop: JobArrays, best: Best, key: Array, flexible: Array, settings: tuple[Any, ...]) -> Best:
     """Shake in one neighbourhood, descend by threshold accepting, and go back to N1 on success."""
     rounds, moves, threshold, reassignments = settings
     count = (shop.option_count > 1).sum(dtype=jnp.int32)

@@ -52,7 +52,7 @@ class HybridSA(Algorithm):
         def first(key: Array) -> TwoStageGenome:
             line = random.below(random.fold(key, 0), shop.lines, indices(len(shop.parts)))
             drawn = TwoStageGenome(random_permutation(key, len(line), shop.jobs), line)
-            return choose(start.given, start.genome, drawn)  # type: ignore[no-any-return]
+            return choose(start.given, start.genome, drawn)
 
         genomes = jax.vmap(first)(random.split(key, self.chains))
         costs = two_stage_makespans(shop, genomes)

@@ -29,7 +29,7 @@ def dispersal_chances(health: Array, fitness: Array, chance: Any) -> Array:
         span = values.max() - values.min()
         return (values - values.min()) / jnp.where(span > 0, span, 1)
 
-    return (1 - scaled(health) * scaled(fitness)) * chance  # type: ignore[no-any-return]
+    return (1 - scaled(health) * scaled(fitness)) * chance
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class IBOF(Algorithm):
             return state, target, swimming, count + 1
 
         carry = state, source, jnp.ones(self.population, bool), jnp.int32(0)
-        return jax.lax.while_loop(lambda c: c[2].any() & (c[3] <= self.swims), swim, carry)[0]  # type: ignore[no-any-return]
+        return jax.lax.while_loop(lambda c: c[2].any() & (c[3] <= self.swims), swim, carry)[0]
 
     def _cross(self, shop: FlowArrays, state: State, key: Array) -> State:
         leader = get(state.orders, argmin(state.costs))

@@ -1,83 +1,105 @@
 """`auto` for sums of completion times, for workers and deterioration, and for re-entrant shops."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.algorithms.base import Algorithm, Best, Clock, Start
+from jaxsched.algorithms.cooling import Cycle
 from jaxsched.kernels import lagrange, list_annealing, random
 from jaxsched.kernels.job_moves import repair
-from jaxsched.kernels.job_shop import BEFORE, Genome, JobArrays, decode, fold_links, job_shop_cost, objective, speed_factors
-from jaxsched.kernels.loops import fence, get, indices, native, put, repeat, take, when
+from jaxsched.kernels.job_shop import BEFORE, Genome, JobArrays, decode, fold_links, objective, speed_factors
+from jaxsched.kernels.loops import choose, fence, get, indices, native, put, repeat, take, when
 
 _STEP_OPERATIONS = 1_000_000  # moves in a step, times operations
+_STEP_CELLS = 2_000_000  # steps of the ascent in a step, times the cells of its table
 
 
 class State(NamedTuple):
     best: Best
     genome: Genome
     ends: Array
+    cycle: Cycle
     ascent: lagrange.Ascent | None  # re-entrant shops only
 
 
 @dataclass(frozen=True)
 class ListAnnealing(Algorithm):
+    """In a re-entrant shop a Lagrangian bound comes first, and its prices give the start."""
+
     improves_start = True
 
-    hot: float = 0.03  # as a share of the cost that one job carries
-    cooling: float = 0.03  # the last temperature, as a share of the first
-    reach: float = 3.0  # times the number of machines
+    hot: float = 0.04  # as a share of the cost that one job carries
+    cooling: float = 0.015  # the last temperature, as a share of the first
+    cycle: float = 300.0  # the most moves in one cooling, times the square of the operations
+    reach: float = 4.0  # places that an operation may move, times the machines
     reassign: float = 0.4
-    job_rate: float = 0.02
-    foresight: float = 0.0
-    patience: float = 0.0
+    job_rate: float = 0.03
     bound_share: float = 0.2  # of the budget
-    rate: float = 0.1
-    decay: float = 0.01
+    rate: float = 0.25  # of the ascent at first. It falls to a hundredth.
+
+    def adapted(self, encoding: Any) -> Algorithm:
+        # The start that prices give is too good to melt.
+        return replace(self, hot=0.003, cooling=0.04, reassign=0.0) if encoding.pooled else self
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
-        ends = decode(shop, start.genome)
-        best = Best.of(start.genome, objective(shop, ends, start.genome.workers))
-        return State(best, start.genome, ends, shop.products and lagrange.first_ascent(shop.products.relaxation))
+        ends, cost = _scored(shop, start.genome)
+        ascent = shop.products and lagrange.first_ascent(shop.products.relaxation)
+        return State(Best.of(start.genome, cost), start.genome, ends, Cycle.at(0.0), ascent)
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         if state.ascent is None:
             return self._anneal(shop, state, key, clock.progress)
-        share = self.bound_share
-        bounding = clock.progress < share
-        state = when(bounding, lambda state: self._ascend(shop, state, key, clock.progress / share), state)
-        return when(~bounding, lambda state: self._anneal(shop, state, key, (clock.progress - share) / (1 - share)), state)
+        bounding = clock.progress < self.bound_share
+        state = when(bounding, lambda state: self._ascend(shop, state, key, clock.progress), state)
+        return when(~bounding, lambda state: self._anneal(shop, state, key, clock.progress), state)
 
     def _ascend(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
         """Raise the bound, and try the schedule that its relaxed plans suggest."""
-        assert state.ascent is not None
-        relaxed = shop.products.relaxation
-        steps = jnp.int32(max(1, 2_000_000 // state.ascent.starts.size))
-        ascent = lagrange.ascend(relaxed, state.ascent, self.rate * self.decay**progress, progress**4 + 1e-12, steps)
-        times = lagrange.planned_times(relaxed, ascent.starts, *random.uniform(key, indices(2)))
-        genome = _sorted_by(shop, state.genome, _after_predecessors(shop, times, take(relaxed.time, relaxed.row_of)))
-        genome = native(list_annealing.with_teams)(shop, genome)
-        best = state.best.offer(genome, job_shop_cost(shop, genome)).counting(1)._replace(bound=ascent.bound)
-        return State(best, best.genome, decode(shop, best.genome), ascent)
+        ascent, times = _raise_bound(shop, state.ascent, key, self.rate, progress / self.bound_share)
+        genome, ends, cost = _with_teams(shop, _sorted_by(shop, state.genome, times))
+        best = state.best.offer(genome, cost).counting(1)._replace(bound=ascent.bound)
+        genome, ends = choose(cost < state.best.cost, (genome, ends), (state.genome, state.ends))
+        return State(best, genome, ends, Cycle.at(progress), ascent)
 
     def _anneal(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
         moves = max(4, min(2000, _STEP_OPERATIONS // len(shop.job)))
-        genome = _in_order_of_start(shop, state.genome, state.ends)
-        if shop.weight is None or shop.due is None:
-            scale, weight = state.best.cost, jnp.ones_like(state.best.cost)
-        else:
-            scale = (shop.weight * state.ends).sum()
-            weight = jnp.where(state.ends > shop.due, shop.weight, 0).sum()
-        temperature = self.hot * self.cooling**progress * scale / (shop.job.max() + 1)
+        cycle, phase = state.cycle.advanced(progress, moves / (self.cycle * shop.operations.astype(jnp.float32) ** 2))
+        scale = state.best.cost if shop.weight is None else (shop.weight * state.ends).sum()
+        temperature = self.hot * self.cooling**phase * scale / (shop.job.max() + 1)
         reach = (self.reach * shop.machines.astype(jnp.float32)).astype(jnp.int32)
-        reassign = 0.0 if shop.pooled else self.reassign
-        settings = list_annealing.Settings(temperature, reach, reassign, self.job_rate, self.foresight * weight, self.patience)
-        chain, (found, cost) = native(lambda *args: list_annealing.anneal(*args, moves))(
-            shop, genome, (state.best.genome, state.best.cost), key, settings
+        chain, (found, cost) = native(functools.partial(list_annealing.anneal, moves=moves))(
+            shop,
+            _in_order_of_start(shop, state.genome, state.ends),
+            (state.best.genome, state.best.cost),
+            key,
+            list_annealing.Settings(temperature, reach, self.reassign, self.job_rate),
         )
-        return State(state.best._replace(genome=found, cost=cost).counting(moves), chain.genome, chain.ends, state.ascent)
+        best = state.best._replace(genome=found, cost=cost).counting(moves)
+        return State(best, chain.genome, chain.ends, cycle, state.ascent)
+
+
+@native
+def _scored(shop: JobArrays, genome: Genome) -> tuple[Array, Array]:
+    ends = decode(shop, genome)
+    return ends, objective(shop, ends, genome.workers)
+
+
+@native
+def _with_teams(shop: JobArrays, genome: Genome) -> tuple[Genome, Array, Array]:
+    genome = list_annealing.with_teams(shop, genome)
+    return genome, *_scored(shop, genome)
+
+
+@native
+def _raise_bound(shop: JobArrays, ascent: Any, key: Array, rate: Any, progress: Array) -> tuple[Any, Array]:
+    relaxed, steps = shop.products.relaxation, max(1, _STEP_CELLS // ascent.starts.size)
+    ascent = lagrange.ascend(relaxed, ascent, rate * 0.01**progress, progress**4 + 1e-12, jnp.int32(steps))
+    times = lagrange.planned_times(relaxed, ascent.starts, *random.uniform(key, indices(2)))
+    return ascent, _after_predecessors(shop, times, take(relaxed.time, relaxed.row_of))
 
 
 def _in_order_of_start(shop: JobArrays, genome: Genome, ends: Array) -> Genome:
@@ -96,7 +118,9 @@ def _after_predecessors(shop: JobArrays, starts: Array, lengths: Array) -> Array
         operation = get(shop.topological, rank)
 
         def later(start: Array, before: Array) -> Array:
-            return jnp.maximum(start, jnp.where(before < shop.operations, get(starts, before) + get(lengths, before), 0))
+            return jnp.maximum(
+                start, jnp.where(before < shop.operations, get(starts, before) + get(lengths, before), 0)
+            )
 
         return put(starts, operation, fence(fold_links(shop, BEFORE, operation, later, get(starts, operation))))
 

@@ -30,16 +30,16 @@ class MemeticTabu(Algorithm):
     population: int = parameter(8, shape=True)
     walks: float = 150.0  # the budget, divided by this, is how long a walk may go without improving
     patience: float = 10.0  # but at least this many moves for each operation
-    tenure: float = 4.0
-    tenure_slope: float = 0.5  # times the operations of a machine, over those of a job
-    machine_tenure: float = 10.0
+    tenure: float = 5.0  # moves for which a swap may not be undone
+    tenure_slope: float = 0.5  # more, for each job to a machine
+    machine_tenure: float = 6.0
     thrift: float = 0.3
     spacing: float = 0.3  # the distance kept between elite solutions at first, as a share of spread
-    noise: float = 0.02
-    mutation: float = 0.01
+    noise: float = 0.01  # by which a child's jobs are shifted, as a share of the makespan
+    mutation: float = 0.005  # the chance that a child's operation draws a new machine
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
-        return native(_first_state)(shop, start.genome, indices(self.population))  # type: ignore[no-any-return]
+        return native(_first_state)(shop, start.genome, indices(self.population))
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         moves = max(1, min(500, _STEP_OPERATIONS // len(shop.job)))
@@ -87,7 +87,7 @@ def _admit(shop: JobArrays, state: State, spacing: Array) -> State:
 
 @native
 def _breed(
-    shop: JobArrays, state: State, key: Array, spacing: Array, noise: Array, mutation: Array
+    shop: JobArrays, state: State, key: Array, spacing: Array, noise: Any, mutation: Any
 ) -> tuple[State, Genome, Array]:
     """A child of two members, and the times by which its order is to be sorted.
 

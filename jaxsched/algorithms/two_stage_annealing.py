@@ -1,63 +1,78 @@
 """`auto` for two-stage shops: annealing of order and assignment, on a smoothed makespan."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms.base import Algorithm, Best, Clock, Start
+from jaxsched.algorithms.cooling import Cycle
 from jaxsched.kernels import random, two_stage
-from jaxsched.kernels.loops import choose, fence, indices, repeat, when
+from jaxsched.kernels.loops import fence, indices, repeat, when
 from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome
 
-_STEP_JOBS = 100_000  # moves in a step, times jobs
+_STEP_JOBS = 200_000  # moves in a step, times jobs
+_HOPELESS = 3.0  # temperatures beyond acceptance, at which added work alone rules a move out
 
 
 class State(NamedTuple):
     best: Best
     genome: TwoStageGenome
+    cycle: Cycle
+
+
+class _Chain(NamedTuple):
+    genome: TwoStageGenome
+    ready: Array
+    energy: Array  # without the work
 
 
 @dataclass(frozen=True)
 class TwoStageAnnealing(Algorithm):
+    """The makespan has wide plateaus. The machines' mean end and their mean work give them a slope."""
+
     improves_start = True
     native = True
 
-    hot: float = 0.1  # as a share of the mean assembly time
-    cooling: float = 0.03
-    smoothing: float = 0.5  # the weight of the machines' mean end, beside their last
-    thrift: float = 0.0
-    cycles: float = 1.0
+    hot: float = 0.08  # as a share of the mean assembly time
+    cooling: float = 0.05  # the last temperature, as a share of the first
+    cycle: float = 90.0  # the most moves in one cooling, times the square of the jobs
+    smoothing: float = 0.3  # the weight of the mean end, beside the last
+    thrift: float = 0.8  # the weight of the mean work
 
     def init(self, shop: TwoStageArrays, start: Start, key: Array) -> State:
         ends = two_stage.line_ends(shop, start.genome, two_stage.ready_times(shop, start.genome.order))
-        return State(Best.of(start.genome, ends.max()), start.genome)
+        return State(Best.of(start.genome, ends.max()), start.genome, Cycle.at(0.0))
 
     def step(self, shop: TwoStageArrays, state: State, key: Array, clock: Clock) -> State:
-        lines = shop.lines.astype(jnp.float32)
-        mean = shop.assembly.sum(dtype=jnp.float32) / (shop.jobs.astype(jnp.float32) * lines)
-        temperature = self.hot * mean * self.cooling ** (clock.progress * self.cycles % 1)
-        floor = state.best.cost  # taken off every end, so that float32 keeps the differences
+        jobs, lines = shop.jobs.astype(jnp.float32), shop.lines.astype(jnp.float32)
         moves = max(8, _STEP_JOBS // len(shop.parts))
+        cycle, phase = state.cycle.advanced(clock.progress, moves / (self.cycle * jobs**2))
+        temperature = self.hot * self.cooling**phase * shop.assembly.sum(dtype=jnp.float32) / (jobs * lines)
+        floor = state.best.cost  # taken off every end, so that float32 keeps the differences
 
-        def score(genome: TwoStageGenome, ready: Array) -> tuple[Array, Array]:
+        def scored(genome: TwoStageGenome, ready: Array) -> tuple[_Chain, Array]:
             ends = two_stage.line_ends(shop, genome, ready)
-            load = jnp.where(indices(shop.assembly.shape[1])[None] == genome.line[:, None], shop.assembly, 0).sum()
-            excess = jnp.where(indices(len(ends)) < shop.lines, ends - floor, 0).astype(jnp.float32).sum()
-            energy = (1 - self.smoothing) * (ends.max() - floor) + (self.smoothing * excess + self.thrift * load) / lines
-            return ends.max(), energy
+            mean = jnp.where(indices(len(ends)) < shop.lines, ends - floor, 0).astype(jnp.float32).sum() / lines
+            last = (ends.max() - floor).astype(jnp.float32)
+            return _Chain(genome, ready, last + self.smoothing * (mean - last)), ends.max()
 
-        def attempt(turn: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            best, genome, ready, energy = carry
-            own = fence(random.fold(key, turn))
-            new, reordered = two_stage.neighbour(shop, genome, own), random.below(own, 5, 3) < 3
-            new_ready = when(reordered, lambda _: two_stage.ready_times(shop, new.order), ready)
-            cost, new_energy = score(new, new_ready)
-            accepted = fence(new_energy - energy <= temperature * random.exponential(own, 5))
-            best = when(cost < best.cost, lambda best: best._replace(genome=new, cost=cost), best)
-            return best, *choose(accepted, (new, new_ready, new_energy), carry[1:])
+        def attempt(turn: Array, carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
+            change = two_stage.draw_change(shop, carry[1].genome, key, turn)
+            added = change.work.astype(jnp.float32) / lines
+            allowed = fence(temperature * random.exponential(key, ~turn) - self.thrift * added)
 
-        ready = two_stage.ready_times(shop, state.genome.order)
-        best, genome, _, _ = repeat(0, moves, attempt, (state.best, state.genome, ready, score(state.genome, ready)[1]))
-        return State(best.counting(moves), genome)
+            def evaluate(carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
+                best, chain = carry
+                genome = two_stage.changed(chain.genome, change)
+                first, last = jnp.minimum(change.source, change.target), jnp.maximum(change.source, change.target)
+                new, cost = scored(genome, two_stage.renew_ready_times(shop, genome.order, chain.ready, first, last))
+                best = when(cost < best.cost, lambda best: best._replace(genome=genome, cost=cost), best)
+                return best.counting(1), when(new.energy - chain.energy <= allowed, lambda _: new, chain)
+
+            return when(allowed > -_HOPELESS * temperature, evaluate, carry)
+
+        chain, _ = scored(state.genome, two_stage.ready_times(shop, state.genome.order))
+        best, chain = repeat(0, moves, attempt, (state.best, chain))
+        return State(best, chain.genome, cycle)

@@ -14,7 +14,15 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )  # fmt: skip
-for command in (solving.solve, solving.check, solving.simulate, sweeping.sweep, sweeping.report, generating.generate, sweeping.devices):
+for command in (
+    solving.solve,
+    solving.check,
+    solving.simulate,
+    sweeping.sweep,
+    sweeping.report,
+    generating.generate,
+    sweeping.devices,
+):
     app.command()(command)
 
 

@@ -19,14 +19,18 @@ Source = Annotated[
 Plan = Annotated[Path, Argument(metavar="RESULT", help="A result (.json) or a schedule (.csv, .xlsx).")]
 TimeLimit = Annotated[
     float | None,
-    Option(metavar="S", help="Seconds of search, not counting compilation. With no budget: 10, or a paper's own schedule."),
+    Option(
+        metavar="S", help="Seconds of search, not counting compilation. With no budget: 10, or a paper's own schedule."
+    ),
 ]
 Iterations = Annotated[int | None, Option(metavar="N", help="A budget that makes the search repeatable.")]
 Seed = Annotated[int, Option(metavar="N", help="For the random numbers.")]
 NoIdle = Annotated[bool, Option("--no-idle", help="In a flow shop, no machine may pause between jobs.")]
 Objective = Annotated[
     str | None,
-    Option(metavar="NAME", help="For a job shop: makespan, weighted_completion, weighted_tardiness or production_cost."),
+    Option(
+        metavar="NAME", help="For a job shop: makespan, weighted_completion, weighted_tardiness or production_cost."
+    ),
 ]
 Format = Annotated[
     str | None,
@@ -35,9 +39,12 @@ Format = Annotated[
         help="Instead of recognising it: json, routing, matrix, taillard, flow-shop, job-shop, taillard-job-shop, fjsplib or birgin.",
     ),
 ]
-Instance = Annotated[str | None, Option(metavar="NAME_OR_NUMBER", help="Which instance of a collection, or sheet of a workbook.")]
+Instance = Annotated[
+    str | None, Option(metavar="NAME_OR_NUMBER", help="Which instance of a collection, or sheet of a workbook.")
+]
 Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="Of a text file that is not UTF-8, UTF-16 or Windows-1252; for example cp1251.")
+    str | None,
+    Option(metavar="NAME", help="Of a text file that is not UTF-8, UTF-16 or Windows-1252; for example cp1251."),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bar.")]
 

@@ -82,7 +82,7 @@ def solve(
         if len(values[key]) > 1:
             raise InputError(f"--param {key} has several values; a sweep can try them all")
     problem = js.read(source, format=format, instance=instance, no_idle=no_idle, objective=objective, encoding=encoding)
-    start = initial and js.read_schedule(initial)
+    start = js.read_schedule(initial) if initial else None
     if start is not None:
         try:
             js.check(problem, start)

@@ -29,7 +29,9 @@ def sweep(
     no_idle: options.NoIdle = False,
     objective: options.Objective = None,
     format: options.Format = None,
-    shard: Annotated[str, Option(metavar="I/N", help="Do the I-th of N parts, from 1. They may share the folder.")] = "1/1",
+    shard: Annotated[
+        str, Option(metavar="I/N", help="Do the I-th of N parts, from 1. They may share the folder.")
+    ] = "1/1",
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster; `local` starts one.")] = None,
     quiet: options.Quiet = False,
 ) -> None:
@@ -51,7 +53,9 @@ def sweep(
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
     messages = list(dict.fromkeys(outcome.bad_inputs + outcome.failures))
-    print(f"{outcome.ran} ran, {outcome.skipped} were done before, {len(messages)} failed. Summary: {output / 'summary.csv'}")
+    print(
+        f"{outcome.ran} ran, {outcome.skipped} were done before, {len(messages)} failed. Summary: {output / 'summary.csv'}"
+    )
     if outcome.misfits:
         print(f"{outcome.misfits} runs were left out, because their algorithm is for another kind of shop.")
     if iterations is None or time_limit is not None:
@@ -65,7 +69,9 @@ def sweep(
 
 def report(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="A sweep's folder. The sweep need not be finished.")],
-    best_known: Annotated[Path | None, Option(metavar="FILE.csv", help="With the columns instance and best_known.")] = None,
+    best_known: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="With the columns instance and best_known.")
+    ] = None,
 ) -> None:
     """Compare a sweep's algorithms: gaps, paired tests, convergence and a performance profile.
 

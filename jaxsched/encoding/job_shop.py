@@ -42,7 +42,7 @@ class JobShopEncoding(Encoding):
         """The device counts in ticks, which float64 adds exactly."""
         network = self.network
         self.unit = 1 / (network.scale or 1)
-        rates = [network.weight, network.cost, network.staffing.change_cost if network.staffing else []]
+        rates: Any = [network.weight, network.cost, network.staffing.change_cost if network.staffing else []]
         rate_scale = common_scale(np.concatenate(rates), 1)
         due = network.due[np.isfinite(network.due)]
         if network.scale and rate_scale and np.array_equal(network.ticks(due) / network.scale, due):

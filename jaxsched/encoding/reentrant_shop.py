@@ -65,7 +65,10 @@ class ReentrantEncoding(JobShopEncoding):
         inner = np.flatnonzero(np.array(lowest) < np.arange(len(network)))
         counts = np.bincount(product[inner], minlength=len(products))
         fields: Any = (
-            *(padded(a, self.places, np.int32) for a in (product, self._class, self.first_pass, template, lowest, inner)),
+            *(
+                padded(a, self.places, np.int32)
+                for a in (product, self._class, self.first_pass, template, lowest, inner)
+            ),
             *(padded(a, bucket(len(products)), np.int32) for a in (counts.cumsum() - counts, counts)),
             padded(self._urgency(), self.places, np.float32),
             np.sort(self._by_class(network.ticks(network.available), np.inf)),

@@ -56,7 +56,7 @@ def stacked_lanes(runs: Sequence[Run], slots: Ints, width: int) -> programs.Lane
     lanes = [runs[0].lane(0)] * width  # a spare lane needs some valid shop
     for (number, island), slot in np.ndenumerate(slots):
         lanes[slot] = runs[number].lane(island)
-    return jax.tree.map(lambda *leaves: np.array(leaves), *lanes)  # type: ignore[no-any-return]
+    return jax.tree.map(lambda *leaves: np.array(leaves), *lanes)
 
 
 def drive(
@@ -93,8 +93,8 @@ def drive(
     evaluations, seen = np.zeros(width, np.int64), np.zeros(width, np.uint32)
 
     while tallies:
-        spans.first[:], spans.count[:] = iteration, 0
-        spans.count[slots[list(tallies)]] = count
+        spans.first[:], spans.steps[:] = iteration, 0
+        spans.steps[slots[list(tallies)]] = count
         launched = time.perf_counter()
         with jax.enable_x64(wide):
             states, reports = executables.chunk(lanes, states, jax.tree.map(np.copy, spans))
@@ -106,13 +106,13 @@ def drive(
         evaluations, seen = evaluations + (best.evaluations - seen), best.evaluations
         settled = (best.cost <= np.maximum(spans.goal, best.bound))[slots].any(1) | best.finished[slots].all(1)
         # Of equally good islands, the one that settled first, however the chunks fell.
-        winners = slots[np.arange(len(runs)), np.lexsort((reports.count[slots], best.cost[slots]))[:, 0]]
+        winners = slots[np.arange(len(runs)), np.lexsort((reports.steps[slots], best.cost[slots]))[:, 0]]
         improved, costs = (best.cost[winners] < costs).tolist(), best.cost[winners]
 
         for number, tally in list(tallies.items()):
             run, own, winner = runs[number], slots[number], winners[number]
             tally.seconds = run.prepared.seconds + elapsed
-            tally.iterations = iteration + int(reports.count[winner])
+            tally.iterations = iteration + int(reports.steps[winner])
             if improved[number]:
                 _record(tally, run, reports, winner, count, returned - launched)
             if reason := "finished" if settled[number] else stop:
@@ -129,9 +129,7 @@ def drive(
             on_progress(max(spent, iteration / (budget.iterations or math.inf)), costs[0] * runs[0].encoding.unit)
 
 
-def _reason_to_stop(
-    budget: Budget, iterations: int, seconds: float, interrupt: threading.Event | None
-) -> str | None:
+def _reason_to_stop(budget: Budget, iterations: int, seconds: float, interrupt: threading.Event | None) -> str | None:
     if budget.iterations is not None and iterations >= budget.iterations:
         return "iterations"
     if interrupt and interrupt.is_set():
@@ -161,7 +159,7 @@ def _next_count(budget: Budget, iteration: int, last: int, pace: float, seconds:
 
 def _record(tally: Tally, run: Run, reports: programs.Report, lane: int, count: int, took: float) -> None:
     """Add a chunk's improvements to the history. Times inside a chunk are interpolated."""
-    made, last = int(reports.count[lane]), math.inf
+    made, last = int(reports.steps[lane]), math.inf
     for slot, cost in enumerate(reports.log[lane].tolist()):
         if cost < last:
             last, objective = cost, plain(f"{cost * run.encoding.unit:.14g}")

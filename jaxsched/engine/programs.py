@@ -30,7 +30,7 @@ class Span(NamedTuple):
     """What a lane is to do in one chunk."""
 
     first: Array  # iteration
-    count: Array
+    steps: Array
     total: Array  # the budget of iterations as a float, or infinity
     spent: Array  # the share of the time limit
     pace: Array  # and the share that one iteration takes
@@ -39,7 +39,7 @@ class Span(NamedTuple):
 
 class Report(NamedTuple):
     best: Any
-    count: Array  # iterations made
+    steps: Array  # that were made
     log: Array  # the best cost after each of LOG_SLOTS parts of the span
 
 
@@ -53,7 +53,7 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: Any, span: Span) -> tuple[An
 
     def goes_on(carry: tuple[Array, Any, Array]) -> Array:
         best = carry[1].best
-        return (carry[0] < span.count) & (best.cost > jnp.maximum(span.goal, best.bound)) & ~best.finished
+        return (carry[0] < span.steps) & (best.cost > jnp.maximum(span.goal, best.bound)) & ~best.finished
 
     def iterate(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
         done, state, log = carry
@@ -63,7 +63,7 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: Any, span: Span) -> tuple[An
         clock = Clock(iteration, jnp.minimum(progress, 0.999999))
         new = algorithm.step(lane.shop, state, random.fold(lane.key, 2 + iteration), clock)
         new = jax.tree.map(lambda leaf, old: jnp.asarray(leaf, old.dtype), new, state)
-        return done + 1, new, put(log, done * LOG_SLOTS // span.count, new.best.cost)
+        return done + 1, new, put(log, done * LOG_SLOTS // span.steps, new.best.cost)
 
     log = jnp.full(LOG_SLOTS, state.best.cost)
     done, state, log = lax.while_loop(goes_on, iterate, (jnp.int32(0), state, log))

@@ -85,7 +85,7 @@ def looks_like_benchmark(text: str) -> bool:
 
 
 def _block(section: Section) -> Block:
-    lines = []
+    lines: list[Line] = []
     for number, text in section:
         values = []
         for place, token in enumerate(text.split(), 1):
@@ -252,6 +252,8 @@ def _candidates(block: Block) -> list[str]:
         "taillard-job-shop": (usual == machines, len(body) == 2 * jobs),
     }
     likely = sorted((name for name in fits if fits[name][0]), key=lambda name: not fits[name][1])
+    if len(body) == machines and jobs in widths and not any(all(fit) for fit in fits.values()):
+        likely.insert(0, "taillard")
     if len(set(widths)) > 2 and len(body) == jobs and not any(all(fit) for fit in fits.values()):
         likely.insert(0, "fjsplib")
     elif not likely and len(body) == machines != jobs:

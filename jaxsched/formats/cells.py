@@ -103,7 +103,9 @@ class Table:
     def note_ignored(self, used: Iterable[int]) -> None:
         width = max(len(line.cells) for line in (self.header, *self.lines))
         spare = set(range(width)).difference(used)
-        filled = [c for c in sorted(spare) if any(self.cell(line, c) is not None for line in (self.header, *self.lines))]
+        filled = [
+            c for c in sorted(spare) if any(self.cell(line, c) is not None for line in (self.header, *self.lines))
+        ]
         if filled:
             self.notes.append(f"ignored columns: {', '.join(map(self.label, filled))}")
 
@@ -113,15 +115,18 @@ class Table:
         for column in (*times, *others):
             for line in self.lines:
                 cell = self.cell(line, column)
-                if type(cell) is str and not cell.isdigit() and not _COULD_BE_THOUSANDS.fullmatch(cell):
-                    if _PLAIN.fullmatch(cell) or ((grouped := _GROUPED.fullmatch(cell)) and grouped[2]):
-                        self._marks.update(re.findall("[.,]", cell)[-1:])
+                if type(cell) is not str or cell.isdigit() or _COULD_BE_THOUSANDS.fullmatch(cell):
+                    continue
+                if _PLAIN.fullmatch(cell) or ((grouped := _GROUPED.fullmatch(cell)) and grouped[2]):
+                    self._marks.update(re.findall("[.,]", cell)[-1:])
         units = {c: _SECONDS.get(heading(self.cell(self.header, c))[1] or "") for c in times}
         self._unit = next((unit for unit in units.values() if unit), None)
         for column, unit in units.items():
             if unit and self._unit and unit != self._unit:
                 if 86_400 in (unit, self._unit):
-                    raise self.error(self.header, column, "days are mixed with another unit, and a working day has no fixed length")
+                    raise self.error(
+                        self.header, column, "days are mixed with another unit, and a working day has no fixed length"
+                    )
                 self._factors[column] = unit, self._unit
                 self.notes.append(f"column {self.label(column)} was converted to the unit of the first times")
 
@@ -147,7 +152,9 @@ class Table:
         return float(value * unit / base)
 
     def _parse(self, cell: Any) -> Any:
-        if isinstance(cell, datetime.date) or (isinstance(cell, str) and _DATE.fullmatch(cell) and not _GROUPED.fullmatch(cell)):
+        if isinstance(cell, datetime.date) or (
+            isinstance(cell, str) and _DATE.fullmatch(cell) and not _GROUPED.fullmatch(cell)
+        ):
             raise InputError(f"{cell} is a calendar date; give a number of time units from the start")
         if not isinstance(cell, str):
             return cell
@@ -158,9 +165,7 @@ class Table:
             assumed = mark == "." and not self._marks and self.sheet.delimiter != ";"
             if self._marks != {mark} and not assumed:
                 whole, part = cell.split(mark)
-                raise InputError(
-                    f"{cell} is ambiguous: write {whole}{part} for thousands, or {cell}0 for a decimal"
-                )
+                raise InputError(f"{cell} is ambiguous: write {whole}{part} for thousands, or {cell}0 for a decimal")
         if _PLAIN.fullmatch(cell):
             return float(cell.replace(",", "."))
         if grouped := _GROUPED.fullmatch(cell):
@@ -171,7 +176,9 @@ class Table:
 def _duration(cell: Any) -> float | None:
     """Seconds, if the cell is a duration."""
     if isinstance(cell, datetime.time):
-        cell = datetime.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+        cell = datetime.timedelta(
+            hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond
+        )
     if isinstance(cell, datetime.timedelta):
         if cell.days < 0:
             raise InputError(f"the duration {cell} is negative")

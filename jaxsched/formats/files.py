@@ -52,8 +52,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"line {line}: not text in {encoding or 'UTF-8 or Windows-1252'}; "
-            "save it as UTF-8, or give its encoding"
+            f"line {line}: not text in {encoding or 'UTF-8 or Windows-1252'}; save it as UTF-8, or give its encoding"
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -21,7 +21,11 @@ VERSION = 1
 # For each kind: its class, its required keys, and its optional ones.
 _KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "flow_shop": (FlowShop, ("times",), ("no_idle", "jobs", "machines")),
-    "assembly_flow_shop": (AssemblyFlowShop, ("part_times", "assembly_times"), ("jobs", "machines", "assembly_machines")),
+    "assembly_flow_shop": (
+        AssemblyFlowShop,
+        ("part_times", "assembly_times"),
+        ("jobs", "machines", "assembly_machines"),
+    ),
     "job_shop": (JobShop, ("machines", "jobs"), ("objective", "cells", "worker_effect", "deterioration")),
     "reentrant_shop": (ReentrantShop, ("classes", "products"), ()),
 }
@@ -83,7 +87,7 @@ def problem_from_dict(data: Mapping[str, Any]) -> Problem:
             raise InputError(f"missing key {key!r}")
     if not isinstance(data.get("name") or "", str):
         raise InputError(f"name must be text, not {data['name']!r}")
-    return model(**{key: data[key] for key in known[2:] if data.get(key) is not None})  # type: ignore[no-any-return]
+    return model(**{key: data[key] for key in known[2:] if data.get(key) is not None})
 
 
 def result_to_dict(result: Result) -> dict[str, Any]:

@@ -1,12 +1,21 @@
 """Routing tables and time matrices, as planners keep them."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from jaxsched.errors import InputError, some, unknown
-from jaxsched.formats.cells import Table, as_name, find_columns, heading, is_total, looks_numeric, single_columns
+from jaxsched.formats.cells import (
+    Table,
+    as_name,
+    find_columns,
+    heading,
+    is_total,
+    looks_numeric,
+    single_columns,
+)
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.problems.base import Problem
 from jaxsched.problems.flow_shop import FlowShop
@@ -47,7 +56,9 @@ class _Step:
 def _refuse_totals(table: Table, line: Line, columns: Iterable[int]) -> None:
     for column in columns:
         if is_total(table.cell(line, column)):
-            raise table.error(line, column, f"{line.cells[column]!r} looks like a summary such as a total; remove or rename it")
+            raise table.error(
+                line, column, f"{line.cells[column]!r} looks like a summary such as a total; remove or rename it"
+            )
 
 
 def _predecessors(table: Table, column: int, cell: Any, line: Line, steps: dict[str, _Step]) -> list[str]:
@@ -72,7 +83,9 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
         raise InputError(f"row {table.header.number}: a routing table needs a column {missing[0]!r}, but has {titles}")
     table.check_widths()
     table.note_ignored(columns.values())
-    table.expect_numbers(*([columns[n] for n in names if n in columns] for names in (("time", "release", "due"), ("weight",))))
+    table.expect_numbers(
+        *([columns[n] for n in names if n in columns] for names in (("time", "release", "due"), ("weight",)))
+    )
     jobs: dict[str, dict[str, _Step]] = {}
     settings: dict[str, dict[str, tuple[float, Line]]] = {}
 
@@ -83,7 +96,9 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
             raise table.error(line, column, f"{what} is {value:g} here, but {first:g} in row {where.number}")
 
     for line in table.lines:
-        if None in (cells := [table.cell(line, columns[name]) for name in _REQUIRED[:3]]) or all(map(is_total, cells[:2])):
+        if None in (cells := [table.cell(line, columns[name]) for name in _REQUIRED[:3]]) or all(
+            map(is_total, cells[:2])
+        ):
             _refuse_totals(table, line, range(len(line.cells)))
         job, name, machine = (table.name(line, columns[each], f"the {each}") for each in _REQUIRED[:3])
         step = jobs.setdefault(job, {}).setdefault(name, _Step(line))
@@ -93,7 +108,10 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
                 agree(settings.setdefault(job, {}), key, line, columns[key], f"the {key} of job {job!r}")
         if "after" in columns and (cell := table.cell(line, columns["after"])) is not None:
             step.after = step.after or (cell, line)
-            if cell != step.after[0] and len({frozenset(re.split(r"\s*[;,|]\s*", as_name(c))) for c in (cell, step.after[0])}) > 1:
+            if (
+                cell != step.after[0]
+                and len({frozenset(re.split(r"\s*[;,|]\s*", as_name(c))) for c in (cell, step.after[0])}) > 1
+            ):
                 cause = f"{job!r}, {name!r} comes after {cell!r} here, but after {step.after[0]!r} in row {step.after[1].number}"
                 raise table.error(line, columns["after"], cause)
     if not jobs:
@@ -118,7 +136,7 @@ def matrix_header(sheet: Sheet) -> int | None:
     """The line of machine names: the last before the times begin, or else the first that is full."""
     lines = sheet.lines[:HEADER_SEARCH]
     width = sorted(len(line.cells) for line in sheet.lines)[len(sheet.lines) // 2] if lines else 0
-    for number, (line, below) in enumerate(zip(lines, lines[1:], strict=False)):
+    for number, (line, below) in enumerate(itertools.pairwise(lines)):
         first = next(column for column, cell in enumerate(below.cells) if cell is not None)
         titles = [cell for cell in line.cells[first + 1 :] if cell is not None]
         if titles and 2 * len(titles) >= width - first - 1 and any(map(looks_numeric, below.cells[first + 1 :])):
@@ -134,11 +152,14 @@ def read_matrix(sheet: Sheet, header: int) -> Problem:
     named = [c for c in find_columns(table.header, SYNONYMS).get("job", []) if c in filled]
     first = named[0] if named else filled[0]
     if not named and all(map(looks_numeric, table.header.cells[first:])):
-        raise table.error(table.header, first, "a time matrix needs machine names across its top, and job names down its side")
-    if not named and table.cell(table.header, first) is not None and all(looks_numeric(table.cell(line, first)) for line in table.lines):
-        if not re.fullmatch(r"|id|no|nr|name|number|index", heading(table.header.cells[first])[0]):
-            raise table.error(table.header, first, "these could be times or job names; head the column of job names 'job'")
-    if heading(table.cell(table.header, first))[0] in SYNONYMS["machine"]:
+        raise table.error(
+            table.header, first, "a time matrix needs machine names across its top, and job names down its side"
+        )
+    corner = heading(table.cell(table.header, first))[0]
+    names_jobs = named or re.fullmatch(r"|id|no|nr|name|number|index|jobs? .*", corner)
+    if not names_jobs and all(looks_numeric(table.cell(line, first)) for line in table.lines):
+        raise table.error(table.header, first, "these could be times or job names; head the column of job names 'job'")
+    if corner in SYNONYMS["machine"]:
         raise table.error(table.header, first, "a time matrix has machines across and jobs down; transpose it")
 
     def holds_times(column: int) -> bool:
@@ -148,7 +169,11 @@ def read_matrix(sheet: Sheet, header: int) -> Problem:
         return any(looks_numeric(table.cell(line, column)) for line in table.lines)
 
     for column in filled:
-        if table.cell(table.header, column) is None and column > first and looks_numeric(table.cell(table.lines[0], column)):
+        if (
+            table.cell(table.header, column) is None
+            and column > first
+            and looks_numeric(table.cell(table.lines[0], column))
+        ):
             raise table.error(table.header, column, "these times have no machine name")
     columns = [column for column in range(width) if column != first and holds_times(column)]
     if not columns:
@@ -165,18 +190,40 @@ def read_matrix(sheet: Sheet, header: int) -> Problem:
         job = table.name(line, first, "the job")
         if rows.setdefault(job, line.number) != line.number:
             raise table.error(line, first, f"job {job!r} is already in row {rows[job]}")
-        times.append([table.number(line, c, f"the time of {job!r} on {m!r}") for c, m in zip(columns, machines, strict=True)])
+        times.append(
+            [table.number(line, c, f"the time of {job!r} on {m!r}") for c, m in zip(columns, machines, strict=True)]
+        )
     problem = FlowShop(times, jobs=list(rows), machines=machines)
     problem.notes = (f"as a time matrix, with machines in the order {some(machines)}", *table.notes)
     return problem
 
 
-_NOT_MACHINES = {"id", "no", "nr", "index", "qty", "quantity", "priority", "note", "notes", "comment", "comments", "remarks", "price", "cost"}
+_NOT_MACHINES = {
+    "id",
+    "no",
+    "nr",
+    "index",
+    "qty",
+    "quantity",
+    "priority",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remarks",
+    "price",
+    "cost",
+}
 
 
 def _machine_name(cell: Any) -> str:
     """The header without a unit of time. Other brackets are part of the name."""
-    return re.sub(r"\s*[(\[](s|secs?|seconds|mins?|minutes|h|hrs?|hours|h?h:mm|d|days)\.?[)\]]$", "", as_name(cell), flags=re.IGNORECASE)
+    return re.sub(
+        r"\s*[(\[](s|secs?|seconds|mins?|minutes|h|hrs?|hours|h?h:mm|d|days)\.?[)\]]$",
+        "",
+        as_name(cell),
+        flags=re.IGNORECASE,
+    )
 
 
 def read_table(sheets: Iterable[Sheet], format: str | None, choice: str | None) -> Problem:
@@ -222,4 +269,4 @@ def _only_table(found: list[tuple[Sheet, int]], read: Any) -> Problem:
             raise refusal
     if len(problems) > 1:
         raise InputError(f"several sheets hold a table ({some(map(repr, problems))}); choose one with --instance")
-    return next(iter(problems.values()))  # type: ignore[no-any-return]
+    return next(iter(problems.values()))

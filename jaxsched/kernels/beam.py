@@ -25,7 +25,7 @@ class Children(NamedTuple):
 
     guide: Float[Array, " room"]
     code: Int[Array, " room"]  # (parent * 2 + side) * jobs + job
-    count: Int[Array, ""]
+    size: Int[Array, ""]
     cutoff: Float[Array, ""]  # a guide from here on cannot be among the best
     complete: Bool[Array, ""]  # no child was dropped but by its bound
 
@@ -57,9 +57,7 @@ def empty_beam(shop: FlowArrays, capacity: int) -> Beam:
         zero,
         zero,
         zero,
-        Children(
-            jnp.zeros(room, jnp.float32), jnp.zeros(room, jnp.int32), zero, jnp.float32(0), jnp.bool_(True)
-        ),
+        Children(jnp.zeros(room, jnp.float32), jnp.zeros(room, jnp.int32), zero, jnp.float32(0), jnp.bool_(True)),
     )
 
 
@@ -93,7 +91,7 @@ def restart(shop: FlowArrays, beam: Beam, width: Array) -> Beam:
 
 
 def _emptied(children: Children) -> Children:
-    return children._replace(count=jnp.int32(0), cutoff=jnp.float32(_FAR))
+    return children._replace(size=jnp.int32(0), cutoff=jnp.float32(_FAR))
 
 
 def _slot(beam: Beam, level: Array, number: Array) -> Array:
@@ -136,7 +134,11 @@ def _better_side(times: Array, front: Array, free: Array, limit: Array) -> Array
 
     def through_machine(k: Array, sides: Any) -> Any:
         def extend(side: int, end: Array, bound: Array) -> tuple[Array, Array]:
-            own, other, time = side * 3 * machines, (1 - side) * 3 * machines, get(times.reshape(2 * machines, -1), side * machines + k)
+            own, other, time = (
+                side * 3 * machines,
+                (1 - side) * 3 * machines,
+                get(times.reshape(2 * machines, -1), side * machines + k),
+            )
             rest = get(front, own + 2 * machines + k) + get(front, other + machines - 1 - k)
             ready, rest = fence((get(front, own + k).astype(time.dtype), rest.astype(time.dtype)))
             end = fence(jnp.maximum(end, ready) + time)
@@ -177,7 +179,7 @@ def _extend(times: Array, front: Array, side: Array) -> tuple[Array, Array, Arra
 
 def _keep_best(children: Children, width: Array) -> Children:
     """Cut the children down to `width`. A histogram finds the cutoff, where a sort would be slow."""
-    guide, count = children.guide, children.count
+    guide, count = children.guide, children.size
 
     def widen(i: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
         return jnp.minimum(span[0], get(guide, i)), jnp.maximum(span[1], get(guide, i))
@@ -232,20 +234,20 @@ def expand(shop: FlowArrays, times: tuple[Array, Array], beam: Beam, limit: Arra
             wanted = get(guide, job) < children.cutoff
             return put(guides, count, get(guide, job)), put(codes, count, code), count + wanted
 
-        guides, codes, count = repeat(0, shop.jobs, add, (children.guide, children.code, children.count))
-        return children._replace(guide=guides, code=codes, count=count)
+        guides, codes, count = repeat(0, shop.jobs, add, (children.guide, children.code, children.size))
+        return children._replace(guide=guides, code=codes, size=count)
 
     any_wanted = (guide < beam.children.cutoff).sum(dtype=jnp.int32) > 0
     children = when(any_wanted, collect, beam.children)
     last = beam.cursor + 1 == beam.size
-    crowded = children.count > jnp.where(last, 1, 2) * beam.width
+    crowded = children.size > jnp.where(last, 1, 2) * beam.width
     children = when(crowded, lambda children: _keep_best(children, beam.width), children)
     beam = beam._replace(children=children, cursor=beam.cursor + 1)
     return when(last, _descend, beam)
 
 
 def _descend(beam: Beam) -> Beam:
-    codes, size = beam.children.code, beam.children.count
+    codes, size = beam.children.code, beam.children.size
     return beam._replace(
         queue=repeat(0, size, lambda i, queue: put(queue, i, get(codes, i)), beam.queue),
         size=size,

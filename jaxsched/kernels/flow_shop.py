@@ -41,10 +41,10 @@ class FlowArrays:
 class Tile(NamedTuple):
     """Buffers that are updated in place. Each has a border of zeros, which saves every branch."""
 
-    times: Integer[Array, "rows+2 machines*lanes"]  # row r stands at r + 1
-    spare: Integer[Array, "rows+2 machines*lanes"]
-    heads: Integer[Array, "rows+1 (machines+1)*lanes"]  # row r, machine k at [r + 1, k + 1]
-    tails: Integer[Array, "rows+1 (machines+1)*lanes"]  # and here at [r, k]
+    times: Integer[Array, "rows+2 row"]  # row r stands at r + 1
+    spare: Integer[Array, "rows+2 row"]
+    heads: Integer[Array, "rows+1 bordered_row"]  # row r, machine k at [r + 1, k + 1]
+    tails: Integer[Array, "rows+1 bordered_row"]  # and here at [r, k]
 
 
 def empty_tile(shop: FlowArrays, lanes: int) -> Tile:
@@ -106,9 +106,7 @@ def remove(shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"]) -> Tile
     return _shift(shop, tile, position, mix)
 
 
-def insert(
-    shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"], new: Integer[Array, "machines lanes"]
-) -> Tile:
+def insert(shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"], new: Integer[Array, "machines lanes"]) -> Tile:
     """Put one job into each lane."""
     flat = new.reshape(-1)
 
@@ -191,9 +189,7 @@ def evaluate_insertions(
         return put(loads, position + 1, get(loads, position) + row[:lanes] - row[-lanes:])
 
     loads = repeat(0, length, shift_load, jnp.zeros((jobs, lanes), jnp.int32))
-    last_load = repeat(
-        1, length + 1, lambda row, total: total + get(tile.times, row)[-lanes:], jnp.zeros_like(new[0])
-    )
+    last_load = repeat(1, length + 1, lambda row, total: total + get(tile.times, row)[-lanes:], jnp.zeros_like(new[0]))
     loads += (new[0].astype(jnp.int32) + last_load.astype(jnp.int32))[None]
     return tile, _over_machines(machines - 1, through_pair, loads)
 

@@ -57,9 +57,7 @@ def move_operation(shop: JobArrays, now: Neighbour, key: Array, reach: Any, reas
     choice = jnp.where(
         chance[2] < reassign, other_choice(shop, genome, operation, key, 4), get(genome.choice, operation)
     )
-    source, target, operation, choice, genome, places = fence(
-        (source, target, operation, choice, genome, places)
-    )
+    source, target, operation, choice, genome, places = fence((source, target, operation, choice, genome, places))
     first, last = jnp.minimum(source, target), jnp.maximum(source, target)
     places = places + jnp.where((first <= places) & (places <= last), jnp.sign(source - target), 0)
     genome = genome._replace(
@@ -132,9 +130,7 @@ def neighbour(
     moves_worker = kind > (1.0 if shop.crew is None else 0.98)
     now = Neighbour(genome, places, jnp.int32(0), shop.operations - 1)
     now = when(kind < job_rate, lambda now: shift_job(shop, now, key), now)
-    now = when(
-        (kind >= job_rate) & ~moves_worker, lambda now: move_operation(shop, now, key, reach, reassign), now
-    )
+    now = when((kind >= job_rate) & ~moves_worker, lambda now: move_operation(shop, now, key, reach, reassign), now)
     if shop.crew is None:
         return now
     workers = when(moves_worker, lambda workers: move_worker(shop, workers, key), now.genome.workers)
@@ -163,7 +159,7 @@ def repair(shop: JobArrays, order: Array) -> Array:
     def sift(rank: Array, places: Array) -> Array:
         operation = get(shop.topological, rank)
         carry = places, operation, latest_before(places, operation)
-        return lax.while_loop(lambda carry: carry[1] != carry[2], trade, carry)[0]  # type: ignore[no-any-return]
+        return lax.while_loop(lambda carry: carry[1] != carry[2], trade, carry)[0]
 
     return places_of(repeat(0, shop.operations, sift, places_of(order)))
 

@@ -140,4 +140,4 @@ def planned_times(relaxed: Relaxation, starts: Array, share: Array, lead: Array)
         return (own < fence(mark)).sum(dtype=jnp.int32)
 
     cell = each(quantile, relaxed.row_of, relaxed.unit_number)
-    return cell + lead * take(relaxed.time, relaxed.row_of)  # type: ignore[no-any-return]
+    return cell + lead * take(relaxed.time, relaxed.row_of)

@@ -1,7 +1,7 @@
 """Annealing over a job shop's operation list, which decodes only what a move can have changed.
 
 The list is decoded in blocks, from a stored state at the block before the move. It stops early if
-the schedule is again as it was, or if the move is very unlikely to be accepted.
+the schedule is again as it was, or if the move has cost too much and is not catching up.
 """
 
 import itertools
@@ -12,10 +12,20 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxsched.kernels import job_moves, random
-from jaxsched.kernels.job_shop import AFTER, Genome, JobArrays, end_time, fold_links, objective, ready_time, speed_factors
+from jaxsched.kernels.job_shop import (
+    AFTER,
+    Genome,
+    JobArrays,
+    end_time,
+    fold_links,
+    objective,
+    ready_time,
+    speed_factors,
+)
 from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, when
 
 _MOST_BLOCKS = 64
+_PATIENCE = 5  # temperatures by which a move may trail, and still be decoded to the end
 
 
 class Settings(NamedTuple):
@@ -23,8 +33,6 @@ class Settings(NamedTuple):
     reach: Any  # places that an operation may move
     reassign: Any  # the chance that it changes its machine
     job_rate: Any  # the chance of moving a whole job
-    foresight: Any  # how much of a block's delay is expected to last, when giving up early
-    patience: Any
 
 
 class Chain(NamedTuple):
@@ -54,7 +62,7 @@ def _take_team(teams: Array, ready: Array, end: Array) -> Array:
 def _decode_block(shop: JobArrays, chain: Chain, factors: Array | None, block: Array, reach: Array) -> Any:
     """Returns the chain, the rise in cost, the summed delay, and the last place that may change."""
 
-    def place(position: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def place(position: Array, carry: Any) -> Any:
         ends, free, rise, delay, reach = carry
         operation = get(chain.genome.order, position)
         ready, option = ready_time(shop, ends, operation), get(shop.first_option, operation)
@@ -86,18 +94,23 @@ def _decode_block(shop: JobArrays, chain: Chain, factors: Array | None, block: A
     return chain._replace(ends=ends, free=put(chain.free, block + 1, free)), rise, delay, reach, same & (reach < stop)
 
 
-def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: Any, fear: Any) -> Chain:
+def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: Any) -> Chain:
     """Decode after a change between two places. The cost is infinite if it was given up."""
     factors, size = speed_factors(shop, chain.genome.workers), _block_size(shop)
-    operations = shop.operations.astype(chain.cost.dtype)
 
     def one_block(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         chain, block, rise, reach, _, _ = carry
         chain, more, delay, reach, settled = _decode_block(shop, chain, factors, block, reach)
         stop = (block + 1) * size
-        expected = rise + more + fear * delay / size * (1 - stop / operations)
         over = settled | (stop >= shop.operations)
-        return chain, block + 1, rise + more, reach, over, ~over & (stop > last) & (expected > allowed) & (delay >= 0)
+        return (
+            chain,
+            block + 1,
+            rise + more,
+            reach,
+            over,
+            ~over & (stop > last) & (rise + more > allowed) & (delay >= 0),
+        )
 
     carry = chain, lax.div(first, jnp.int32(size)), jnp.zeros_like(chain.cost), last, jnp.bool_(False), jnp.bool_(False)
     chain, *_, hopeless = lax.while_loop(lambda carry: ~(carry[4] | carry[5]), one_block, carry)
@@ -109,7 +122,13 @@ def unscored(shop: JobArrays, genome: Genome) -> Chain:
     blocks = -(-len(shop.job) // _block_size(shop))
     free = shop.products.teams if shop.pooled else shop.available
     ends = jnp.zeros_like(shop.release)
-    return Chain(genome, job_moves.places_of(genome.order), ends, jnp.broadcast_to(free, (blocks + 1, *free.shape)), ends[0] + jnp.inf)
+    return Chain(
+        genome,
+        job_moves.places_of(genome.order),
+        ends,
+        jnp.broadcast_to(free, (blocks + 1, *free.shape)),
+        ends[0] + jnp.inf,
+    )
 
 
 def with_teams(shop: JobArrays, genome: Genome) -> Genome:
@@ -140,9 +159,15 @@ def anneal(
         chain, best = carry
         own = fence(random.fold(key, turn))
         unmoved = job_moves.Neighbour(chain.genome, chain.places, jnp.int32(0), shop.operations - 1)
-        now = when(turn > 0, lambda now: job_moves.neighbour(shop, *now[:2], own, *settings[1:4]), unmoved)
+        now = when(turn > 0, lambda now: job_moves.neighbour(shop, *now[:2], own, *settings[1:]), unmoved)
         allowed = settings.temperature * random.exponential(own, 6)
-        new = _decode(shop, chain._replace(genome=now.genome, places=now.places), now.first, now.last, allowed + settings.patience * settings.temperature, settings.foresight)
+        new = _decode(
+            shop,
+            chain._replace(genome=now.genome, places=now.places),
+            now.first,
+            now.last,
+            allowed + _PATIENCE * settings.temperature,
+        )
         chain = when((new.cost - chain.cost <= allowed) | (turn == 0), lambda _: new, chain)
         return chain, when(new.cost < best[1], lambda _: (new.genome, new.cost), best)
 

@@ -81,7 +81,7 @@ def fence(values: T) -> T:
     # A call that is not inlined, since jaxlib 0.10 drops `optimization_barrier` before it fuses.
     leaves = _identity(*leaves)
     first = set_xla_metadata(leaves[0], inlineable="false")
-    return jax.tree.unflatten(tree, [first, *leaves[1:]])  # type: ignore[no-any-return]
+    return jax.tree.unflatten(tree, [first, *leaves[1:]])
 
 
 @jax.jit

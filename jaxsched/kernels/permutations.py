@@ -37,9 +37,7 @@ def inverse(order: Order) -> Order:
 def swap(order: Order, first: Any, second: Any) -> Order:
     """Exchange the items at two places."""
     place = indices(len(order))
-    return jnp.where(
-        place == first, get(order, second), jnp.where(place == second, get(order, first), order)
-    )
+    return jnp.where(place == first, get(order, second), jnp.where(place == second, get(order, first), order))
 
 
 def moved(order: Array, item: Array, source: Any, target: Any) -> Array:

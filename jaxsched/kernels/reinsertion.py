@@ -47,7 +47,13 @@ def reinsert(
 
 
 def advance(
-    shop: FlowArrays, chains: Chains, best: tuple[Array, Array], key: Array, temperature: Any, copy_rate: Any, moves: int
+    shop: FlowArrays,
+    chains: Chains,
+    best: tuple[Array, Array],
+    key: Array,
+    temperature: Any,
+    copy_rate: Any,
+    moves: int,
 ) -> tuple[Chains, tuple[Array, Array]]:
     """Make `moves` moves in every lane, and keep the best order and cost that any reaches.
 

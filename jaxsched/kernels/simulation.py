@@ -109,12 +109,10 @@ def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Arr
         jnp.zeros_like(floor.delay),
         jnp.maximum(leaves, team_free).min(),
     )
-    return lax.while_loop(lambda now: now.start < _NEVER, run, now).ends * floor.ticks  # type: ignore[no-any-return]
+    return lax.while_loop(lambda now: now.start < _NEVER, run, now).ends * floor.ticks
 
 
 @native
-def completions(
-    shop: JobArrays, priority: Int[Array, " operations"], keys: Array
-) -> Float[Array, "scenarios units"]:
+def completions(shop: JobArrays, priority: Int[Array, " operations"], keys: Array) -> Float[Array, "scenarios units"]:
     """Each unit's completion in ticks, in one scenario for each key. It needs 64-bit mode."""
     return each(lambda key: _scenario(shop, shop.products.floor, priority, key), keys)

@@ -81,7 +81,7 @@ def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> tuple[Array,
 def _critical_path(shop: JobArrays, graph: Graph, last: Array, noise: Array, path: Array) -> tuple[Array, Array]:
     """Fill `path` from the end back: each operation, then how many follow it in its block."""
 
-    def back(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def back(carry: Any) -> Any:
         path, length, operation, later, noise = carry
         start = at(graph.reach, BEFORE, operation) - get(graph.time, operation)
 
@@ -105,7 +105,7 @@ def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Arra
     jitter = (noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
     score = jnp.where(barred, _BARRED * (1 + jitter), gain + jitter)
     score, better, move, best = fence((score, usable & (score < best.score), move, best))
-    return Move(*(jnp.where(better, new, old) for new, old in zip((score, *move), best, strict=False)), noise)
+    return Move._make([*(jnp.where(better, new, old) for new, old in zip((score, *move), best, strict=False)), noise])
 
 
 def _slide(
@@ -139,7 +139,7 @@ def _slide(
     room = jnp.where(edge | (room <= _FARTHEST), jnp.minimum(room, _FARTHEST), 0)
     end = at(graph.reach, back, at(graph.beside, back, operation))
     carry = room, at(graph.beside, side, operation), end, jnp.int32(0), jnp.bool_(False), best
-    return lax.while_loop(lambda carry: carry[0] > 0, pass_one, carry)[-1]  # type: ignore[no-any-return]
+    return lax.while_loop(lambda carry: carry[0] > 0, pass_one, carry)[-1]
 
 
 def _reassign(
@@ -199,7 +199,7 @@ def _best_move(
             best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, thrift)
         return best, jnp.where(later > 0, earlier + 1, 0), cursors
 
-    nothing = Move(jnp.float32(jnp.inf), *[jnp.int32(0)] * 4, noise)  # type: ignore[call-arg]
+    nothing = Move._make([jnp.float32(jnp.inf), *[jnp.int32(0)] * 4, noise])
     firsts = walk.graph.beside[-len(shop.available) :]
     return repeat(0, length, try_operation, (nothing, jnp.int32(0), firsts))[0]
 
@@ -226,7 +226,9 @@ def _make(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Walk:
 
 def _record(shop: JobArrays, graph: Graph, makespan: Array) -> Solution:
     heads, tails = graph.reach.reshape(2, -1)[:, : len(shop.job)]
-    return Solution(graph.order, graph.option - shop.first_option, (heads - tails + makespan) / jnp.float32(2), makespan)
+    return Solution(
+        graph.order, graph.option - shop.first_option, (heads - tails + makespan) / jnp.float32(2), makespan
+    )
 
 
 def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: int) -> Walk:

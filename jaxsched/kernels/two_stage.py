@@ -1,6 +1,6 @@
 """Decoders and moves for the two-stage assembly flow shop."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -25,15 +25,28 @@ class TwoStageGenome(NamedTuple):
     line: Int[Array, " jobs"]  # each job's assembly machine, which takes its jobs in `order`
 
 
+def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: Any, stop: Any) -> Array:
+    """Recompute `ready_times` at the positions from `first` to before `stop`."""
+
+    def load(position: Array, loads: Array) -> Array:
+        return loads + get(shop.parts, get(order, position))
+
+    def renew(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        loads = fence(load(position, carry[0]))
+        return loads, put(carry[1], position, loads.max())
+
+    loads = repeat(0, jnp.where(first < stop, first, 0), load, jnp.zeros_like(shop.parts[0]))
+    return repeat(first, stop, renew, (loads, ready))[1]
+
+
 @native
 def ready_times(shop: TwoStageArrays, order: Array) -> Int[Array, " jobs"]:
     """When all the parts of the job at each position are made."""
+    return renew_ready_times(shop, order, jnp.zeros_like(order), 0, shop.jobs)
 
-    def add(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        loads = fence(carry[0] + get(shop.parts, get(order, position)))
-        return loads, put(carry[1], position, loads.max())
 
-    return repeat(0, shop.jobs, add, (jnp.zeros_like(shop.parts[0]), jnp.zeros_like(order)))[1]
+def _time(shop: TwoStageArrays, job: Array, line: Array) -> Array:
+    return window(shop.assembly, (job, line), (1, 1))[0, 0]
 
 
 def line_ends(shop: TwoStageArrays, genome: TwoStageGenome, ready: Array) -> Int[Array, " lines"]:
@@ -42,8 +55,7 @@ def line_ends(shop: TwoStageArrays, genome: TwoStageGenome, ready: Array) -> Int
     def assemble(position: Array, free: Array) -> Array:
         job = get(genome.order, position)
         line = get(genome.line, job)
-        time = window(shop.assembly, (job, line), (1, 1))[0, 0]
-        line, end = fence((line, jnp.maximum(get(free, line), get(ready, position)) + time))
+        line, end = fence((line, jnp.maximum(get(free, line), get(ready, position)) + _time(shop, job, line)))
         return put(free, line, end)
 
     return repeat(0, shop.jobs, assemble, jnp.zeros_like(shop.assembly[0]))
@@ -55,18 +67,41 @@ def two_stage_makespans(shop: TwoStageArrays, genomes: TwoStageGenome) -> Int[Ar
     return each(lambda genome: line_ends(shop, genome, ready_times(shop, genome.order)).max(), genomes)
 
 
-def neighbour(shop: TwoStageArrays, genome: TwoStageGenome, key: Array) -> TwoStageGenome:
-    """Move or swap jobs, change a job's assembly machine, or trade those of two jobs."""
-    first, second, line, kind = fence(
-        tuple(random.below(key, limit, n) for n, limit in enumerate((shop.jobs, shop.jobs, shop.lines, 5)))
+class Change(NamedTuple):
+    """Two jobs' new assembly machines, and a move or swap of the first job."""
+
+    job: Array
+    line: Array
+    other: Array
+    other_line: Array
+    source: Array
+    target: Array
+    swaps: Array
+    work: Array  # the assembly time that it adds
+
+
+def draw_change(shop: TwoStageArrays, genome: TwoStageGenome, key: Array, turn: Any = 0) -> Change:
+    """Move a job, with or without a new machine; swap two; give one a new machine; or trade two's."""
+    limits = jnp.stack([shop.jobs, shop.jobs, shop.lines, jnp.int32(5)])
+    source, target, drawn, kind = fence(random.below(key, limits, 4 * turn + indices(4)))
+    job, other = get(genome.order, source), get(genome.order, target)
+    job, other, mine, theirs = fence((job, other, get(genome.line, job), get(genome.line, other)))
+    line, other_line = (
+        jnp.where(kind == 4, theirs, jnp.where(kind & 1, drawn, mine)),
+        jnp.where(kind == 4, mine, theirs),
     )
-    job, other = get(genome.order, first), get(genome.order, second)
-    mine, theirs = get(genome.line, job), get(genome.line, other)
-    job, other, mine, theirs, genome = fence((job, other, mine, theirs, genome))
-    order = jnp.where(kind == 2, swap(genome.order, first, second), genome.order)
-    order = jnp.where(kind < 2, move(genome.order, first, second), order)
-    lines = put(genome.line, other, jnp.where(kind == 4, mine, theirs))
-    return TwoStageGenome(order, put(lines, job, jnp.where(kind == 4, theirs, jnp.where(kind % 2, line, mine))))
+    work = _time(shop, job, line) - _time(shop, job, mine) + _time(shop, other, other_line) - _time(shop, other, theirs)
+    return fence(Change(job, line, other, other_line, source, jnp.where(kind < 3, target, source), kind == 2, work))
+
+
+def changed(genome: TwoStageGenome, change: Change) -> TwoStageGenome:
+    places = change.source, change.target
+    order = jnp.where(change.swaps, swap(genome.order, *places), move(genome.order, *places))
+    return TwoStageGenome(order, put(put(genome.line, change.other, change.other_line), change.job, change.line))
+
+
+def neighbour(shop: TwoStageArrays, genome: TwoStageGenome, key: Array) -> TwoStageGenome:
+    return changed(genome, draw_change(shop, genome, key))
 
 
 def _break_tie(finish: Array, least: Array, key: Array) -> Array:
@@ -104,14 +139,16 @@ def matrix_heuristic(shop: TwoStageArrays, order: Array, key: Array) -> tuple[Tw
 
     def assign(carry: tuple[Array, Array, Array], turn: Array) -> tuple[tuple[Array, Array, Array], None]:
         def take_best(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            ready, free, chosen = carry
+            ready, free, _ = carry
             finish = jnp.where(ready[None] < 0, _NEVER, jnp.maximum(ready[None], free[:, None]) + times)
             flat = fence(finish.reshape(-1))
             least = flat.min()
             cell = jnp.where(flat == least, cells, _NEVER).min()
             several = jnp.where(flat == least, cells, -1).max() > cell
             cell = when(several, lambda _: _break_tie(flat.reshape(lines, jobs), least, random.fold(key, turn)), cell)
-            line, position, least, carry = fence((lax.div(cell, jnp.int32(jobs)), lax.rem(cell, jnp.int32(jobs)), least, carry))
+            line, position, least, carry = fence(
+                (lax.div(cell, jnp.int32(jobs)), lax.rem(cell, jnp.int32(jobs)), least, carry)
+            )
             return put(carry[0], position, -1), put(carry[1], line, least), put(carry[2], get(order, position), line)
 
         return when(turn < shop.jobs, take_best, carry), None

@@ -60,14 +60,22 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
     assert isinstance(schedule, Schedule)
     network = problem.network if problem else None
     jobs = {name: n for n, name in enumerate(dict.fromkeys([*(network.jobs if network else ()), *schedule.jobs]))}
-    machines = {name: n for n, name in enumerate(dict.fromkeys([*(network.machines if network else ()), *schedule.machines]))}
-    job, machine = np.array([jobs[name] for name in schedule.jobs]), np.array([machines[name] for name in schedule.machines])
+    machines = {
+        name: n for n, name in enumerate(dict.fromkeys([*(network.machines if network else ()), *schedule.machines]))
+    }
+    job, machine = (
+        np.array([jobs[name] for name in schedule.jobs]),
+        np.array([machines[name] for name in schedule.machines]),
+    )
     due, ends = np.full(len(jobs), np.inf), np.zeros(len(jobs))
     if network:
         due[: len(network.due)] = network.due
     np.maximum.at(ends, job, schedule.ends)
     passes = [f" ({n})" if n > 1 else "" for n in schedule.passes or [1] * len(schedule)]
-    staffed = [name + (f" ({counted(schedule.workers[name], 'worker')})" if name in schedule.workers else "") for name in machines]
+    staffed = [
+        name + (f" ({counted(schedule.workers[name], 'worker')})" if name in schedule.workers else "")
+        for name in machines
+    ]
     if by == "machine":
         rows, row, groups, group, texts = staffed, machine, list(jobs), job, schedule.jobs
     else:

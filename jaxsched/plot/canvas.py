@@ -18,13 +18,23 @@ from jaxsched.formats.files import PathLike, write_atomically
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
 INKS = ("white", "black", "white", "black", "black", "white", "black", "black")  # legible on each
 _MOST_TICKS = 60
-_FALLBACK_FONTS = ("Noto Sans CJK", "Source Han Sans", "WenQuanYi", "Microsoft YaHei", "PingFang", "Arial Unicode", "Droid Sans Fallback")
+_FALLBACK_FONTS = (
+    "Noto Sans CJK",
+    "Source Han Sans",
+    "WenQuanYi",
+    "Microsoft YaHei",
+    "PingFang",
+    "Arial Unicode",
+    "Droid Sans Fallback",
+)
 
 
 @functools.cache
 def literal() -> dict[str, Any]:
     """Text settings that show a name as it is: never as mathematics, and in a font that has it."""
-    installed = sorted({font.name for font in font_manager.fontManager.ttflist if font.name.startswith(_FALLBACK_FONTS)})
+    installed = sorted(
+        {font.name for font in font_manager.fontManager.ttflist if font.name.startswith(_FALLBACK_FONTS)}
+    )
     return {"parse_math": False, "usetex": False, "fontfamily": ["sans-serif", *installed[:3]]}
 
 

@@ -23,7 +23,10 @@ def _named(values: Any, name: Any) -> dict[str, Any]:
         return dict(values)
     listed = list(values) if isinstance(values, Sequence) else [values]
     names = [name(value) for value in listed]
-    return {f"{n} #{i}" if names.count(n) > 1 else n: value for i, (n, value) in enumerate(zip(names, listed, strict=True), 1)}
+    return {
+        f"{n} #{i}" if names.count(n) > 1 else n: value
+        for i, (n, value) in enumerate(zip(names, listed, strict=True), 1)
+    }
 
 
 def steps(
@@ -86,7 +89,10 @@ def distribution(simulations: Simulation | Mapping[str, Simulation], *, ax: Axes
     for (name, each), colour in zip(named.items(), itertools.cycle(COLOURS), strict=False):
         shares = 100 * np.histogram(each.costs, edges)[0] / each.scenarios
         ax.stairs(shares, edges, color=colour, fill=True, alpha=0.2)
-        handles += [ax.stairs(shares, edges, color=colour, linewidth=1.5), ax.axvline(each.planned, color=colour, linestyle=":")]
+        handles += [
+            ax.stairs(shares, edges, color=colour, linewidth=1.5),
+            ax.axvline(each.planned, color=colour, linestyle=":"),
+        ]
         ax.axvline(each.mean, color=colour)
         labels += [f"{name}: mean {each.mean:.5g}, 90% below {each.p90:.5g}", f"planned {each.planned:.5g}"]
     ax.set(xlabel="weighted completion time", ylabel="scenarios, %")

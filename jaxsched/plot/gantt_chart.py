@@ -56,7 +56,7 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
     starts, ends = bars.schedule.starts, bars.schedule.ends
     middle, height = bars.spans()
     low, high = middle - height / 2, middle + height / 2
-    corners = np.stack([starts, low, starts, high, ends, high, ends, low], axis=1).reshape(-1, 4, 2)
+    corners: Any = np.stack([starts, low, starts, high, ends, high, ends, low], axis=1).reshape(-1, 4, 2)
     colours = np.array(COLOURS)[bars.group % len(COLOURS)].tolist()
     outline = 0.5 if len(starts) <= _MOST_OUTLINED else 0
     ax.add_collection(PolyCollection(corners, facecolors=colours, edgecolors="white", linewidths=outline))
@@ -98,4 +98,14 @@ def _label_bars(ax: Axes, bars: Bars) -> None:
             text += "\n" + operation
         place = (schedule.starts[bar] + schedule.ends[bar]) / 2, middle[bar]
         ink = INKS[bars.group[bar] % len(INKS)]
-        ax.text(*place, text, color=ink, fontsize=_FONT, ha="center", va="center", in_layout=False, clip_on=True, **canvas.literal())
+        ax.text(
+            *place,
+            text,
+            color=ink,
+            fontsize=_FONT,
+            ha="center",
+            va="center",
+            in_layout=False,
+            clip_on=True,
+            **canvas.literal(),
+        )

@@ -35,7 +35,11 @@ def page(bars: Bars) -> str:
                 "color": np.where(bars.late[own], "black", "white").tolist(),
                 "width": np.where(bars.late[own], 2, 0.5 * detailed).tolist(),
             },
-            "pattern": {"shape": np.where(bars.reworked[own], "/", "").tolist(), "fillmode": "overlay", "fgopacity": 0.3},
+            "pattern": {
+                "shape": np.where(bars.reworked[own], "/", "").tolist(),
+                "fillmode": "overlay",
+                "fgopacity": 0.3,
+            },
         }
         traces.append(
             {
@@ -68,7 +72,11 @@ def page(bars: Bars) -> str:
         "hovermode": "closest",
         "height": int(np.clip(160 + 30 * bars.layers.sum(), 400, 1400)),
         "uniformtext": {"mode": "hide", "minsize": 10},
-        "xaxis": {"title": {"text": "; ".join(["time", *notes, "drag to zoom"])}, "rangemode": "tozero", "showgrid": True},
+        "xaxis": {
+            "title": {"text": "; ".join(["time", *notes, "drag to zoom"])},
+            "rangemode": "tozero",
+            "showgrid": True,
+        },
         "yaxis": {
             "tickvals": ticks,
             "ticktext": [_text(shortened(bars.row_names[row])) for row in ticks],

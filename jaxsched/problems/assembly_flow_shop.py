@@ -36,16 +36,12 @@ class AssemblyFlowShop(Problem):
         self.assembly_times = limits.time_table(assembly_times, "assembly_times")
         (count, parts), (assembled, lines) = self.part_times.shape, self.assembly_times.shape
         if count != assembled:
-            raise InputError(
-                f"part_times has {counted(count, 'job')}, but assembly_times has {assembled}"
-            )
+            raise InputError(f"part_times has {counted(count, 'job')}, but assembly_times has {assembled}")
         limits.check_size(count * (parts + 1), parts + lines, count * (parts + lines))
         limits.check_total(self.part_times.sum() + self.assembly_times.max(1).sum())
         self.jobs = limits.names_or_numbers(jobs, count, "J", "jobs")
         self.machines = limits.names_or_numbers(machines, parts, "M", "machines")
-        self.assembly_machines = limits.names_or_numbers(
-            assembly_machines, lines, "A", "assembly_machines"
-        )
+        self.assembly_machines = limits.names_or_numbers(assembly_machines, lines, "A", "assembly_machines")
         limits.check_names(self.machines + self.assembly_machines, "a machine")
         self.name = name
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxsched.errors import ScheduleError
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.network import Network
+from jaxsched.problems.result import Result
 from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
 
@@ -46,7 +47,7 @@ class Placement:
         return f"{self.network.describe(operation)} ({span})"
 
 
-def check(problem: Problem, schedule: Schedule | Iterable[Any]) -> float:
+def check(problem: Problem, schedule: Schedule | Result | Iterable[Any]) -> float:
     """Return the schedule's objective, or raise `ScheduleError` naming the first broken rule.
 
     The schedule may also be a result, or rows as `Schedule.from_rows` takes them.
@@ -60,7 +61,7 @@ def checked_placement(problem: Problem, schedule: Any) -> Placement:
     if not isinstance(schedule, Schedule):
         schedule = Schedule.from_rows(schedule)
     placed = _place(problem.network, schedule)
-    for rule in (_check_times, _check_machines, _check_precedence, _check_common_order):
+    for rule in (_check_machines, _check_times, _check_precedence, _check_common_order):
         rule(placed)
     return placed
 
@@ -70,9 +71,12 @@ def _first(broken: NDArray[np.bool_]) -> list[int]:
 
 
 def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
-    if schedule.jobs is network.job_names and schedule.operations is network.names:
-        if schedule.passes is network.passes:
-            return np.arange(len(network))
+    if (
+        schedule.jobs is network.job_names
+        and schedule.operations is network.names
+        and schedule.passes is network.passes
+    ):
+        return np.arange(len(network))
     keys = zip(network.job_names, network.names, network.passes or [1] * len(network), strict=True)
     numbers = {key: number for number, key in enumerate(keys)}
     rows = np.full(len(network), -1)
@@ -120,8 +124,7 @@ def _checked_workers(network: Network, schedule: Schedule) -> Ints:
     used = np.bincount(staffing.cell, workers, len(staffing.cell_names))
     for cell in _first(used > staffing.cell_workers):
         raise ScheduleError(
-            f"cell {staffing.cell_names[cell]!r} uses {used[cell]:.0f} workers, "
-            f"but has {staffing.cell_workers[cell]}"
+            f"cell {staffing.cell_names[cell]!r} uses {used[cell]:.0f} workers, but has {staffing.cell_workers[cell]}"
         )
     return workers
 
@@ -148,8 +151,7 @@ def _check_precedence(placed: Placement) -> None:
     for arc in _first(placed.before(placed.starts[second], ready)):
         delay = " and its rework delay" if placed.network.lag[first[arc]] else ""
         raise ScheduleError(
-            f"{placed.describe(second[arc])} starts before the end of "
-            f"{placed.describe(first[arc])}{delay}"
+            f"{placed.describe(second[arc])} starts before the end of {placed.describe(first[arc])}{delay}"
         )
 
 

@@ -1,6 +1,7 @@
 """Host-side list scheduling for networks: exact decoding, and a dispatching rule to start from."""
 
 import heapq
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def urgency(network: Network) -> Floats:
     weights = network.weight
     if network.objective == "production_cost":
         weights = np.bincount(network.job, network.cost)
-    keys = [np.bincount(network.job, times) / np.maximum(weights, 1e-200), np.arange(len(weights))]
+    keys: list[Any] = [np.bincount(network.job, times) / np.maximum(weights, 1e-200), np.arange(len(weights))]
     if network.objective == "weighted_tardiness":
         keys.insert(0, network.due)
     return np.argsort(order_by(network, *(key[network.job] for key in keys), -left)).astype(float)

@@ -112,7 +112,10 @@ def worker_shop(
         return Operation(f"O{number}", times, before, int(rng.integers(1, 11)))
 
     return JobShop(
-        [Job(f"P{job + 1}", [operation(*pair) for pair in enumerate(_tree(rng, operations), 1)]) for job in range(jobs)],
+        [
+            Job(f"P{job + 1}", [operation(*pair) for pair in enumerate(_tree(rng, operations), 1)])
+            for job in range(jobs)
+        ],
         machines,
         objective="production_cost",
         cells=cells,
@@ -129,7 +132,10 @@ def reentrant_shop(products: int = 5, operations: int = 10, *, scale: int = 1, s
     """
     rng = _generator(seed, products=products, operations=operations, scale=scale)
     check_size(products * operations * scale, sum(_TEAMS))
-    classes = [TeamClass(name, teams, rng.integers(6, size=teams).tolist()) for name, teams in zip("ABCDE", _TEAMS, strict=True)]
+    classes = [
+        TeamClass(name, teams, rng.integers(6, size=teams).tolist())
+        for name, teams in zip("ABCDE", _TEAMS, strict=True)
+    ]
     made = []
     for number in range(products):
         steps = [
@@ -137,5 +143,7 @@ def reentrant_shop(products: int = 5, operations: int = 10, *, scale: int = 1, s
             for step, before in enumerate(_tree(rng, operations), 1)
         ]
         quantity, chance = scale * _QUANTITIES[number % 5], _PASS_PROBABILITIES[number % 5]
-        made.append(Product(f"P{number + 1}", quantity, chance, steps, int(rng.integers(1, 6)), int(rng.integers(1, 6))))
+        made.append(
+            Product(f"P{number + 1}", quantity, chance, steps, int(rng.integers(1, 6)), int(rng.integers(1, 6)))
+        )
     return ReentrantShop(classes, made, name=f"reentrant_{sum(p.quantity for p in made)}_s{seed}")

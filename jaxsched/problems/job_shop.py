@@ -155,8 +155,7 @@ class JobShop(Problem):
             needed = sum(m.min_workers or 0 for m in staffed.values() if m.cell == cell.name)
             if needed > cell.workers:
                 raise InputError(
-                    f"cell {cell.name!r} has {counted(cell.workers, 'worker')}, "
-                    f"but its machines need at least {needed}"
+                    f"cell {cell.name!r} has {counted(cell.workers, 'worker')}, but its machines need at least {needed}"
                 )
         if not staffed:
             return None

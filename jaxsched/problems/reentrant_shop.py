@@ -159,9 +159,7 @@ def _checked_tree(product: Product, classes: Mapping[str, int]) -> tuple[list[St
     check_amount(product.weight, "weight")
     check_amount(product.rework_delay, "rework_delay")
     if not 0 < product.pass_probability <= 1:
-        raise InputError(
-            f"pass_probability must be above 0 and at most 1, not {product.pass_probability}"
-        )
+        raise InputError(f"pass_probability must be above 0 and at most 1, not {product.pass_probability}")
     steps = product.operations
     if not steps:
         raise InputError("it has no operations")

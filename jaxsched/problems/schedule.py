@@ -1,5 +1,6 @@
 """A schedule: where and when each operation runs."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -37,9 +38,7 @@ class Schedule:
     workers: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def from_rows(
-        cls, rows: Iterable[Row | Mapping[str, Any]], workers: Mapping[str, int] | None = None
-    ) -> "Schedule":
+    def from_rows(cls, rows: Iterable[Row | Mapping[str, Any]], workers: Mapping[str, int] | None = None) -> "Schedule":
         """Build a schedule from `Row`s, or from dicts with the keys of a result file."""
         checked = [_checked_row(row, number) for number, row in enumerate(rows, 1)]
         jobs, operations, machines, starts, ends, passes = ([row[i] for row in checked] for i in range(6))
@@ -70,7 +69,7 @@ class Schedule:
         return len(self.jobs)
 
     def __iter__(self) -> Iterator[Row]:
-        return map(Row, *self._columns(), self.passes or [None] * len(self))
+        return map(Row, *self._columns(), self.passes or itertools.repeat(None))
 
     def __getitem__(self, index: int | slice) -> Any:
         if isinstance(index, slice):

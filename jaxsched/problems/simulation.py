@@ -47,7 +47,10 @@ class Simulation:
         """The content of its JSON file."""
         return {
             "version": 1,
-            **{key: getattr(self, key) for key in ("mean", "standard_error", "p50", "p90", "scenarios", "seed", "planned")},
+            **{
+                key: getattr(self, key)
+                for key in ("mean", "standard_error", "p50", "p90", "scenarios", "seed", "planned")
+            },
             "units": {
                 unit: {"mean": float(ends.mean()), "p50": float(np.median(ends)), "p90": float(np.percentile(ends, 90))}
                 for unit, ends in zip(self.units, self.completions.T, strict=True)

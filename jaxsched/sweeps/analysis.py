@@ -49,7 +49,10 @@ def score(records: Sequence[Record], given: Mapping[str, float], published: Mapp
         instance = record.fingerprint or record.instance
         variant = "no-idle" if record.no_idle else record.objective_name.replace("makespan", "").replace("_", " ")
         known = given.get(record.instance.lower(), None if variant else published.get(record.instance.lower()))
-        if len(contents[record.instance, record.no_idle, record.objective_name]) > 1 or (known or 0) < record.lower_bound:
+        if (
+            len(contents[record.instance, record.no_idle, record.objective_name]) > 1
+            or (known or 0) < record.lower_bound
+        ):
             known = None  # the value is for another shop of this name
         differing = ", ".join(
             f"{key}={value}"
@@ -79,7 +82,9 @@ def gap_table(runs: Sequence[Scored]) -> list[list[Any]]:
     """Over each instance's seeds: the best, mean and standard deviation, averaged over instances."""
     groups = sorted(grouped(runs, "group", "algorithm").items(), key=lambda item: (_size_order(item[0][0]), item[0][1]))
     groups += [(("all", algorithm), own) for algorithm, own in sorted(grouped(runs, "algorithm").items())]
-    rows: list[list[Any]] = [["size", "algorithm", "instances", "runs", "best gap %", "mean gap %", "spread %", "seconds", "device share"]]
+    rows: list[list[Any]] = [
+        ["size", "algorithm", "instances", "runs", "best gap %", "mean gap %", "spread %", "seconds", "device share"]
+    ]
     for (group, algorithm), own in groups:
         gaps = [np.array([run.gap for run in seeds]) for seeds in grouped(own, "instance").values()]
         figures = np.mean([(g.min(), g.mean(), g.std(ddof=min(1, len(g) - 1))) for g in gaps], axis=0)
@@ -113,4 +118,7 @@ def significance_table(runs: Sequence[Scored]) -> list[list[Any]]:
     for rank, row in enumerate(sorted(rows, key=lambda row: row[-1])):
         corrected = min(1.0, max(corrected, row[-1] * (len(rows) - rank)))
         row.append(corrected)
-    return [["first", "second", "paired by", "pairs", "first wins", "second wins", "gap difference %", "p", "p (Holm)"], *rows]
+    return [
+        ["first", "second", "paired by", "pairs", "first wins", "second wins", "gap difference %", "p", "p (Holm)"],
+        *rows,
+    ]

@@ -2,11 +2,13 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import time
 from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from unittest import mock
 
 from jaxsched.engine.devices import setup
 from jaxsched.errors import InputError
@@ -53,7 +55,9 @@ def _connected(address: str) -> Iterator[Any]:
         yield ray
         return
     try:
-        ray.init(address, logging_level="ERROR", log_to_driver=False, **options)
+        # Even with reporting and the dashboard off, that server would probe cloud metadata addresses.
+        with mock.patch("ray._private.node.Node.start_api_server"):
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
     except (ConnectionError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot connect to Ray at {address!r}: {error}") from None
     try:

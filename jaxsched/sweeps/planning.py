@@ -38,7 +38,9 @@ class Source:
         problem = self.origin
         if not isinstance(problem, Problem):
             problem = read(problem, instance=self.instance, format=format)
-        return with_options(problem, no_idle and problem.kind == "flow_shop", objective if problem.kind == "job_shop" else None)
+        return with_options(
+            problem, no_idle and problem.kind == "flow_shop", objective if problem.kind == "job_shop" else None
+        )
 
 
 class Order(NamedTuple):

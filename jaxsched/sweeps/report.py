@@ -17,8 +17,18 @@ from jaxsched.sweeps import analysis
 from jaxsched.sweeps.analysis import Scored
 from jaxsched.sweeps.store import Store
 
-_COLUMNS = {"instance": ("instance", "name"), "best_known": ("best known", "best", "upper bound", "optimum", "objective")}
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$"}
+_COLUMNS = {
+    "instance": ("instance", "name"),
+    "best_known": ("best known", "best", "upper bound", "optimum", "objective"),
+}
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
 
 
 class Report(str):
@@ -62,7 +72,9 @@ def _latex(rows: list[list[Any]]) -> str:
 
     header, *body = (" & ".join(map(escaped, row)) + r" \\" for row in rows)
     columns = "".join("l" if isinstance(value, str) else "r" for value in rows[-1])
-    return "\n".join([rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}", ""]
+    )
 
 
 def _convergence(runs: Sequence[Scored]) -> dict[str, tuple[Any, Any]]:
@@ -81,9 +93,13 @@ def _convergence(runs: Sequence[Scored]) -> dict[str, tuple[Any, Any]]:
 
 def _profile(runs: Sequence[Scored]) -> dict[str, tuple[Any, Any]]:
     """Dolan and Moré's profile: on what share of its instances each is within a factor of the best."""
-    gaps = {algorithm: analysis.mean_gaps(own) for algorithm, own in sorted(analysis.grouped(runs, "algorithm").items())}
+    gaps = {
+        algorithm: analysis.mean_gaps(own) for algorithm, own in sorted(analysis.grouped(runs, "algorithm").items())
+    }
     best = {run.instance: min(own.get(run.instance, np.inf) for own in gaps.values()) for run in runs}
-    ratios = {name: sorted((100 + gap) / max(100 + best[i], 1e-9) for i, gap in own.items()) for name, own in gaps.items()}
+    ratios = {
+        name: sorted((100 + gap) / max(100 + best[i], 1e-9) for i, gap in own.items()) for name, own in gaps.items()
+    }
     end = max(1.001, *(own[-1] for own in ratios.values()))
     end += (end - 1) / 10
     return {name: ([1, *own, end], np.minimum(np.arange(len(own) + 2) / len(own), 1)) for name, own in ratios.items()}
@@ -104,7 +120,9 @@ def report(folder: PathLike, best_known: PathLike | None = None) -> Report:
     records = [record for _, record in store.records()]
     if not records:
         raise InputError(f"{folder}: no run has finished yet")
-    runs = analysis.score(records, given, _best_known(resources.files("jaxsched").joinpath("data/best_known.csv").read_bytes()))
+    runs = analysis.score(
+        records, given, _best_known(resources.files("jaxsched").joinpath("data/best_known.csv").read_bytes())
+    )
     tables = {"gaps": analysis.gap_table(runs), "significance": analysis.significance_table(runs)}
     instances = analysis.grouped(runs, "instance")
     known = sum(own[0].known for own in instances.values())
@@ -134,7 +152,12 @@ def report(folder: PathLike, best_known: PathLike | None = None) -> Report:
         write_atomically(target / f"{name}.tex", _latex(rows).encode())
     plots = {
         "convergence": (_convergence(runs), "seconds of search", "mean gap, %", "log"),
-        "profile": (_profile(runs), "mean objective, as a multiple of the best algorithm's", "share of instances", "linear"),
+        "profile": (
+            _profile(runs),
+            "mean objective, as a multiple of the best algorithm's",
+            "share of instances",
+            "linear",
+        ),
     }
     for name, arguments in plots.items():
         canvas.save(curves.steps(canvas.offscreen(), *arguments), target / f"{name}.png")

@@ -1,0 +1,1 @@
+"""Paper reproductions and benchmarks beside peers. See `python -m experiments --help`."""

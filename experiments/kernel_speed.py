@@ -1,0 +1,103 @@
+"""The public kernels beside compiled scalar loops, and how their cost grows with size."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxsched as js
+from experiments.common import Context, fastest, table
+from jaxsched import kernels
+
+
+@contextlib.contextmanager
+def _one_core() -> Iterator[None]:
+    """Pin every thread, where the system can."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+
+    def pin(chosen: Any) -> None:
+        for thread in os.listdir("/proc/self/task") if cores else ():
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread), chosen)
+
+    pin(cores and {min(cores)})
+    try:
+        yield
+    finally:
+        pin(cores)
+
+
+def _compiled(function: Callable[..., Any], *arguments: Any) -> Any:
+    """With the options that a search has."""
+    options = {"xla_cpu_prefer_vector_width": 512} if jax.default_backend() == "cpu" else {}
+    return jax.jit(function).lower(*arguments).compile(options)
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    program, placed = _compiled(function, *arguments), jax.device_put(arguments)
+    return lambda: program(*placed).block_until_ready()
+
+
+def kernel_ratios(context: Context) -> str:
+    from experiments import scalar_annealing, scalar_flow
+
+    members, rng = context.pick(4096, 256), np.random.default_rng(0)
+    flow = js.read("ta081")
+    arrays, times = js.encode(flow).arrays, flow.times.astype(np.int32)
+    orders = np.array([rng.permutation(100) for _ in range(members)], np.int32)
+    shop = js.encode(js.generate.job_shop(20, 10, 12, flexibility=3, assembly=True)).arrays
+    genomes = jax.device_get(
+        jax.jit(jax.vmap(lambda key: kernels.random_genome(shop, key)))(jax.random.split(jax.random.key(0), members))
+    )
+    plain = scalar_annealing.shop_of(shop)
+    cases = {
+        "All insertion positions, 100x20": (
+            _call(kernels.insertion_makespans, arrays, orders, np.int32(99), orders[:, -1]),
+            lambda: scalar_flow.insertions(times, orders),
+        ),
+        "Population makespans, 100x20": (
+            _call(kernels.flow_makespans, arrays, orders),
+            lambda: scalar_flow.makespans(times, orders),
+        ),
+        "Job-shop decoder, 240 operations": (
+            _call(kernels.job_shop_costs, shop, genomes),
+            lambda: scalar_annealing.makespans(plain, genomes.order, genomes.choice),
+        ),
+    }
+    rows = []
+    for name, (ours, theirs) in cases.items():
+        assert np.array_equal(ours(), theirs())
+        with _one_core():
+            seconds = fastest([ours, theirs], 30)
+        rows.append([name, *(1e6 * each / members for each in seconds), seconds[1] / seconds[0]])
+    return table(["Kernel", "jaxsched µs", "Numba µs", "Speed ratio"], rows)
+
+
+def growth(context: Context) -> str:
+    """The time and device memory of decoding 32 genomes, at ten times the operations."""
+    models = {
+        "Flow shop": (lambda n: js.generate.flow_shop(n // 20, 20), kernels.flow_makespans),
+        "Two-stage": (lambda n: js.generate.assembly_flow_shop(n // 10, 9, 4), kernels.two_stage_makespans),
+        "Job shop": (lambda n: js.generate.job_shop(n // 20, 20, flexibility=2), kernels.job_shop_costs),
+        "Re-entrant": (lambda n: js.generate.reentrant_shop(scale=n // 500), kernels.job_shop_costs),
+    }
+    rows = []
+    for name, (make, kernel) in models.items():
+        encodings = [js.encode(make(size)) for size in context.pick((1000, 10_000, 100_000), (1000, 10_000))]
+        with jax.enable_x64(encodings[0].wide):
+            arguments = [
+                (each.arrays, jax.tree.map(lambda leaf: np.stack([leaf] * 32), each.start)) for each in encodings
+            ]
+            calls, usage = (
+                [_call(kernel, *each) for each in arguments],
+                [_compiled(kernel, *each).memory_analysis() for each in arguments],
+            )
+            with _one_core():
+                seconds = np.array(fastest(calls, 15))
+        memory = np.array([each.argument_size_in_bytes + each.temp_size_in_bytes for each in usage])
+        ratios = (", ".join(f"{ratio:.1f}" for ratio in values[1:] / values[:-1]) for values in (seconds, memory))
+        rows.append([name, ", ".join(f"{1e6 * each / 32:.0f}" for each in seconds), *ratios])
+    return table(["Model", "µs a decode", "Time ratios", "Memory ratios"], rows)

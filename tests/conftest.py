@@ -1,0 +1,48 @@
+import os
+import tempfile
+
+import jax
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import jaxsched as js
+from jaxsched.cli import main
+
+# One cache for all test processes and the commands that they start, and never the user's own.
+os.environ.setdefault("JAXSCHED_TEST_CACHE", tempfile.mkdtemp(prefix="jaxsched-tests-"))
+os.environ["JAXSCHED_CACHE"] = os.environ["JAXSCHED_TEST_CACHE"]
+js.setup(cpu_devices=2)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+matplotlib.use("Agg")
+settings.register_profile(
+    "quick", max_examples=30, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in a scratch folder, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    """The searches that are compiled from now on, with no help from earlier tests or the disk."""
+    from collections import OrderedDict
+
+    from jaxsched.engine import compiler
+
+    seen, original = [], compiler.compile_programs
+    monkeypatch.setattr(compiler, "_compiled", OrderedDict())
+    monkeypatch.setattr(compiler, "cache_folder", lambda: None)
+    monkeypatch.setattr(compiler, "compile_programs", lambda *args: seen.append(args[0]) or original(*args))
+    return seen

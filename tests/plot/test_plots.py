@@ -1,0 +1,89 @@
+import os
+import shutil
+import subprocess
+
+import pytest
+from matplotlib import pyplot
+
+import jaxsched as js
+from tests.oracles import DATA
+
+
+def quick(shop):
+    encoded = js.encode(shop)
+    schedule = encoded.schedule(encoded.start)
+    return js.Result(instance="$x^$", objective=js.check(shop, schedule), schedule=schedule, problem=shop)
+
+
+@pytest.fixture
+def ax():
+    yield pyplot.subplots()[1]
+    pyplot.close("all")
+
+
+def texts(artists):
+    return [artist.get_text() for artist in artists]
+
+
+@pytest.mark.parametrize("by", ["machine", "job"])
+@pytest.mark.parametrize("kind", js.generate.__all__)
+def test_a_gantt_chart_has_a_bar_for_each_operation(kind, by, ax):
+    result = quick(getattr(js.generate, kind)())
+    assert js.plot.gantt(result, by, ax=ax) is ax
+    spans = [(path.vertices[0, 0], path.vertices[2, 0]) for path in ax.collections[0].get_paths()]
+    assert spans == [(row.start, row.end) for row in result.schedule]
+
+
+def test_workers_passes_and_late_jobs_are_shown(ax):
+    assert "workers)" in texts(js.plot.gantt(quick(js.generate.worker_shop())).get_yticklabels())[0]
+    assert "rework (pass 2 on)" in texts(js.plot.gantt(quick(js.generate.reentrant_shop())).get_legend().get_texts())
+    legend = js.plot.gantt(quick(js.read(DATA / "tables/due_dates.csv")), "job").get_legend()
+    assert texts(legend.get_texts())[-2:] == ["late job", "due"]
+
+
+def test_load_and_convergence(ax):
+    result = js.solve(js.FlowShop([[1, 3], [1, 0]]))
+    assert [bar.get_width() for bar in js.plot.machine_load(result).patches] == [50, 75]
+    assert [line.get_ydata()[-1] for line in js.plot.convergence(result, ax=ax).lines] == [4, 4]
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+@pytest.mark.parametrize("by", ["machine", "job"])
+def test_names_are_not_mathematics(suffix, by, tmp_path):
+    js.plot.save_gantt(quick(js.FlowShop([[1]], jobs=["$a^$"], machines=["$\\b$"])), tmp_path / f"g.{suffix}", by)
+    assert (tmp_path / f"g.{suffix}").stat().st_size > 1000
+
+
+def test_notebook_displays_escape_names():
+    result = quick(js.FlowShop([[1]], name="<i>"))
+    assert "&lt;i&gt;" in result.problem._repr_html_() and "<table" in result._repr_html_()
+
+
+PROBE = """<script>setTimeout(async () => {
+  const chart = document.getElementById("gantt");
+  await Plotly.relayout(chart, {"xaxis.range": [0, 3]});
+  Plotly.Fx.hover(chart, [{curveNumber: 0, pointNumber: 0}]);
+  const bars = chart.querySelectorAll(".barlayer .point").length;
+  document.body.textContent = `${bars} bars to ${chart.layout.xaxis.range[1]}: ` + chart.querySelector(".hovertext").textContent;
+}, 500)</script></body>"""
+
+
+def test_the_web_page_draws_hovers_and_zooms_in_a_browser(tmp_path):
+    js.plot.save_gantt(quick(js.read(DATA / "tables/names_stay_text.csv")), tmp_path / "g.html")
+    page = (tmp_path / "g.html").read_text("utf-8")
+    assert "<script src" not in page[:2000] and "<b>drill" not in page
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    if not browser:
+        pytest.skip("no Chromium on the PATH")
+    (tmp_path / "g.html").write_text(page[: page.rindex("</body>")] + PROBE, "utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags += " --no-sandbox" * (os.geteuid() == 0) + " --virtual-time-budget=9000 --dump-dom"
+    command = [
+        browser,
+        *flags.split(),
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path}/profile",
+        (tmp_path / "g.html").as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert "4 bars to 3: =1+1&lt;b&gt;drill&lt;/b&gt;on @Press" in shown
