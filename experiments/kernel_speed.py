@@ -11,6 +11,8 @@ import numpy as np
 import jaxsched as js
 from experiments.common import Context, fastest, table
 from jaxsched import kernels
+from jaxsched.kernels import flow_shop
+from jaxsched.kernels.loops import native, repeat
 
 
 @contextlib.contextmanager
@@ -41,6 +43,19 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
     return lambda: program(*placed).block_until_ready()
 
 
+@native
+def _insertions_in_place(shop: Any, orders: Any) -> Any:
+    """As many evaluations, on one tile of 32 orders whose times are kept in sequence order."""
+    lanes = orders[:32].T
+    tile, new = flow_shop.load(shop, flow_shop.empty_tile(shop, 32), lanes, 99), shop.times[lanes[-1]].T
+
+    def evaluate(_: Any, carry: Any) -> Any:
+        tile, costs = carry  # the length depends on the last result, so that no turn can be skipped
+        return flow_shop.evaluate_insertions(shop, tile, shop.jobs - 1 - (costs[0, 0] < 0), new)
+
+    return repeat(0, len(orders) // 32, evaluate, (tile, lanes))[1].T
+
+
 def kernel_ratios(context: Context) -> str:
     from experiments import scalar_annealing, scalar_flow
 
@@ -54,7 +69,11 @@ def kernel_ratios(context: Context) -> str:
     )
     plain = scalar_annealing.shop_of(shop)
     cases = {
-        "All insertion positions, 100x20": (
+        "All insertion positions, 100x20, as in the search": (
+            _call(_insertions_in_place, arrays, orders),
+            lambda: scalar_flow.insertions(times, orders)[:32],
+        ),
+        "The same, gathering the times for each order": (
             _call(kernels.insertion_makespans, arrays, orders, np.int32(99), orders[:, -1]),
             lambda: scalar_flow.insertions(times, orders),
         ),

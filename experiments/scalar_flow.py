@@ -4,9 +4,12 @@ import time
 from typing import Any
 
 import numpy as np
-from numba import njit, uint32
+from llvmlite import binding
+from numba import int32, njit, uint32
 
-compiled = njit(nogil=True, cache=True, fastmath=True)
+# LLVM would turn each `max` into a branch, which random times mispredict. GCC does not.
+binding.set_option("", "--x86-cmov-converter=false")
+compiled = njit(nogil=True, fastmath=True)
 
 
 @compiled
@@ -14,32 +17,37 @@ def makespans(times: Any, orders: Any) -> Any:
     result, ends = np.empty(len(orders), np.int32), np.empty(times.shape[1], np.int32)
     for member in range(len(orders)):
         ends[:] = 0
-        for job in orders[member]:
-            end, row = 0, times[uint32(job)]
+        for place in range(orders.shape[1]):
+            job, end = uint32(orders[member, place]), int32(0)
             for machine in range(len(ends)):
-                end = ends[machine] = max(end, ends[machine]) + row[machine]
+                end = int32(max(end, ends[machine]) + times[job, machine])
+                ends[machine] = end
         result[member] = ends[-1]
     return result
 
 
 @compiled
 def _permutation_insertions(times: Any, order: Any, length: int, job: int, heads: Any, tails: Any, costs: Any) -> None:
-    """Taillard's acceleration."""
-    machines = times.shape[1]
+    """Taillard's acceleration. Unsigned indices and int32 sums make Numba's code like C's."""
+    machines, new = times.shape[1], uint32(job)
     tails[length] = 0
-    for place in range(length):
-        back = uint32(length - 1 - place)
-        forward, backward, head, tail = times[uint32(order[place])], times[uint32(order[back])], 0, 0
-        for k in range(machines):  # two independent chains, which the processor overlaps
-            last = uint32(machines - 1 - k)
-            head = heads[place + 1, k] = max(head, heads[place, k]) + forward[k]
-            tail = tails[back, last] = max(tail, tails[back + 1, last]) + backward[last]
-    row = times[job]
-    for place in range(length + 1):
-        end = cost = 0
+    for turn in range(length):
+        place, tail = uint32(length - 1 - turn), int32(0)
+        own, below = uint32(order[place]), uint32(place + 1)
         for k in range(machines):
-            end = max(end, heads[place, k]) + row[k]
-            cost = max(cost, end + tails[place, k])
+            last = uint32(machines - 1 - k)
+            tail = int32(max(tail, tails[below, last]) + times[own, last])
+            tails[place, last] = tail
+    ends = heads[0]
+    ends[:] = 0
+    for place in range(length + 1):
+        own, head, end, cost = uint32(order[place]), int32(0), int32(0), int32(0)
+        for k in range(machines):
+            known = ends[k]
+            end = int32(max(end, known) + times[new, k])
+            cost = max(cost, int32(end + tails[place, k]))
+            head = int32(max(head, known) + times[own, k])
+            ends[k] = head
         costs[place] = cost
 
 

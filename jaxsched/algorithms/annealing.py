@@ -38,7 +38,7 @@ def _move_operation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
 MOVES = {
     FlowArrays: Moves(_move_job, flow_makespans, lambda shop: shop.jobs + shop.times.shape[1]),
     TwoStageArrays: Moves(two_stage.neighbour, two_stage.two_stage_makespans, lambda shop: shop.jobs),
-    JobArrays: Moves(_move_operation, job_shop_costs, lambda shop: 10 + shop.operations // 2),
+    JobArrays: Moves(_move_operation, job_shop_costs, lambda shop: 1 + shop.operations // 3),
 }
 
 

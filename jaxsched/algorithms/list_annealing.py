@@ -32,8 +32,8 @@ class ListAnnealing(Algorithm):
 
     improves_start = True
 
-    hot: float = 0.04  # as a share of the cost that one job carries
-    cooling: float = 0.015  # the last temperature, as a share of the first
+    hot: float = 0.03  # as a share of the cost that one job carries
+    cooling: float = 0.02  # the last temperature, as a share of the first
     cycle: float = 300.0  # the most moves in one cooling, times the square of the operations
     reach: float = 4.0  # places that an operation may move, times the machines
     reassign: float = 0.4
@@ -42,8 +42,13 @@ class ListAnnealing(Algorithm):
     rate: float = 0.25  # of the ascent at first. It falls to a hundredth.
 
     def adapted(self, encoding: Any) -> Algorithm:
+        if not encoding.pooled:
+            return self
+        # A grid on which most times round down to nothing gives no bound worth its time.
+        relaxed = encoding.arrays.products.relaxation
+        share = self.bound_share * bool(relaxed.time.sum() >= relaxed.rows)
         # The start that prices give is too good to melt.
-        return replace(self, hot=0.003, cooling=0.04, reassign=0.0) if encoding.pooled else self
+        return replace(self, hot=0.003, cooling=0.04, reassign=0.0, bound_share=share)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         ends, cost = _scored(shop, start.genome)
@@ -69,7 +74,9 @@ class ListAnnealing(Algorithm):
         moves = max(4, min(2000, _STEP_OPERATIONS // len(shop.job)))
         cycle, phase = state.cycle.advanced(progress, moves / (self.cycle * shop.operations.astype(jnp.float32) ** 2))
         scale = state.best.cost if shop.weight is None else (shop.weight * state.ends).sum()
-        temperature = self.hot * self.cooling**phase * scale / (shop.job.max() + 1)
+        # In a tiny shop every move is a large one, so it starts hotter.
+        boost = 1 + (30 / shop.operations.astype(jnp.float32)) ** 2
+        temperature = self.hot * boost * (self.cooling / boost) ** phase * scale / (shop.job.max() + 1)
         reach = (self.reach * shop.machines.astype(jnp.float32)).astype(jnp.int32)
         chain, (found, cost) = native(functools.partial(list_annealing.anneal, moves=moves))(
             shop,

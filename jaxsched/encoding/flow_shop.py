@@ -24,8 +24,9 @@ class FlowEncoding(Encoding):
         # kernels keep only offsets between two machines narrow, and none exceeds a machine's load.
         longest = times.sum(0).max() if problem.no_idle else times.max(1).sum() + times.max(0).sum()
         shape = bucket(jobs), bucket(machines, 5)
+        packing = 4 if times.max() < 2**8 else 2 if times.max() < 2**16 else 1
         narrow: Any = padded(times, shape, np.uint16 if longest < 2**16 else np.int32)
-        self.arrays = FlowArrays(narrow, np.int32(jobs), problem.no_idle)  # type: ignore[arg-type]
+        self.arrays = FlowArrays(narrow, np.int32(jobs), problem.no_idle, packing)  # type: ignore[arg-type]
         bound = flow_shop_bound(self._ticks, problem.no_idle)
         self.lower_bound = self.rounded_bound(bound / (self.network.scale or 1))
         # Johnson's rule on the two ends of the line, each weighted by its distance from the other.

@@ -94,7 +94,6 @@ class JobShopEncoding(Encoding):
 
     def _arrays(self) -> JobArrays:
         network, places = self.network, self.places
-        widest = int(network.option_count.max())
         options = bucket(max(len(network.option_time), places), 40)
         fields: dict[str, Any] = {
             "operations": np.int32(len(network)),
@@ -111,8 +110,9 @@ class JobShopEncoding(Encoding):
             "lag": self.device_times(network.lag, places) if self.pooled else None,
             "growth": np.float64(1 + network.deterioration) if network.deterioration else None,
             "crew": self._crew() if self.wide else None,
+            "converging": bool(np.bincount(network.arcs[:, 0]).max(initial=0) <= 1),
             "pooled": self.pooled,
-            "widest": bucket(widest, 5) if self.pooled else min(widest, 2),
+            "flexible": self.pooled or bool(network.option_count.max() > 1),
         }
         return JobArrays(**fields, **self._costs())
 
@@ -163,7 +163,7 @@ def _links(network: Network, places: int) -> Links:
     rows, others = rows[order], others[order]
     rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
     most = int(rank.max(initial=0)) + 1
-    width = most if most <= 2 else _MOST_COLUMNS if most <= _MOST_COLUMNS else 2
+    width = most if most <= _MOST_COLUMNS else 2
     table = np.full((width, 2 * places), places - 1, np.int32)
     fits = rank < width
     table[rank[fits], rows[fits]] = others[fits]

@@ -32,7 +32,8 @@ class TwoStageEncoding(Encoding):
         bound = two_stage_bound(self._parts, self._assembly)
         self.lower_bound = self.rounded_bound(bound / (self.network.scale or 1))
         orders = np.arange(jobs), np.argsort(-self._assembly.min(1), kind="stable")
-        plans = [(order, *self._assemble(order)) for order in orders]
+        fastest = self._assembly.argmin(1)  # where assembly is the bottleneck, no other machine pays
+        plans = [(order, *self._assemble(order, line)) for order in orders for line in (None, fastest)]
         order, line, _ = min(plans, key=lambda plan: plan[2].max())
         self.start = self._genome(order, line)
 

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
 from collections.abc import Collection
 from pathlib import Path
@@ -12,6 +13,7 @@ from jaxsched.errors import InputError
 MAX_BYTES = 200 * 2**20  # of a file, and of a workbook once it is unpacked
 PathLike = str | os.PathLike[str]
 
+_CODE_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,6 +35,21 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
+def _code_page(content: bytes) -> str:
+    """The likeliest encoding of text that is not valid UTF-8."""
+    lenient = content[:1_000_000].decode("utf-8", "replace")
+    broken = lenient.count("\ufffd")
+    if sum(not letter.isascii() for letter in lenient) - broken > broken:
+        return "utf-8"  # with a damaged place, which the error will name
+    if not re.search(rb"[\x80-\xff]{4}", content):  # Western words have few accents in a row
+        return "cp1252"
+    import charset_normalizer
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][^,;\t\r\n\"]*", content[:1_000_000]))
+    guess = charset_normalizer.from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
+    return guess.encoding if guess else "cp1252"
+
+
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
     """The text with plain line ends, and a note if its encoding had to be assumed."""
     notes: tuple[str, ...] = ()
@@ -45,14 +62,15 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
         except UnicodeDecodeError:
             if encoding:
                 raise
-            text = content.decode("cp1252")
-            notes = ("not UTF-8, so taken as Windows-1252; if names look wrong, give the encoding",)
+            encoding = _code_page(content)
+            text = content.decode(encoding)
+            notes = (f"not UTF-8, so taken as {encoding}; if names look wrong, give the encoding",)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"line {line}: not text in {encoding or 'UTF-8 or Windows-1252'}; save it as UTF-8, or give its encoding"
+            f"line {line}: not text in {encoding}; save it as UTF-8, or give its encoding"
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,6 +62,11 @@ def _refuse_totals(table: Table, line: Line, columns: Iterable[int]) -> None:
             )
 
 
+def _loosely(name: str) -> str:
+    """A name without the slips of typing that would silently make it another machine or job."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+
+
 def _predecessors(table: Table, column: int, cell: Any, line: Line, steps: dict[str, _Step]) -> list[str]:
     text = as_name(cell)
     if text in steps:  # a name may hold a separator
@@ -87,6 +93,7 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
         *([columns[n] for n in names if n in columns] for names in (("time", "release", "due"), ("weight",)))
     )
     jobs: dict[str, dict[str, _Step]] = {}
+    spellings: dict[tuple[str, str, str], tuple[str, int]] = {}
     settings: dict[str, dict[str, tuple[float, Line]]] = {}
 
     def agree(known: dict[str, tuple[float, Line]], key: str, line: Line, column: int, what: str) -> None:
@@ -101,6 +108,11 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
         ):
             _refuse_totals(table, line, range(len(line.cells)))
         job, name, machine = (table.name(line, columns[each], f"the {each}") for each in _REQUIRED[:3])
+        for kind, scope, text in (("job", "", job), ("operation", job, name), ("machine", "", machine)):
+            first, where = spellings.setdefault((kind, scope, _loosely(text)), (text, line.number))
+            if first != text:
+                cause = f"{text!r} is nearly {first!r} of row {where}; spell them alike, or clearly apart"
+                raise table.error(line, columns[kind], cause)
         step = jobs.setdefault(job, {}).setdefault(name, _Step(line))
         agree(step.times, machine, line, columns["time"], f"the time of {job!r}, {name!r} on {machine!r}")
         for key in _JOB_FIELDS:

@@ -6,6 +6,8 @@ For a permutation shop a row is an anti-diagonal of the position-machine grid; f
 it is a position. Rows are flat because XLA vectorises no in-place update of more dimensions.
 """
 
+import functools
+import operator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int, Integer
 
-from jaxsched.kernels.loops import each, get, indices, native, put, put_window, repeat, take, window
+from jaxsched.kernels.loops import each, fence, get, indices, native, put, put_window, repeat, take, window
 
 LANES = 32  # 16-bit lanes in a 512-bit register
 _MOST_UNROLLED = 64  # machines; compile time grows with it
@@ -28,6 +30,7 @@ class FlowArrays:
     times: Integer[Array, "jobs machines"]  # uint16 where every schedule fits it, else int32
     jobs: Int[Array, ""]
     no_idle: bool = field(metadata={"static": True})
+    packing: int = field(metadata={"static": True})  # how many single times fit 32 bits: 1, 2 or 4
 
     @property
     def skew(self) -> int:
@@ -54,32 +57,60 @@ def empty_tile(shop: FlowArrays, lanes: int) -> Tile:
     return Tile(times, times, sums, sums)
 
 
+def _fold_times(shop: FlowArrays, orders: Array, length: Any, positions: Any, add: Any, total: Any) -> Any:
+    """Accumulate `add(total, position, machine, int32 times of the lanes)`, in sequence order.
+
+    Times are zero from `length` on, and on the few more machines that fill the last word.
+    """
+    jobs, machines = shop.times.shape
+    # Gathering is the cost here, so short times are fetched several machines at a time.
+    width, bits = shop.packing, 32 // shop.packing
+    table = jnp.pad(shop.times, ((0, 1), (0, -machines % width))).astype(jnp.uint32)
+    table = functools.reduce(operator.or_, (table[:, part::width] << part * bits for part in range(width))).T
+
+    def add_position(position: Array, total: Any) -> Any:
+        row = fence(jnp.where(position < length, get(orders, position), jobs).astype(jnp.uint32))
+
+        def add_word(word: Array, total: Any) -> Any:
+            packed = fence(take(get(table, word), row))
+            for part in range(width):
+                times = packed >> part * bits & jnp.uint32(2**bits - 1)
+                total = add(total, position, word * width + part, times.astype(jnp.int32))
+            return total
+
+        return repeat(0, len(table), add_word, total)
+
+    return repeat(0, positions, add_position, total)
+
+
 def load(shop: FlowArrays, tile: Tile, orders: Int[Array, "jobs lanes"], length: Any) -> Tile:
     """Fill the tile with the times of the first `length` jobs of each order."""
-    jobs, machines = shop.times.shape
-    lanes = orders.shape[1]
-    # Gathering is the cost here, so 16-bit times are fetched two machines at a time.
-    width = 4 // shop.times.dtype.itemsize
-    words = -(-machines // width)
-    table = jnp.pad(shop.times, ((0, 1), (0, words * width - machines))).astype(jnp.uint32)
-    table = (table[:, 0::2] | table[:, 1::2] << 16 if width == 2 else table).T
-    orders = jnp.where(indices(jobs)[:, None] < length, orders, jobs)
+    machines, lanes = shop.times.shape[1], orders.shape[1]
 
-    def load_position(position: Array, times: Array) -> Array:
-        row = get(orders, position)
+    def store(rows: Array, position: Array, machine: Array, times: Array) -> Array:
+        row = jnp.where(machine < machines, 1 + position + shop.skew * machine, 0)  # else zeros on the border
+        return put_window(rows, (row, machine * lanes), times.astype(rows.dtype)[None])
 
-        def load_word(word: Array, times: Array) -> Array:
-            packed = take(get(table, word), row)
-            for half in reversed(range(width)):  # the low half last: it overwrites an odd one out
-                machine = jnp.minimum(word * width + half, machines - 1)
-                values = (packed >> 16 * half).astype(times.dtype)
-                corner = (1 + position + shop.skew * machine, machine * lanes)
-                times = put_window(times, corner, values[None])
-            return times
+    return tile._replace(times=_fold_times(shop, orders, length, shop.jobs, store, tile.times))
 
-        return repeat(0, words, load_word, times)
 
-    return tile._replace(times=repeat(0, jobs, load_position, tile.times))
+def _makespans(shop: FlowArrays, orders: Int[Array, "jobs lanes"]) -> Int[Array, " lanes"]:
+    """It keeps one row of ends, or in a no-idle shop of offsets, and so needs no tile."""
+    machines, zeros = shop.times.shape[1], jnp.zeros_like(orders[0])
+
+    def add_end(carry: Any, position: Array, machine: Array, times: Array) -> Any:
+        ends, end = carry
+        end, ends = fence((jnp.maximum(get(ends, machine), jnp.where(machine > 0, end, 0)) + times, ends))
+        return put(ends, machine, end), end
+
+    def add_offset(carry: Any, position: Array, machine: Array, times: Array) -> Any:
+        offsets, before = carry
+        offset, offsets = fence((jnp.maximum(get(offsets, machine) - before * (machine > 0), 0) + times, offsets))
+        return put(offsets, machine, offset), times
+
+    start = jnp.broadcast_to(zeros, (machines + shop.packing, len(zeros))), zeros
+    rows, last = _fold_times(shop, orders, shop.jobs, shop.jobs, add_offset if shop.no_idle else add_end, start)
+    return rows.sum(0, jnp.int32) if shop.no_idle else last
 
 
 def _shift(shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"], mix: Any) -> Tile:
@@ -136,16 +167,6 @@ def _sweep(shop: FlowArrays, tile: Tile, length: Any, *, backward: bool) -> Arra
     return repeat(0, rows, advance, table)
 
 
-def evaluate(shop: FlowArrays, tile: Tile, length: Any) -> tuple[Tile, Int[Array, " lanes"]]:
-    """The makespan of each lane."""
-    heads = _sweep(shop, tile, length, backward=False)
-    last = get(heads, shop.rows(length)).reshape(shop.times.shape[1] + 1, -1).astype(jnp.int32)
-    makespan = last[-1]
-    if shop.no_idle:
-        makespan = last.sum(0, jnp.int32) + tile.times[:, : len(makespan)].sum(0, jnp.int32)
-    return tile._replace(heads=heads), makespan
-
-
 def _over_machines(count: int, body: Any, state: Any) -> Any:
     # Unrolled, the chain down the machines is one fused loop whose carry stays in registers.
     if count > _MOST_UNROLLED:
@@ -194,7 +215,7 @@ def evaluate_insertions(
     return tile, _over_machines(machines - 1, through_pair, loads)
 
 
-def _in_tiles(shop: FlowArrays, function: Any, *populations: Array) -> Array:
+def _in_tiles(function: Any, *populations: Array) -> Array:
     """Apply a function of lane-last arrays to a population, a cache-sized tile at a time."""
     members = len(populations[0])
     lanes = min(LANES, members)
@@ -203,18 +224,14 @@ def _in_tiles(shop: FlowArrays, function: Any, *populations: Array) -> Array:
         array = jnp.pad(array, [(0, -members % lanes)] + [(0, 0)] * (array.ndim - 1))
         return jnp.moveaxis(array.reshape(-1, lanes, *array.shape[1:]), 1, -1)
 
-    result = each(lambda *parts: function(empty_tile(shop, lanes), *parts), *map(tiled, populations))
+    result = each(function, *map(tiled, populations))
     return jnp.moveaxis(result, -1, 1).reshape(-1, *result.shape[1:-1])[:members]
 
 
 @native
 def flow_makespans(shop: FlowArrays, orders: Int[Array, "members jobs"]) -> Int[Array, " members"]:
     """The makespan of each order, in ticks."""
-
-    def makespans(tile: Tile, orders: Array) -> Array:
-        return evaluate(shop, load(shop, tile, orders, shop.jobs), shop.jobs)[1]
-
-    return _in_tiles(shop, makespans, orders)
+    return _in_tiles(lambda tile: _makespans(shop, tile), orders)
 
 
 @native
@@ -226,9 +243,9 @@ def insertion_makespans(
     Positions past `length` get the largest int32.
     """
 
-    def makespans(tile: Tile, orders: Array, job: Array) -> Array:
-        tile = load(shop, tile, orders, length)
+    def makespans(orders: Array, job: Array) -> Array:
+        tile = load(shop, empty_tile(shop, len(job)), orders, length)
         _, costs = evaluate_insertions(shop, tile, length, take(shop.times, job).T)
         return jnp.where(indices(len(costs))[:, None] <= length, costs, jnp.iinfo(jnp.int32).max)
 
-    return _in_tiles(shop, makespans, orders, job)
+    return _in_tiles(makespans, orders, job)

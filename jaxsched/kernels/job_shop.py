@@ -62,9 +62,9 @@ class JobArrays:
     weight: Float[Array, " operations"] | None
     due: Float[Array, " operations"] | None
     payer: Int[Array, " operations"] | None  # where a job has several last operations, one of them
+    converging: bool = field(metadata={"static": True})  # no operation has two successors
     pooled: bool = field(metadata={"static": True})  # an operation's machines are identical teams
-    # The most teams in a class, padded. Without teams: 1 if no operation has a choice, else 2.
-    widest: int = field(metadata={"static": True})
+    flexible: bool = field(metadata={"static": True})  # some operation has a choice of machines
     products: Any = None  # re-entrant shops only
 
 
@@ -77,7 +77,8 @@ class Genome(NamedTuple):
 def fold_links(shop: JobArrays, side: Any, operation: Array, add: Callable[[T, Array], T], total: T) -> T:
     """Accumulate over an operation's predecessors or successors, and perhaps some padding."""
     links, row = shop.links, side * len(shop.job) + operation
-    for column in links.columns:
+    onwards = isinstance(side, int) and side == AFTER
+    for column in links.columns[: 1 if onwards and shop.converging else None]:
         total = add(total, get(column, row))
     if links.rest is None or links.rest_start is None:
         return total

@@ -4,7 +4,6 @@ The list is decoded in blocks, from a stored state at the block before the move.
 the schedule is again as it was, or if the move has cost too much and is not catching up.
 """
 
-import itertools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -52,11 +51,9 @@ def _take_team(teams: Array, ready: Array, end: Array) -> Array:
 
     Which team is which does not matter, and leaving that out saves a search in every step.
     """
-    old = [teams[n] for n in range(len(teams))]
-    kept = [jnp.where(later <= ready, own, later) for own, later in itertools.pairwise(old)]
-    new = [jnp.minimum(kept[0], end)]
-    new += [jnp.minimum(own, jnp.maximum(earlier, end)) for earlier, own in itertools.pairwise(kept)]
-    return jnp.stack([*new, jnp.maximum(kept[-1], end)])
+    later = jnp.pad(teams[1:], (0, 1), constant_values=jnp.inf)
+    kept = jnp.where(later <= ready, teams, later)
+    return jnp.minimum(kept, jnp.maximum(jnp.pad(kept[:-1], (1, 0)), end))
 
 
 def _decode_block(shop: JobArrays, chain: Chain, factors: Array | None, block: Array, reach: Array) -> Any:

@@ -195,7 +195,7 @@ def _best_move(
             return _slide(shop, walk, makespan, best, operation, side, room, behind == 0)
 
         best = repeat((earlier == 0).astype(jnp.int32), 1 + (later > 0).astype(jnp.int32), slide, best)
-        if shop.widest > 1:
+        if shop.flexible:
             best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, thrift)
         return best, jnp.where(later > 0, earlier + 1, 0), cursors
 

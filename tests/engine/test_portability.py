@@ -1,5 +1,7 @@
 """What can be checked of GPUs without one: lowering, and the GPU's form of the code on a CPU."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -38,7 +40,7 @@ def test_a_batched_chunk_exports_for_cuda_with_no_host_callback(shop, name):
         spans = programs.empty_spans(4, states.best.cost.dtype)
         text = jax.export.export(chunk, platforms=["cuda"])(lanes, states, spans).mlir_module()
     assert "stablehlo.while" in text
-    assert "callback" not in text and "xla_cpu" not in text
+    assert not re.search(r"custom_call @\w*callback|xla_cpu_small_call|stablehlo\.(send|recv|infeed|outfeed)", text)
 
 
 @pytest.mark.parametrize(("shop", "name"), [(FLOW, "auto"), (TWO_STAGE, "hybrid-sa"), (JOB, "auto")], ids=str)

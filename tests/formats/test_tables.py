@@ -99,10 +99,12 @@ def test_data_frames(read, kind):
     assert js.read(frame) == js.read(frame.set_index("job")) == read(text(KINDS[kind]))
 
 
-def test_other_code_pages_are_an_option(read):
+def test_other_code_pages_are_guessed_or_given(read):
     content = text([["job", "Пила"], ["Стол", 2]]).encode("cp1251")
     assert read(content, encoding="cp1251").jobs == ("Стол",)
-    assert "Windows-1252" in read(content).notes[-1]
+    assert "not UTF-8" in read(content).notes[-1]
+    names = ["Письменный стол", "Книжный шкаф", "Кухонный стул"]
+    assert list(read(text([["job", "Сверлильный станок"], *([name, 1] for name in names)]).encode("cp1251")).jobs) == names
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -134,6 +136,8 @@ ROUTING, MATRIX = "job,operation,machine,time,due\nA,cut,Saw,2,9\n", "job,Saw,Pr
             "sheet 'Tab0', row 3, column B .* calendar date",
         ),
         (workbook([["job", "Saw"], ["A", 1], ["B", "=1+1"]]), "row 3, column B .* formula has no stored value"),
+        (ROUTING + "B,cut,SAW,1,\n", "row 3, column C .* 'SAW' is nearly 'Saw' of row 2"),
+        ((MATRIX + "Vélo à clé,1,1\n").encode() + b"B\xe9,1,1", "line 4: not text in utf-8"),
         (MATRIX + "B,-1,2\n", "row 3, column B .* zero or more"),
         (MATRIX + "B,soon,2\n", "row 3, column B .* must be a number"),
         (MATRIX + "A,1,2\n", "job 'A' is already in row 2"),

@@ -16,7 +16,7 @@ def population(rng, jobs, places, members):
 
 
 @pytest.mark.parametrize("no_idle", [False, True])
-@pytest.mark.parametrize("largest", [9, 10**6])
+@pytest.mark.parametrize("largest", [256, 2000, 10**6])
 @given(jobs=st.integers(1, 8), machines=st.integers(1, 5), seed=st.integers(0, 999))
 def test_makespans_and_insertions_equal_the_oracle(no_idle, largest, jobs, machines, seed):
     rng = np.random.default_rng(seed)
