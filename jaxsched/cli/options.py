@@ -13,7 +13,8 @@ Source = Annotated[
     str,
     Argument(
         metavar="INSTANCE",
-        help="A JSON, CSV, xlsx or benchmark file, or a Taillard name: ta001-ta120 (flow shops), ta01-ta80 (job shops).",
+        help="A JSON, CSV, xlsx or benchmark file, or a Taillard name: "
+        "ta001-ta120 (flow shops), ta01-ta80 (job shops).",
     ),
 ]
 Plan = Annotated[Path, Argument(metavar="RESULT", help="A result (.json) or a schedule (.csv, .xlsx).")]
@@ -36,7 +37,8 @@ Format = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Instead of recognising it: json, routing, matrix, taillard, flow-shop, job-shop, taillard-job-shop, fjsplib or birgin.",
+        help="Instead of recognising it: json, routing, matrix, taillard, flow-shop, job-shop, "
+        "taillard-job-shop, fjsplib or birgin.",
     ),
 ]
 Instance = Annotated[

@@ -39,12 +39,16 @@ def solve(
     algorithm: Annotated[
         str,
         Option(
-            "--algorithm", "-a", metavar="NAME",
+            "--algorithm",
+            "-a",
+            metavar="NAME",
             help="auto (the strongest) or sa for any shop; neh, ibof or ibof-neh for flow shops; hybrid-sa for "
             "two-stage shops; hga-vns for job shops; fr-gsaa or expected-cost for re-entrant shops.",
         ),
     ] = "auto",
-    param: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Set a parameter of the algorithm. Repeatable.")] = None,
+    param: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Set a parameter of the algorithm. Repeatable.")
+    ] = None,
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
@@ -55,15 +59,19 @@ def solve(
     encoding: options.Encoding = None,
     initial: Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")] = None,
     islands: Annotated[
-        int | None, Option(metavar="N", help="Independent searches. By default one for each core under a time limit, else 1.")
+        int | None,
+        Option(metavar="N", help="Independent searches. By default one for each core under a time limit, else 1."),
     ] = None,
     output: Annotated[
-        list[Path] | None, Option("--output", "-o", metavar="FILE", help="Save the result as .json, .csv or .xlsx. Repeatable.")
+        list[Path] | None,
+        Option("--output", "-o", metavar="FILE", help="Save the result as .json, .csv or .xlsx. Repeatable."),
     ] = None,
-    gantt: Annotated[Path | None, Option(metavar="FILE", help="Save a Gantt chart as .png, .svg, .pdf or .html.")] = None,
+    gantt: Annotated[
+        Path | None, Option(metavar="FILE", help="Save a Gantt chart as .png, .svg, .pdf or .html.")
+    ] = None,
     gantt_by: Annotated[str, Option(metavar="ROWS", help="The chart's rows: machine or job.")] = "machine",
     quiet: options.Quiet = False,
-) -> None:  # fmt: skip
+) -> None:
     """Find a good schedule, check it, and print a summary.
 
     Ctrl-C ends the search early, and the best schedule so far is still saved.

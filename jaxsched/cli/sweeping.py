@@ -53,12 +53,11 @@ def sweep(
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
     messages = list(dict.fromkeys(outcome.bad_inputs + outcome.failures))
-    print(
-        f"{outcome.ran} ran, {outcome.skipped} were done before, {len(messages)} failed. Summary: {output / 'summary.csv'}"
-    )
+    print(f"{outcome.ran} ran, {outcome.skipped} were done before, {len(messages)} failed.")
+    print(f"Summary: {output / 'summary.csv'}")
     if outcome.misfits:
         print(f"{outcome.misfits} runs were left out, because their algorithm is for another kind of shop.")
-    if iterations is None or time_limit is not None:
+    if outcome.ran and (iterations is None or time_limit is not None):
         print("Under a time limit a run has one CPU core, or shares a GPU with its batch: see device_share.")
     for message in messages[:_MOST_MESSAGES]:
         print(f"error: {message}", file=sys.stderr)

@@ -95,7 +95,7 @@ def _block(section: Section) -> Block:
             if not 0 <= values[-1] < 1e15:
                 check_amount(values[-1], f"line {number}, item {place}")
         if not lines:  # whatever the format, before reading on
-            check_size(max(values[0], len(values) > 1 and values[1] / 25), 0)
+            check_size(values[0], 0)
         lines.append(Line(number, values))
     if not lines:
         raise InputError("there are no numbers in it")

@@ -69,9 +69,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line}: not text in {encoding}; save it as UTF-8, or give its encoding"
-        ) from None
+        raise InputError(f"line {line}: not text in {encoding}; save it as UTF-8, or give its encoding") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("it is neither a text file nor an xlsx workbook")

@@ -25,11 +25,15 @@ from jaxsched.problems.limits import check_size
 
 # The first that a table has counts, so "job" wins over "product".
 SYNONYMS = {
-    "job": ("job", "jobs", "order", "work order", "production order", "orders", "project", "product", "part", "item", "batch", "lot"),
+    "job": ("job", "jobs", "order", "work order", "production order", "orders",
+            "project", "product", "part", "item", "batch", "lot"),
     "operation": ("operation", "operations", "op", "step", "task", "activity", "process step", "process"),
-    "machine": ("machine", "machines", "resource", "work center", "work centre", "workcenter", "workstation", "work station", "station", "equipment"),
-    "time": ("time", "processing time", "duration", "process time", "run time", "runtime", "operation time", "times", "hours", "minutes"),
-    "after": ("after", "predecessors", "predecessor", "preds", "depends on", "dependencies", "prerequisites", "follows"),
+    "machine": ("machine", "machines", "resource", "work center", "work centre", "workcenter",
+                "workstation", "work station", "station", "equipment"),
+    "time": ("time", "processing time", "duration", "process time", "run time", "runtime",
+             "operation time", "times", "hours", "minutes"),
+    "after": ("after", "predecessors", "predecessor", "preds", "depends on",
+              "dependencies", "prerequisites", "follows"),
     "release": ("release", "release date", "release time", "earliest start", "ready", "ready time", "arrival"),
     "due": ("due", "due date", "due time", "deadline"),
     "weight": ("weight", "importance"),
@@ -124,7 +128,8 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
                 cell != step.after[0]
                 and len({frozenset(re.split(r"\s*[;,|]\s*", as_name(c))) for c in (cell, step.after[0])}) > 1
             ):
-                cause = f"{job!r}, {name!r} comes after {cell!r} here, but after {step.after[0]!r} in row {step.after[1].number}"
+                earlier = f"after {step.after[0]!r} in row {step.after[1].number}"
+                cause = f"{job!r}, {name!r} comes after {cell!r} here, but {earlier}"
                 raise table.error(line, columns["after"], cause)
     if not jobs:
         raise InputError(f"there are no rows below the header in row {table.header.number}")

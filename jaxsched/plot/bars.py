@@ -56,7 +56,8 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
     if isinstance(result, Result):
         schedule, problem = result.schedule, problem or result.problem
         objective = (result.objective_name or "objective").replace("_", " ")
-        title = f"{result.instance}: {objective} {result.objective:.10g} ({result.algorithm}; bound {result.lower_bound:.10g})"
+        source = f"{result.algorithm}; bound {result.lower_bound:.10g}"
+        title = f"{result.instance}: {objective} {result.objective:.10g} ({source})"
     assert isinstance(schedule, Schedule)
     network = problem.network if problem else None
     jobs = {name: n for n, name in enumerate(dict.fromkeys([*(network.jobs if network else ()), *schedule.jobs]))}

@@ -19,6 +19,7 @@ from jaxsched.problems.schedule import Schedule
 SUFFIXES = (".png", ".svg", ".pdf", ".html")
 _MOST_LABELS = 1500
 _MOST_OUTLINED = 2500  # beyond it, outlines would hide the colours
+_LEAST_LETTERS = 5  # a longer name is cut short, down to this
 _FONT = 7
 
 
@@ -91,9 +92,9 @@ def _label_bars(ax: Axes, bars: Bars) -> None:
     (middle, height), schedule = bars.spans(), bars.schedule
     letters = (schedule.ends - schedule.starts) / ax.get_xlim()[1] * ax.bbox.width * points / (0.66 * _FONT)
     lines = height / len(bars.row_names) * ax.bbox.height * points / (1.1 * _FONT)
-    fitting = np.flatnonzero((letters >= [len(label) for label in bars.labels]) & (lines >= 0.9))
+    fitting = np.flatnonzero((letters >= [min(len(label), _LEAST_LETTERS) for label in bars.labels]) & (lines >= 0.9))
     for bar in fitting.tolist() if len(fitting) <= _MOST_LABELS else ():
-        text, operation = bars.labels[bar], schedule.operations[bar]
+        text, operation = canvas.shortened(bars.labels[bar], int(letters[bar])), schedule.operations[bar]
         if lines[bar] >= 2 and len(operation) <= letters[bar] and not operation.startswith(schedule.jobs[bar]):
             text += "\n" + operation
         place = (schedule.starts[bar] + schedule.ends[bar]) / 2, middle[bar]

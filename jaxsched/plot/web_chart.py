@@ -89,4 +89,5 @@ def page(bars: Bars) -> str:
     config = {"scrollZoom": True, "displaylogo": False, "responsive": True, "showSendToCloud": False}
     chart = io.to_html({"data": traces, "layout": layout}, config, full_html=False, validate=False, div_id="gantt")
     title = html.escape(bars.title or "Schedule")
-    return f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title></head>\n<body>{chart}</body></html>\n'
+    head = f'<head><meta charset="utf-8"><title>{title}</title></head>'
+    return f'<!doctype html>\n<html lang="en">{head}\n<body>{chart}</body></html>\n'

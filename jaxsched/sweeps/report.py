@@ -128,8 +128,8 @@ def report(folder: PathLike, best_known: PathLike | None = None) -> Report:
     known = sum(own[0].known for own in instances.values())
     parts = [
         "# Sweep report",
-        f"Runs: {len(runs):,}. Failures: {store.failure_count():,}. Instances: {len(instances):,}, of which {known:,} are "
-        "measured against a best-known value, and the others against their best run here.",
+        f"Runs: {len(runs):,}. Failures: {store.failure_count():,}. Instances: {len(instances):,}, "
+        f"of which {known:,} are measured against a best-known value, and the others against their best run here.",
         "## Gaps",
         "Best, mean and spread (the standard deviation) are over an instance's seeds, then averaged over instances. "
         "Device share is the part of one core or GPU that a run had: compare times only at equal shares.",

@@ -12,10 +12,15 @@ from tests.oracles import DATA
 
 TABLES = DATA / "tables"
 KINDS = {
-    "routing": [["job", "operation", "machine", "time", "after"], ["Vélo", "cut", "Saw", 1.5, None], ["Vélo", "bend", "Press", 2, None],
-                ["Vélo", "weld", "Torch", 0.25, "cut;bend"], ["007", "cut", "Saw", 3, None]],
+    "routing": [
+        ["job", "operation", "machine", "time", "after"],
+        ["Vélo", "cut", "Saw", 1.5, None],
+        ["Vélo", "bend", "Press", 2, None],
+        ["Vélo", "weld", "Torch", 0.25, "cut;bend"],
+        ["007", "cut", "Saw", 3, None],
+    ],
     "matrix": [["job", "Saw", "Press"], ["Vélo", 1.5, 2], ["007", 0.25, 3]],
-}  # fmt: skip
+}
 
 
 def text(rows, delimiter=",", newline="\n"):
@@ -104,7 +109,9 @@ def test_other_code_pages_are_guessed_or_given(read):
     assert read(content, encoding="cp1251").jobs == ("Стол",)
     assert "not UTF-8" in read(content).notes[-1]
     names = ["Письменный стол", "Книжный шкаф", "Кухонный стул"]
-    assert list(read(text([["job", "Сверлильный станок"], *([name, 1] for name in names)]).encode("cp1251")).jobs) == names
+    assert (
+        list(read(text([["job", "Сверлильный станок"], *([name, 1] for name in names)]).encode("cp1251")).jobs) == names
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

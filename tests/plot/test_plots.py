@@ -64,7 +64,8 @@ PROBE = """<script>setTimeout(async () => {
   await Plotly.relayout(chart, {"xaxis.range": [0, 3]});
   Plotly.Fx.hover(chart, [{curveNumber: 0, pointNumber: 0}]);
   const bars = chart.querySelectorAll(".barlayer .point").length;
-  document.body.textContent = `${bars} bars to ${chart.layout.xaxis.range[1]}: ` + chart.querySelector(".hovertext").textContent;
+  const hover = chart.querySelector(".hovertext").textContent;
+  document.body.textContent = `${bars} bars to ${chart.layout.xaxis.range[1]}: ${hover}`;
 }, 500)</script></body>"""
 
 
@@ -76,7 +77,8 @@ def test_the_web_page_draws_hovers_and_zooms_in_a_browser(tmp_path):
     if not browser:
         pytest.skip("no Chromium on the PATH")
     (tmp_path / "g.html").write_text(page[: page.rindex("</body>")] + PROBE, "utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
     flags += " --no-sandbox" * (os.geteuid() == 0) + " --virtual-time-budget=9000 --dump-dom"
     command = [
         browser,
