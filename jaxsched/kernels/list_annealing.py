@@ -100,14 +100,8 @@ def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: A
         chain, more, delay, reach, settled = _decode_block(shop, chain, factors, block, reach)
         stop = (block + 1) * size
         over = settled | (stop >= shop.operations)
-        return (
-            chain,
-            block + 1,
-            rise + more,
-            reach,
-            over,
-            ~over & (stop > last) & (rise + more > allowed) & (delay >= 0),
-        )
+        hopeless = ~over & (stop > last) & (rise + more > allowed) & (delay >= 0)
+        return chain, block + 1, rise + more, reach, over, hopeless
 
     carry = chain, lax.div(first, jnp.int32(size)), jnp.zeros_like(chain.cost), last, jnp.bool_(False), jnp.bool_(False)
     chain, *_, hopeless = lax.while_loop(lambda carry: ~(carry[4] | carry[5]), one_block, carry)

@@ -34,7 +34,7 @@ def test_makespans_and_insertions_equal_the_oracle(no_idle, largest, jobs, machi
 
 
 @pytest.mark.parametrize("no_idle", [False, True])
-@pytest.mark.parametrize(("jobs", "machines"), [(600, 3), (9, 70)])
+@pytest.mark.parametrize(("jobs", "machines"), [(600, 3), (9, 170)])
 def test_large_shapes_under_a_users_own_jit_and_vmap(no_idle, jobs, machines):
     shop = js.generate.flow_shop(jobs, machines, no_idle=no_idle)
     arrays = js.encode(shop).arrays

@@ -39,3 +39,12 @@ def test_makespans_equal_the_oracle_and_the_heuristics_own():
         (found,) = makespans(encoded.arrays, jax.tree.map(lambda leaf: leaf[None], genome))
         assert found * encoded.unit == oracles.two_stage_makespan(shop, order[:jobs], genome.line.tolist())
         assert found <= claimed
+
+
+def test_a_large_shop_under_a_users_own_jit():
+    shop = js.generate.assembly_flow_shop(1000, 3, 10)
+    order = np.arange(1000, dtype=np.int32)
+    genome, claimed = heuristic(js.encode(shop).arrays, order, jax.random.key(0))
+    assert (
+        oracles.two_stage_makespan(shop, order, genome.line.tolist()) <= claimed < 1.01 * shop.part_times.sum(0).max()
+    )
