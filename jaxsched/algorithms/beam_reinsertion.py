@@ -52,7 +52,9 @@ class BeamReinsertion(Algorithm):
         lanes = LANES if (jobs + machines) * machines <= 12_000 else 8 if jobs * machines < 60_000 else 1
         sized = replace(self, capacity=capacity, lanes=lanes, bound=max(1.0, encoding.lower_bound / encoding.unit))
         if no_idle:  # its makespan is a sum over the machines, so moves change it by more
-            return replace(sized, hot=0.9, cold=0.05)
+            return replace(sized, hot=0.9, cold=0.05, copy_rate=self.copy_rate * (jobs > 32))
+        if jobs <= 32:  # independent chains at a steady heat soon visit every deep valley
+            return replace(sized, hot=0.13, cold=0.1, copy_rate=0.0, beam_share=0.2)
         # The longer the order, the less can annealing afford to melt what the beam has built.
         hot = min(self.hot, self.hot * (50 / jobs) ** 1.5)
         return replace(sized, hot=hot, cold=min(self.cold, hot / 2), beam_share=self.beam_share / (1 + (jobs <= 64)))
