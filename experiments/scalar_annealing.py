@@ -33,8 +33,13 @@ class Shop(NamedTuple):
 
 def shop_of(arrays: Any) -> Shop:
     size, places, machines = int(arrays.operations), len(arrays.job), len(arrays.available)
-    assert arrays.links.rest is None and arrays.payer is None, "outside this baseline"
-    links = np.stack([*arrays.links.columns, np.full(2 * places, places)], axis=1)
+    assert arrays.payer is None, "outside this baseline"
+    rows = np.stack(arrays.links.columns, axis=1).tolist()
+    if arrays.links.rest is not None:
+        rests = np.split(arrays.links.rest, arrays.links.rest_start[1:])
+        rows = [row + rest.tolist() for row, rest in zip(rows, rests, strict=False)]
+    width = max(map(len, rows)) + 1
+    links = np.array([row + [places] * (width - len(row)) for row in rows])
     links = np.where(links < size, links, -1).astype(np.int32)
     crew, zeros = arrays.crew, np.zeros_like(arrays.release)
     return Shop(

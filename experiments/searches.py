@@ -74,7 +74,7 @@ def precedence(context: Context) -> str:
 
 
 def workers(context: Context) -> str:
-    return _head_to_head(context, [js.generate.worker_shop(jobs) for jobs in (6, 24)], peers.annealing, "Annealer")
+    return _head_to_head(context, [js.generate.worker_shop(24)], peers.annealing, "Annealer")
 
 
 def reentrant(context: Context) -> str:
@@ -84,7 +84,7 @@ def reentrant(context: Context) -> str:
 
 
 def two_stage(context: Context) -> str:
-    problems = [js.generate.assembly_flow_shop(*size, balanced=True) for size in ((70, 4, 3), (110, 8, 4))]
+    problems = [js.generate.assembly_flow_shop(110, 8, 4, balanced=True)]
     return _head_to_head(context, problems, peers.annealing, "Annealer", 10)
 
 
