@@ -1,6 +1,9 @@
 """Opening any instance or result, by its content."""
 
+import contextlib
+import gc
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +78,19 @@ def read(
         return with_options(problem, no_idle, objective)
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no garbage. Python would scan them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def _read_file(path: Path, format: str | None, choice: str | None, encoding: str | None) -> Problem:
     content, name = read_bytes(path), path.stem
     notes: tuple[str, ...] = ()
