@@ -144,8 +144,8 @@ def read_routing(sheet: Sheet, header: int) -> Problem:
         return Job(name, [operation(step, jobs[name]) for step in jobs[name]], **values)
 
     problem = JobShop([job_of(name) for name in jobs])
-    titles = {name: table.header.cells[column] for name, column in columns.items()}
-    used = ", ".join(name if title == name else f"{name} from {title!r}" for name, title in titles.items())
+    headers = {name: table.header.cells[column] for name, column in columns.items()}
+    used = ", ".join(name if title == name else f"{name} from {title!r}" for name, title in headers.items())
     problem.notes = (f"as a routing table of {len(table.lines):,} rows: {used}", *table.notes)
     return problem
 
