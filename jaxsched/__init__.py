@@ -17,19 +17,19 @@ if TYPE_CHECKING:
     from jaxsched.engine.solve import solve
     from jaxsched.formats.reading import read, read_result, read_schedule
     from jaxsched.formats.writing import write
-    from jaxsched.problems import generators as generate
+    from jaxsched.instances import generators as generate
     from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
-    from jaxsched.problems.checker import check
     from jaxsched.problems.flow_shop import FlowShop
     from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
     from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
-    from jaxsched.problems.result import Result
-    from jaxsched.problems.schedule import Row, Schedule
-    from jaxsched.problems.simulation import Simulation
+    from jaxsched.schedules.checker import check
+    from jaxsched.schedules.result import Result
+    from jaxsched.schedules.schedule import Row, Schedule
+    from jaxsched.schedules.simulation import Simulation
     from jaxsched.sweeps.report import report
     from jaxsched.sweeps.running import solve_many, sweep
 
-_MODULES = {"algorithms": "algorithms", "kernels": "kernels", "plot": "plot", "generate": "problems.generators"}
+_MODULES = {"algorithms": "algorithms", "kernels": "kernels", "plot": "plot", "generate": "instances.generators"}
 _NAMES = {
     "encoding": ("encode",),
     "engine.devices": ("setup",),
@@ -38,13 +38,13 @@ _NAMES = {
     "formats.reading": ("read", "read_result", "read_schedule"),
     "formats.writing": ("write",),
     "problems.assembly_flow_shop": ("AssemblyFlowShop",),
-    "problems.checker": ("check",),
+    "schedules.checker": ("check",),
     "problems.flow_shop": ("FlowShop",),
     "problems.job_shop": ("Cell", "Job", "JobShop", "Machine", "Operation"),
     "problems.reentrant_shop": ("Product", "ReentrantShop", "Step", "TeamClass"),
-    "problems.result": ("Result",),
-    "problems.schedule": ("Row", "Schedule"),
-    "problems.simulation": ("Simulation",),
+    "schedules.result": ("Result",),
+    "schedules.schedule": ("Row", "Schedule"),
+    "schedules.simulation": ("Simulation",),
     "sweeps.report": ("report",),
     "sweeps.running": ("solve_many", "sweep"),
 }

@@ -41,8 +41,8 @@ def test_links_lead_to_files(page):
 
 def test_imports_follow_the_architectures_table():
     layers = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
-    assert len(layers) == 9
+    assert set(layers) == {path.parent.name for path in ROOT.glob("jaxsched/*/__init__.py")}
     for place, layer in enumerate(layers):
-        for source in (ROOT / "jaxsched" / layer).glob("*.py"):
+        for source in (ROOT / "jaxsched" / layer).rglob("*.py"):
             imported = set(re.findall(r"from jaxsched\.(\w+)", source.read_text()))
             assert not imported & set(layers[place + 1 :]), source

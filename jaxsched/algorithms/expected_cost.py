@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.dispatching import rules
 from jaxsched.kernels import random
 from jaxsched.kernels.job_moves import places_of
 from jaxsched.kernels.job_shop import JobArrays
 from jaxsched.kernels.loops import choose, get, put, take
 from jaxsched.kernels.simulation import completions
-from jaxsched.problems import dispatch
 
 _BLOCK = 16  # scenarios between two looks at a comparison
 _MOST_WORK = 4e8  # scenarios times the square of the operations, which bounds the time of a step
@@ -96,7 +96,7 @@ class ExpectedCost(Algorithm):
     def report(self, encoding: Any, genome: Any, seed: int) -> dict[str, Any]:
         network = encoding.network
         ranks = np.unique(_priorities(genome[: len(network)]), return_inverse=True)[1]
-        order, option = dispatch.dispatch(network, ranks.astype(float), pooled=True)
+        order, option = rules.dispatch(network, ranks.astype(float), pooled=True)
         schedule = encoding.schedule(encoding.genome_of(order, option, np.zeros(0, np.int64)))
         count = max(2, min(_FRESH_SCENARIOS, int(10 * _MOST_WORK / encoding.places**2)))
         fresh = np.array([seed % 2**32, 0x5EED], np.uint32)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsched.problems.checker import Placement
-from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Floats, plain
+from jaxsched.schedules.checker import Placement
+from jaxsched.schedules.schedule import Schedule
 
 _DEVICE_HORIZON = 2**29  # int32 then has room for a head plus a tail plus a time
 _BUCKETS = (10, 12, 16, 20, 25, 32, 40, 50, 64, 80)  # round sizes, which people choose, pad nothing

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.bounds.flow_shop import flow_shop_bound, johnson_order
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.kernels.flow_shop import FlowArrays
-from jaxsched.problems.checker import Placement, common_order
-from jaxsched.problems.flow_bounds import flow_shop_bound, johnson_order
 from jaxsched.problems.flow_shop import FlowShop, end_times
-from jaxsched.problems.schedule import Schedule
+from jaxsched.schedules.checker import Placement, common_order
+from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
 class FlowEncoding(Encoding):
@@ -40,7 +40,7 @@ class FlowEncoding(Encoding):
         ends = np.zeros_like(self._ticks)
         ends[order] = end_times(self._ticks[order], self.problem.no_idle)
         starts = np.maximum(ends - self._ticks, 0)  # inexact times can round below zero
-        return self.network.schedule(self.network.option_machine, starts.ravel(), ends.ravel())
+        return schedule_of(self.network, self.network.option_machine, starts.ravel(), ends.ravel())
 
     def genome(self, placed: Placement) -> Any:
         return padded_order(common_order(placed), len(self.start))

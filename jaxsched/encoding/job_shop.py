@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.bounds.job_shop import network_bound
+from jaxsched.dispatching import rules, timing
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.errors import InputError
 from jaxsched.kernels.job_shop import Crew, Genome, JobArrays, Links
-from jaxsched.problems import dispatch
 from jaxsched.problems.base import Problem
-from jaxsched.problems.checker import Placement, objective_of
 from jaxsched.problems.network import Network
-from jaxsched.problems.network_bounds import network_bound
-from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Ints, common_scale
+from jaxsched.schedules.checker import Placement, objective_of
+from jaxsched.schedules.schedule import Schedule, schedule_of
 
 _MOST_COLUMNS = 4
 
@@ -50,9 +50,9 @@ class JobShopEncoding(Encoding):
 
     def _choose_start(self) -> None:
         network = self.network
-        workers = dispatch.starting_workers(network)
+        workers = rules.starting_workers(network)
         listed = np.array(network.topological), network.first_option
-        plans = [dispatch.dispatch(network, dispatch.urgency(network), pooled=self.pooled), listed]
+        plans = [rules.dispatch(network, rules.urgency(network), pooled=self.pooled), listed]
         costs = [self._cost(order, option, workers) for order, option in plans]
         if not min(costs) < 1e300:
             raise InputError(
@@ -63,7 +63,7 @@ class JobShopEncoding(Encoding):
 
     def _cost(self, order: Ints, option: Ints, workers: Ints) -> float:
         network = self.network
-        starts, ends = dispatch.decode(network, order, option, workers)
+        starts, ends = timing.decode(network, order, option, workers)
         if not ends.max() < 1e300:
             return math.inf
         return objective_of(Placement(network, network.option_machine[option], starts, ends, workers, network.scale))
@@ -77,15 +77,15 @@ class JobShopEncoding(Encoding):
         return Genome(*parts)
 
     def genome(self, placed: Placement) -> Any:
-        order = dispatch.order_by(self.network, placed.starts, placed.ends)
+        order = timing.order_by(self.network, placed.starts, placed.ends)
         return self.genome_of(order, self.network.options_on(placed.machine), placed.workers)
 
     def schedule(self, genome: Any) -> Schedule:
         network = self.network
         workers = np.asarray(genome.workers)[network.staffing.machines if network.staffing else slice(0)]
         option = network.first_option + np.asarray(genome.choice)[: len(network)]
-        starts, ends = dispatch.decode(network, np.asarray(genome.order)[: len(network)], option, workers)
-        return network.schedule(network.option_machine[option], starts, ends, workers)
+        starts, ends = timing.decode(network, np.asarray(genome.order)[: len(network)], option, workers)
+        return schedule_of(network, network.option_machine[option], starts, ends, workers)
 
     def device_times(self, values: Any, size: int) -> Any:
         if self.wide:

@@ -16,7 +16,7 @@ from jaxsched.kernels.lagrange import Relaxation
 from jaxsched.kernels.loops import on_cpu
 from jaxsched.kernels.simulation import Floor, completions
 from jaxsched.problems.limits import MAX_OPERATIONS
-from jaxsched.problems.network_bounds import heads_of, shortest_times, tails_of
+from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.reentrant_shop import ReentrantShop
 from jaxsched.problems.ticks import Floats, Ints
 

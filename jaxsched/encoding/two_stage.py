@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.bounds.two_stage import two_stage_bound
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
-from jaxsched.problems.checker import Placement, common_order
-from jaxsched.problems.flow_bounds import two_stage_bound
-from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.schedules.checker import Placement, common_order
+from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
 class TwoStageEncoding(Encoding):
@@ -61,7 +61,7 @@ class TwoStageEncoding(Encoding):
         ends[order, :-1] = self._parts[order].cumsum(0)
         times = np.column_stack([self._parts, self._assembly[np.arange(jobs), line]])
         machine = np.column_stack([np.tile(np.arange(machines), (jobs, 1)), machines + line])
-        return self.network.schedule(machine.ravel(), np.maximum(ends - times, 0).ravel(), ends.ravel())
+        return schedule_of(self.network, machine.ravel(), np.maximum(ends - times, 0).ravel(), ends.ravel())
 
     def genome(self, placed: Placement) -> Any:
         jobs, machines = self._parts.shape

@@ -16,8 +16,8 @@ from jaxsched.engine import programs
 from jaxsched.engine.compiler import compiled
 from jaxsched.engine.devices import describe
 from jaxsched.engine.runs import Budget, Run, Tally
-from jaxsched.problems.result import Improvement, Result
 from jaxsched.problems.ticks import Ints, plain
+from jaxsched.schedules.result import Improvement, Result
 
 _CHUNK_SECONDS = 0.1  # how soon the search answers the clock and Ctrl-C
 _MOST_STEPS = 2**20

@@ -18,9 +18,9 @@ from jaxsched.engine.devices import free_memory
 from jaxsched.engine.programs import Lane, start_lane
 from jaxsched.errors import InputError
 from jaxsched.problems.base import Problem
-from jaxsched.problems.checker import check
 from jaxsched.problems.limits import check_count
-from jaxsched.problems.result import Improvement, Result
+from jaxsched.schedules.checker import check
+from jaxsched.schedules.result import Improvement, Result
 
 DEFAULT_SECONDS = 10.0
 _MASK = 2**64 - 1

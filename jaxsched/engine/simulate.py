@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxsched.dispatching import timing
 from jaxsched.encoding.reentrant_shop import ReentrantEncoding
 from jaxsched.engine.runs import check_seed, key_of
 from jaxsched.errors import InputError, ScheduleError
-from jaxsched.problems import dispatch
 from jaxsched.problems.base import require_problem
-from jaxsched.problems.checker import checked_placement, objective_of
 from jaxsched.problems.limits import check_count
 from jaxsched.problems.reentrant_shop import ReentrantShop
-from jaxsched.problems.simulation import Simulation
+from jaxsched.schedules.checker import checked_placement, objective_of
+from jaxsched.schedules.simulation import Simulation
 
 _MOST_COMPLETIONS = 200_000_000  # scenarios times units
 _STREAM = 2**32  # apart from every island's, so that no search has seen these scenarios
@@ -37,7 +37,7 @@ def simulate(problem: ReentrantShop, result: Any, scenarios: int = 10_000, seed:
         placed = checked_placement(problem, result)
     except ScheduleError as error:
         raise InputError(f"the plan does not fit the problem: {error}") from None
-    priority = np.argsort(dispatch.order_by(network, placed.starts, placed.ends))
+    priority = np.argsort(timing.order_by(network, placed.starts, placed.ends))
     if table := getattr(result, "priorities", None):
         values = [table.get(job, {}).get(name) for job, name in zip(network.job_names, network.names, strict=True)]
         if None in values:

@@ -14,9 +14,9 @@ from jaxsched.engine.driver import OnProgress, catching_interrupt, drive
 from jaxsched.engine.runs import Budget, Prepared, Run, check_seed
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.problems.base import Problem, require_problem
-from jaxsched.problems.checker import checked_placement
 from jaxsched.problems.limits import check_count
-from jaxsched.problems.result import Result
+from jaxsched.schedules.checker import checked_placement
+from jaxsched.schedules.result import Result
 
 _MOST_ISLANDS = 4096
 

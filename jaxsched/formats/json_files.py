@@ -13,8 +13,8 @@ from jaxsched.problems.base import Problem
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.reentrant_shop import ReentrantShop
-from jaxsched.problems.result import Improvement, Result
-from jaxsched.problems.schedule import Schedule
+from jaxsched.schedules.result import Improvement, Result
+from jaxsched.schedules.schedule import Schedule
 
 VERSION = 1
 

@@ -10,12 +10,12 @@ from typing import Any
 from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.formats import benchmark_text, json_files, schedule_tables, sheets, tables
 from jaxsched.formats.files import PathLike, decode, read_bytes
+from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Problem
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import JobShop
-from jaxsched.problems.result import Result
-from jaxsched.problems.schedule import Schedule
-from jaxsched.problems.taillard import catalogue, taillard
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Schedule
 
 FORMATS = ("json", "routing", "matrix", *benchmark_text.READERS)
 _TABLE_SUFFIXES = (".csv", ".tsv")

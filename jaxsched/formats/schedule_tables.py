@@ -10,8 +10,8 @@ from jaxsched.errors import InputError
 from jaxsched.formats.cells import FORMULA_STARTS, Table, find_columns, single_columns
 from jaxsched.formats.sheets import Sheet
 from jaxsched.formats.tables import HEADER_SEARCH, SYNONYMS
-from jaxsched.problems.result import Result
-from jaxsched.problems.schedule import Row, Schedule
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Row, Schedule
 
 _COLUMNS = {
     **{name: SYNONYMS[name] for name in ("job", "operation", "machine")},

@@ -6,8 +6,8 @@ from jaxsched.errors import InputError
 from jaxsched.formats import json_files, schedule_tables
 from jaxsched.formats.files import PathLike, check_writable, write_atomically
 from jaxsched.problems.base import Problem
-from jaxsched.problems.result import Result
-from jaxsched.problems.simulation import Simulation
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.simulation import Simulation
 
 RESULT_WRITERS = {
     ".json": lambda result: json_files.dump(json_files.result_to_dict(result)),

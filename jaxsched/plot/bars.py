@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from jaxsched.errors import InputError, unknown
 from jaxsched.problems.base import Problem, counted
-from jaxsched.problems.result import Result
-from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Ints
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Schedule
 
 
 @dataclass(frozen=True)

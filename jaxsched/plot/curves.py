@@ -11,9 +11,9 @@ from jaxsched.errors import unknown
 from jaxsched.plot import canvas
 from jaxsched.plot.bars import bars_of
 from jaxsched.plot.canvas import COLOURS
-from jaxsched.problems.result import Result
-from jaxsched.problems.schedule import Schedule
-from jaxsched.problems.simulation import Simulation
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Schedule
+from jaxsched.schedules.simulation import Simulation
 
 _DASHES = ("-", "--", "-.", ":")
 

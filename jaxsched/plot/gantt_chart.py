@@ -13,8 +13,8 @@ from jaxsched.plot import canvas
 from jaxsched.plot.bars import Bars, bars_of
 from jaxsched.plot.canvas import COLOURS, INKS
 from jaxsched.problems.base import Problem
-from jaxsched.problems.result import Result
-from jaxsched.problems.schedule import Schedule
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Schedule
 
 SUFFIXES = (".png", ".svg", ".pdf", ".html")
 _MOST_LABELS = 1500

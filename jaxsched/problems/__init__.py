@@ -1,1 +1,1 @@
-"""The shop models, their schedules, bounds and the exact checker. Nothing here uses JAX."""
+"""The shops as validated, plain data, and the flat network that they all reduce to. No JAX."""

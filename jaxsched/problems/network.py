@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Floats, Ints, common_scale, to_ticks
 
 
@@ -129,19 +128,6 @@ class Network:
     def describe(self, operation: int) -> str:
         of_pass = f", pass {self.passes[operation]}" if self.passes else ""
         return f"operation {self.names[operation]!r} of job {self.job_names[operation]!r}{of_pass}"
-
-    def schedule(self, machine: Ints, starts: Floats, ends: Floats, workers: Any = ()) -> Schedule:
-        """Name the machines, and turn ticks into time units."""
-        staffed = self.staffing.machines.tolist() if self.staffing else ()
-        return Schedule(
-            self.job_names,
-            self.names,
-            [self.machines[number] for number in machine.tolist()],
-            starts / (self.scale or 1),
-            ends / (self.scale or 1),
-            self.passes,
-            {self.machines[m]: int(count) for m, count in zip(staffed, workers, strict=True)},
-        )
 
 
 def neighbours(count: int, arcs: Ints) -> list[list[int]]:

@@ -12,7 +12,7 @@ from jaxsched.engine.driver import drive
 from jaxsched.engine.runs import Prepared, Run
 from jaxsched.errors import InputError
 from jaxsched.formats.writing import RESULT_WRITERS
-from jaxsched.problems.result import Result
+from jaxsched.schedules.result import Result
 from jaxsched.sweeps.planning import Order
 
 _CPU_LANES = 64  # of a batch on each device, at most

@@ -12,7 +12,7 @@ from jaxsched.algorithms.base import name_of
 from jaxsched.engine.runs import Budget
 from jaxsched.errors import InputError, located
 from jaxsched.formats.files import PathLike
-from jaxsched.problems.result import Result
+from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
 from jaxsched.sweeps.batching import Batcher, stored_form
 from jaxsched.sweeps.planning import Order

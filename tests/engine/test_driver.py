@@ -56,7 +56,7 @@ def test_a_result_is_no_worse_than_its_initial(algorithm):
     ids=repr,
 )
 def test_a_schedule_becomes_a_genome_that_is_as_good(shop):
-    from jaxsched.problems.checker import checked_placement
+    from jaxsched.schedules.checker import checked_placement
 
     encoded = js.encode(shop)
     schedule = encoded.schedule(encoded.start)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxsched.problems.base import Problem
-from jaxsched.problems.schedule import Schedule
+from jaxsched.schedules.schedule import Schedule
 
 
 class Improvement(NamedTuple):

@@ -5,42 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxsched.problems.checker import job_ends
 from jaxsched.problems.network import Network
+from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.schedules.checker import job_ends
 
 _MOST_POOL_CELLS = 20_000_000  # machine sets times operations
-
-
-def shortest_times(network: Network) -> Floats:
-    """Each operation's time in ticks on its fastest machine, with that machine fully staffed."""
-    most = network.staffing.most if network.staffing else np.zeros(0, np.int64)
-    times = network.ticks(network.option_time) * network.speed_factors(most)[network.option_machine]
-    return _least_over_options(network, times)
-
-
-def _least_over_options(network: Network, values: Floats) -> Floats:
-    starts = np.unique(network.first_option)
-    return np.minimum.reduceat(values, starts)[np.searchsorted(starts, network.first_option)]
-
-
-def tails_of(network: Network, times: Floats) -> Floats:
-    """The longest path after each operation's end."""
-    tails, lags, lengths = [0.0] * len(network), network.ticks(network.lag).tolist(), times.tolist()
-    for operation in reversed(network.topological):
-        for after in network.successors[operation]:
-            tails[operation] = max(tails[operation], lags[operation] + lengths[after] + tails[after])
-    return np.array(tails)
-
-
-def heads_of(network: Network, times: Floats) -> Floats:
-    available = _least_over_options(network, network.available[network.option_machine])
-    heads = network.ticks(np.maximum(network.release[network.job], available)).tolist()
-    growth, lengths = 1 + network.deterioration, (times + network.ticks(network.lag)).tolist()
-    for operation in network.topological:
-        for after in network.successors[operation]:
-            heads[after] = max(heads[after], heads[operation] * growth + lengths[operation])
-    return np.array(heads)
 
 
 def machine_sets(network: Network) -> tuple[list[frozenset[int]], Ints]:

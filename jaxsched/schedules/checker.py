@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from jaxsched.errors import ScheduleError
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.network import Network
-from jaxsched.problems.result import Result
-from jaxsched.problems.schedule import Schedule
 from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Schedule
 
 _TOLERANCE = 1e-11  # relative, and only where times are not whole in any tick
 
