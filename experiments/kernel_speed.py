@@ -11,7 +11,7 @@ import numpy as np
 import jaxsched as js
 from experiments.common import Context, fastest, table
 from jaxsched import kernels
-from jaxsched.kernels import flow_shop
+from jaxsched.kernels.decoders import flow_shop
 from jaxsched.kernels.loops import native, repeat
 
 

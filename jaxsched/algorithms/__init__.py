@@ -4,15 +4,15 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from jaxsched.algorithms.annealing import SA
 from jaxsched.algorithms.auto import Auto
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, name_of, parameter
 from jaxsched.algorithms.expected_cost import ExpectedCost
-from jaxsched.algorithms.fr_gsaa import FRGSAA
-from jaxsched.algorithms.hga_vns import HGAVNS
-from jaxsched.algorithms.hybrid_sa import HybridSA
-from jaxsched.algorithms.ibof import IBOF, IBOFNEH
-from jaxsched.algorithms.neh import NEH
+from jaxsched.algorithms.papers.fr_gsaa import FRGSAA
+from jaxsched.algorithms.papers.hga_vns import HGAVNS
+from jaxsched.algorithms.papers.hybrid_sa import HybridSA
+from jaxsched.algorithms.papers.ibof import IBOF, IBOFNEH
+from jaxsched.algorithms.papers.neh import NEH
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, name_of, parameter
+from jaxsched.algorithms.sa import SA
 from jaxsched.errors import InputError, unknown
 from jaxsched.problems.base import Problem
 

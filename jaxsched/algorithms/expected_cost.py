@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.dispatching import rules
 from jaxsched.kernels import random
-from jaxsched.kernels.job_moves import places_of
-from jaxsched.kernels.job_shop import JobArrays
+from jaxsched.kernels.decoders.job_shop import JobArrays
+from jaxsched.kernels.decoders.simulation import completions
 from jaxsched.kernels.loops import choose, get, put, take
-from jaxsched.kernels.simulation import completions
+from jaxsched.kernels.operators.permutations import places_of
 
 _BLOCK = 16  # scenarios between two looks at a comparison
 _MOST_WORK = 4e8  # scenarios times the square of the operations, which bounds the time of a step

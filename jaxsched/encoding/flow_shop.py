@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsched.bounds.flow_shop import flow_shop_bound, johnson_order
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
-from jaxsched.kernels.flow_shop import FlowArrays
+from jaxsched.kernels.decoders.flow_shop import FlowArrays
 from jaxsched.problems.flow_shop import FlowShop, end_times
 from jaxsched.schedules.checker import Placement, common_order
 from jaxsched.schedules.schedule import Schedule, schedule_of

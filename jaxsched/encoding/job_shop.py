@@ -9,7 +9,7 @@ from jaxsched.bounds.job_shop import network_bound
 from jaxsched.dispatching import rules, timing
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.errors import InputError
-from jaxsched.kernels.job_shop import Crew, Genome, JobArrays, Links
+from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links
 from jaxsched.problems.base import Problem
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Ints, common_scale

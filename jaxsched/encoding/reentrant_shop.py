@@ -10,11 +10,11 @@ from jax import Array
 
 from jaxsched.encoding.base import bucket, padded
 from jaxsched.encoding.job_shop import JobShopEncoding
+from jaxsched.encoding.relaxation import Relaxation
 from jaxsched.errors import InputError
 from jaxsched.kernels import random
-from jaxsched.kernels.lagrange import Relaxation
+from jaxsched.kernels.decoders.simulation import Floor, completions
 from jaxsched.kernels.loops import on_cpu
-from jaxsched.kernels.simulation import Floor, completions
 from jaxsched.problems.limits import MAX_OPERATIONS
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.reentrant_shop import ReentrantShop

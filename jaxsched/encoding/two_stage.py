@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsched.bounds.two_stage import two_stage_bound
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
-from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome
+from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.checker import Placement, common_order

@@ -20,7 +20,7 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
-from jaxsched.algorithms.base import Algorithm, traced_values, with_values
+from jaxsched.algorithms.protocol import Algorithm, traced_values, with_values
 from jaxsched.engine import programs
 from jaxsched.engine.devices import cache_folder
 from jaxsched.formats.files import write_atomically

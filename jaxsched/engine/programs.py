@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.algorithms.base import Algorithm, Clock, Start, with_values
+from jaxsched.algorithms.protocol import Algorithm, Clock, Start, with_values
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import each, native, put
 

@@ -12,7 +12,7 @@ import jaxlib
 import numpy as np
 
 from jaxsched._version import __version__
-from jaxsched.algorithms.base import Algorithm, Start, name_of, traced_values
+from jaxsched.algorithms.protocol import Algorithm, Start, name_of, traced_values
 from jaxsched.encoding import Encoding, encode
 from jaxsched.engine.devices import free_memory
 from jaxsched.engine.programs import Lane, start_lane

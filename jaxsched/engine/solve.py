@@ -8,7 +8,7 @@ from typing import Any
 import jax
 
 from jaxsched.algorithms import Algorithm, check_fit, configured
-from jaxsched.algorithms.base import name_of
+from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.devices import GPU_ISLANDS
 from jaxsched.engine.driver import OnProgress, catching_interrupt, drive
 from jaxsched.engine.runs import Budget, Prepared, Run, check_seed

@@ -3,10 +3,12 @@
 `jaxsched.encode(problem).arrays` is the `shop` that they take.
 """
 
-from jaxsched.kernels.flow_shop import FlowArrays, flow_makespans, insertion_makespans
-from jaxsched.kernels.job_moves import random_genome, repair
-from jaxsched.kernels.job_shop import Genome, JobArrays, decode, job_shop_costs
-from jaxsched.kernels.permutations import (
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans, insertion_makespans
+from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, decode, job_shop_costs
+from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_makespans
+from jaxsched.kernels.operators.job_moves import random_genome
+from jaxsched.kernels.operators.matrix_heuristic import matrix_heuristic
+from jaxsched.kernels.operators.permutations import (
     move,
     order_crossover,
     partially_mapped_crossover,
@@ -15,8 +17,8 @@ from jaxsched.kernels.permutations import (
     swap,
     two_places,
 )
-from jaxsched.kernels.selection import roulette
-from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome, matrix_heuristic, two_stage_makespans
+from jaxsched.kernels.operators.repair import repair
+from jaxsched.kernels.operators.selection import roulette
 
 __all__ = [
     "FlowArrays", "Genome", "JobArrays", "TwoStageArrays", "TwoStageGenome",

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxsched.algorithms import BY_NAME, Algorithm, configured
-from jaxsched.algorithms.base import name_of
+from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.runs import Budget, check_seed, parameters_of
 from jaxsched.errors import InputError, unknown
 from jaxsched.formats.reading import instances_in, read, with_options

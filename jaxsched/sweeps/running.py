@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxsched.algorithms import check_fit
-from jaxsched.algorithms.base import name_of
+from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.runs import Budget
 from jaxsched.errors import InputError, located
 from jaxsched.formats.files import PathLike

@@ -5,7 +5,7 @@ import pytest
 import jaxsched as js
 from jaxsched import kernels
 from jaxsched.algorithms import FRGSAA, HGAVNS, IBOF, HybridSA
-from jaxsched.algorithms.ibof import dispersal_chances
+from jaxsched.algorithms.papers.ibof import dispersal_chances
 from tests import oracles, shops
 
 

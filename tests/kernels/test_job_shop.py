@@ -6,9 +6,13 @@ import pytest
 
 import jaxsched as js
 from jaxsched import kernels
-from jaxsched.algorithms import fr_gsaa, hga_vns
-from jaxsched.kernels import job_moves, list_annealing, random, tabu
+from jaxsched.algorithms.auto.operation_list import chain as list_annealing
+from jaxsched.algorithms.auto.tabu import walk as tabu
+from jaxsched.algorithms.papers import fr_gsaa, hga_vns
+from jaxsched.kernels import random
 from jaxsched.kernels.loops import native
+from jaxsched.kernels.operators import job_moves
+from jaxsched.kernels.operators.permutations import places_of
 from jaxsched.problems.job_shop import OBJECTIVES
 from tests import oracles, shops
 
@@ -75,7 +79,7 @@ def walked(shop, a, b, key):
     def move(turn, now):
         return job_moves.neighbour(shop, *now, random.fold(key, turn), 99, 0.5, 0.3)[:2]
 
-    return jax.lax.fori_loop(0, 200, move, (a, job_moves.places_of(a.order)))[0]
+    return jax.lax.fori_loop(0, 200, move, (a, places_of(a.order)))[0]
 
 
 def gsaa_child(shop, a, b, key):

@@ -4,46 +4,22 @@ A move takes a job out and puts it at its best other position, unless that is to
 staying. It is iterated greedy with one job removed, and it keeps all lanes in step.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Int
 
-from jaxsched.kernels import flow_shop, random
-from jaxsched.kernels.flow_shop import FlowArrays, Tile
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders import flow_shop
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, Tile
 from jaxsched.kernels.loops import argmin, fence, get, indices, repeat, take, when
-from jaxsched.kernels.permutations import moved
+from jaxsched.kernels.operators.reinsertion import Chains, reinsert
 
 _STRIDE = 7919  # a prime, so that stepping by it visits every position
 
 
-class Chains(NamedTuple):
-    orders: Int[Array, "jobs lanes"]
-    costs: Int[Array, " lanes"]
-
-
 def chains_from(order: Array, cost: Array, lanes: int) -> Chains:
     return Chains(jnp.broadcast_to(order[:, None], (len(order), lanes)), jnp.full(lanes, cost))
-
-
-def reinsert(
-    shop: FlowArrays, tile: Tile, orders: Array, source: Array, length: Array, salt: Array, unease: Array
-) -> tuple[Tile, Chains]:
-    """Move each lane's job at `source` to its best place among `length` others.
-
-    Ties go to the least `place ^ salt`, and staying counts as `unease` worse than it is.
-    """
-    lanes = orders.shape[1]
-    job = fence(take(orders.reshape(-1), source * lanes + indices(lanes)))
-    times = fence(take(shop.times, job).T)
-    tile, costs = flow_shop.evaluate_insertions(shop, flow_shop.remove(shop, tile, source), length, times)
-    place, never = indices(len(costs))[:, None], jnp.iinfo(jnp.int32).max
-    felt = jnp.where(place <= length, costs + jnp.where(place == source[None], unease[None], 0), never)
-    least = felt.min(0)
-    target = fence(jnp.where(felt == least[None], place ^ salt[None], never).min(0) ^ salt)
-    chains = Chains(moved(orders, job, source, target), least - jnp.where(target == source, unease, 0))
-    return flow_shop.insert(shop, tile, target, times), chains
 
 
 def advance(

@@ -8,12 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.errors import InputError
 from jaxsched.kernels import random
+from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_makespans
 from jaxsched.kernels.loops import choose, each, indices
-from jaxsched.kernels.permutations import random_permutation, swap, two_places
-from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome, matrix_heuristic, two_stage_makespans
+from jaxsched.kernels.operators.matrix_heuristic import matrix_heuristic
+from jaxsched.kernels.operators.permutations import random_permutation, swap, two_places
 
 
 class State(NamedTuple):

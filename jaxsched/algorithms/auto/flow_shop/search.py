@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
-from jaxsched.kernels import beam as beams
-from jaxsched.kernels import reinsertion
-from jaxsched.kernels.flow_shop import LANES, FlowArrays, flow_makespans
+from jaxsched.algorithms.auto.flow_shop import beam as beams
+from jaxsched.algorithms.auto.flow_shop.chains import advance, chains_from
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels.decoders.flow_shop import LANES, FlowArrays, flow_makespans
 from jaxsched.kernels.loops import fence, native, when
+from jaxsched.kernels.operators.reinsertion import Chains
 
 _STEP_CELLS = 2_000_000  # position-machine cells in a step, about a millisecond's work
 _GROWTH = 8.0  # of the width from one pass to the next
@@ -27,7 +28,7 @@ class Passes(NamedTuple):
 
 class State(NamedTuple):
     best: Best
-    chains: reinsertion.Chains
+    chains: Chains
     passes: Passes | None  # no-idle shops have no beam search
 
 
@@ -67,7 +68,7 @@ class BeamReinsertion(Algorithm):
         @native
         def first_state(shop: FlowArrays, order: Array, weight: Array) -> State:
             best = Best.of(order, flow_makespans(shop, order[None])[0])
-            chains = reinsertion.chains_from(order, best.cost, self.lanes)
+            chains = chains_from(order, best.cost, self.lanes)
             if shop.no_idle:
                 return State(best, chains, None)
             beam = beams.restart(shop, beams.empty_beam(shop, self.capacity), jnp.int32(1))
@@ -91,11 +92,11 @@ def _anneal(shop: FlowArrays, pair: Any, key: Array, wanted: Array, heat: Array,
     lanes, jobs = len(pair[1].costs), shop.jobs.astype(jnp.float32)
     moves = max(16, min(64, _STEP_CELLS // (shop.times.size * lanes)))
 
-    def anneal(pair: tuple[Best, reinsertion.Chains]) -> tuple[Best, reinsertion.Chains]:
+    def anneal(pair: tuple[Best, Chains]) -> tuple[Best, Chains]:
         best, chains = pair
         mean = shop.times.sum(dtype=jnp.float32) / (jobs * shop.times.shape[1])
         settings = heat * mean, copy_rate * moves / jobs, moves
-        chains, (order, cost) = reinsertion.advance(shop, chains, (best.genome, best.cost), key, *settings)
+        chains, (order, cost) = advance(shop, chains, (best.genome, best.cost), key, *settings)
         return best._replace(genome=order, cost=cost).counting(moves * lanes * shop.jobs), chains
 
     return when(wanted, anneal, pair)
@@ -136,4 +137,4 @@ def _end_pass(shop: FlowArrays, state: State, progress: Array, share: Array) -> 
     growth = jnp.where(room < 2 * _GROWTH, room, jnp.minimum(_GROWTH, room / _GROWTH))
     width = jnp.minimum(beam.width.astype(jnp.float32) * growth, len(beam.queue)).astype(jnp.int32)
     passes = Passes(beams.restart(shop, beam, width), progress, 2 * width > 3 * beam.width, state.passes.idle_weight)
-    return State(best, reinsertion.chains_from(best.genome, best.cost, len(state.chains.costs)), passes)
+    return State(best, chains_from(best.genome, best.cost, len(state.chains.costs)), passes)

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start
-from jaxsched.algorithms.cooling import Cycle
-from jaxsched.kernels import lagrange, list_annealing, random
-from jaxsched.kernels.job_moves import repair
-from jaxsched.kernels.job_shop import BEFORE, Genome, JobArrays, decode, fold_links, objective, speed_factors
+from jaxsched.algorithms.auto.cooling import Cycle
+from jaxsched.algorithms.auto.operation_list import chain as list_annealing
+from jaxsched.algorithms.auto.operation_list import lagrange
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_shop import BEFORE, Genome, JobArrays, decode, fold_links, objective, speed_factors
 from jaxsched.kernels.loops import choose, fence, get, indices, native, put, repeat, take, when
+from jaxsched.kernels.operators.repair import repair
 
 _STEP_OPERATIONS = 1_000_000  # moves in a step, times operations
 _STEP_CELLS = 2_000_000  # steps of the ascent in a step, times the cells of its table

@@ -1,38 +1,21 @@
 """Jiang's hybrid genetic algorithm with variable neighbourhood search, for job shops with workers."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
-from jaxsched.kernels import job_moves, random
-from jaxsched.kernels.job_shop import Genome, JobArrays, job_shop_cost, job_shop_costs
+from jaxsched.algorithms.papers.population import Population, first_population, mates
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost, job_shop_costs
 from jaxsched.kernels.loops import argmin, choose, fence, get, indices, member, native, put, repeat, when
-from jaxsched.kernels.permutations import order_crossover, reverse, two_places
-from jaxsched.kernels.selection import roulette
-
-
-class Population(NamedTuple):
-    best: Best
-    genomes: Genome
-    costs: Array
-
-
-def first_population(shop: JobArrays, start: Start, key: Array, size: int) -> Population:
-    """Random, repaired genomes. A given start replaces the last."""
-    genomes = jax.vmap(lambda key: job_moves.random_genome(shop, key))(random.split(key, size))
-    given = jax.tree.map(lambda leaf: leaf[None], start.genome)
-    genomes = choose(start.given & (indices(size) == size - 1), given, genomes)
-    costs = job_shop_costs(shop, genomes)
-    return Population(Best.among(genomes, costs), genomes, costs)
-
-
-def mates(size: int) -> tuple[Array, Array]:
-    """Each member's partner, and the number that the two share."""
-    return jnp.minimum(indices(size) ^ 1, size - 1), indices(size) // 2
+from jaxsched.kernels.operators import job_moves
+from jaxsched.kernels.operators.permutations import order_crossover, reverse, two_places
+from jaxsched.kernels.operators.repair import repair
+from jaxsched.kernels.operators.selection import roulette
 
 
 def crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -> Genome:
@@ -66,7 +49,7 @@ def _shuffle_span(shop: JobArrays, genome: Genome, key: Array) -> Genome:
         mine, theirs, other, order = fence((get(order, place), get(order, other), other, order))
         return put(put(order, place, theirs), other, mine)
 
-    return genome._replace(order=job_moves.repair(shop, repeat(first, last, exchange, genome.order)))
+    return genome._replace(order=repair(shop, repeat(first, last, exchange, genome.order)))
 
 
 def _reassign(shop: JobArrays, genome: Genome, key: Array, flexible: Array, count: Array, times: Array) -> Genome:
@@ -140,7 +123,7 @@ class HGAVNS(Algorithm):
         def breed(own: Genome, other: Genome, shared: Array, key: Array) -> Genome:
             child = choose(random.uniform(shared, -1) < self.crossover_rate, crossover(shop, own, other, shared), own)
             child = choose(random.uniform(key, -1) < self.mutation_rate, mutation(shop, child, key), child)
-            return child._replace(order=job_moves.repair(shop, child.order))
+            return child._replace(order=repair(shop, child.order))
 
         keys = random.fold(random.fold(key, 1), pair), random.split(random.fold(key, 2), self.population)
         genomes = jax.vmap(breed)(parents, member(parents, partner), *keys)

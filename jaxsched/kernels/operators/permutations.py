@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import get, indices, take
+from jaxsched.kernels.loops import get, indices, put, repeat, take
 
 Order = Int[Array, " places"]
 
@@ -88,3 +88,8 @@ def partially_mapped_crossover(keeper: Order, donor: Order, first: Any, last: An
         successor = take(successor, successor)
     place = indices(len(keeper))
     return jnp.where((first <= place) & (place <= last), donor, take(successor, keeper))
+
+
+def places_of(order: Array) -> Array:
+    """The inverse of an order, without the scatter that a native routine cannot hold."""
+    return repeat(0, len(order), lambda place, places: put(places, get(order, place), place), order)

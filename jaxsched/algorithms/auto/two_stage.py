@@ -6,11 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start
-from jaxsched.algorithms.cooling import Cycle
-from jaxsched.kernels import random, two_stage
+from jaxsched.algorithms.auto.cooling import Cycle
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders import two_stage
+from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome
 from jaxsched.kernels.loops import fence, indices, repeat, when
-from jaxsched.kernels.two_stage import TwoStageArrays, TwoStageGenome
+from jaxsched.kernels.operators import two_stage_moves
 
 _STEP_JOBS = 200_000  # moves in a step, times jobs
 _HOPELESS = 3.0  # temperatures beyond acceptance, at which added work alone rules a move out
@@ -59,13 +61,13 @@ class TwoStageAnnealing(Algorithm):
             return _Chain(genome, ready, last + self.smoothing * (mean - last)), ends.max()
 
         def attempt(turn: Array, carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
-            change = two_stage.draw_change(shop, carry[1].genome, key, turn)
+            change = two_stage_moves.draw_change(shop, carry[1].genome, key, turn)
             added = change.work.astype(jnp.float32) / lines
             allowed = fence(temperature * random.exponential(key, ~turn) - self.thrift * added)
 
             def evaluate(carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
                 best, chain = carry
-                genome = two_stage.changed(chain.genome, change)
+                genome = two_stage_moves.changed(chain.genome, change)
                 first, last = jnp.minimum(change.source, change.target), jnp.maximum(change.source, change.target)
                 new, cost = scored(genome, two_stage.renew_ready_times(shop, genome.order, chain.ready, first, last))
                 best = when(cost < best.cost, lambda best: best._replace(genome=genome, cost=cost), best)

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start
-from jaxsched.kernels import flow_shop
-from jaxsched.kernels.flow_shop import FlowArrays, flow_makespans
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
+from jaxsched.kernels.decoders import flow_shop
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
 from jaxsched.kernels.loops import indices, native, repeat
-from jaxsched.kernels.reinsertion import reinsert
+from jaxsched.kernels.operators.reinsertion import reinsert
 
 _STEP_CELLS = 20_000_000  # position-machine cells in a step: a whole construction up to 1000x20
 

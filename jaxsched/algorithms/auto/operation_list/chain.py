@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from jaxsched.kernels import job_moves, random
-from jaxsched.kernels.job_shop import (
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_shop import (
     AFTER,
     Genome,
     JobArrays,
@@ -22,6 +22,8 @@ from jaxsched.kernels.job_shop import (
     speed_factors,
 )
 from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, when
+from jaxsched.kernels.operators import job_moves
+from jaxsched.kernels.operators.permutations import places_of
 
 _MOST_BLOCKS = 64
 _PATIENCE = 5  # temperatures by which a move may trail, and still be decoded to the end
@@ -115,7 +117,7 @@ def unscored(shop: JobArrays, genome: Genome) -> Chain:
     ends = jnp.zeros_like(shop.release)
     return Chain(
         genome,
-        job_moves.places_of(genome.order),
+        places_of(genome.order),
         ends,
         jnp.broadcast_to(free, (blocks + 1, *free.shape)),
         ends[0] + jnp.inf,

@@ -5,11 +5,11 @@ from typing import Any
 
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Clock, Start
-from jaxsched.algorithms.beam_reinsertion import BeamReinsertion
-from jaxsched.algorithms.list_annealing import ListAnnealing
-from jaxsched.algorithms.memetic_tabu import MemeticTabu
-from jaxsched.algorithms.two_stage_annealing import TwoStageAnnealing
+from jaxsched.algorithms.auto.flow_shop.search import BeamReinsertion
+from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
+from jaxsched.algorithms.auto.tabu.search import MemeticTabu
+from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
+from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 
 
 @dataclass(frozen=True)

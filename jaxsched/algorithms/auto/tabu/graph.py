@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int
 
-from jaxsched.kernels.job_moves import places_of
-from jaxsched.kernels.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.loops import fence, get, indices, put, repeat, take
+from jaxsched.kernels.operators.permutations import places_of
 
 
 class Graph(NamedTuple):

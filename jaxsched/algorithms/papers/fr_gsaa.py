@@ -6,12 +6,15 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Clock, Start, parameter
-from jaxsched.algorithms.hga_vns import Population, first_population, mates
-from jaxsched.kernels import job_moves, random
-from jaxsched.kernels.job_shop import Genome, JobArrays, job_shop_cost
+from jaxsched.algorithms.papers.population import Population, first_population, mates
+from jaxsched.algorithms.protocol import Algorithm, Clock, Start, parameter
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
 from jaxsched.kernels.loops import choose, each, fence, get, indices, member, put, repeat, take, when
-from jaxsched.kernels.selection import roulette
+from jaxsched.kernels.operators import job_moves
+from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.kernels.operators.repair import repair
+from jaxsched.kernels.operators.selection import roulette
 
 
 def subtree_crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -> Genome:
@@ -36,12 +39,12 @@ def subtree_crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -
 
     donated, _ = repeat(0, shop.operations, gather, (other.order, jnp.int32(0)))
     order, _ = repeat(0, shop.operations, fill, (own.order, jnp.int32(0)))
-    return Genome(own.workers, job_moves.repair(shop, order), jnp.where(chosen, other.choice, own.choice))
+    return Genome(own.workers, repair(shop, order), jnp.where(chosen, other.choice, own.choice))
 
 
 def mutation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
     """Move one gene to a random place within its feasible range."""
-    now = job_moves.Neighbour(genome, job_moves.places_of(genome.order), jnp.int32(0), jnp.int32(0))
+    now = job_moves.Neighbour(genome, places_of(genome.order), jnp.int32(0), jnp.int32(0))
     return job_moves.move_operation(shop, now, key, shop.operations, 0.0).genome
 
 

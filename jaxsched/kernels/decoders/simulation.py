@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.job_shop import AFTER, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_shop import AFTER, JobArrays, fold_links
 from jaxsched.kernels.loops import argmin, each, fence, get, indices, native, put, take, when
 
 _NEVER = 2**62

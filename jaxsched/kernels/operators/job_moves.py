@@ -7,9 +7,10 @@ from jax import Array, lax
 from jaxtyping import Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.loops import fence, get, indices, native, put, repeat, when
-from jaxsched.kernels.permutations import moved, random_permutation
+from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.loops import fence, get, indices, put, repeat, when
+from jaxsched.kernels.operators.permutations import moved, places_of, random_permutation
+from jaxsched.kernels.operators.repair import repair
 
 
 class Neighbour(NamedTuple):
@@ -19,11 +20,6 @@ class Neighbour(NamedTuple):
     places: Int[Array, " operations"]
     first: Int[Array, ""]
     last: Int[Array, ""]
-
-
-def places_of(order: Array) -> Array:
-    """The inverse of an order, without the scatter that a native routine cannot hold."""
-    return repeat(0, len(order), lambda place, places: put(places, get(order, place), place), order)
 
 
 def feasible_range(shop: JobArrays, places: Array, operation: Array) -> tuple[Array, Array]:
@@ -135,33 +131,6 @@ def neighbour(
         return now
     workers = when(moves_worker, lambda workers: move_worker(shop, workers, key), now.genome.workers)
     return now._replace(genome=now.genome._replace(workers=workers))
-
-
-@native
-def repair(shop: JobArrays, order: Array) -> Array:
-    """Make an order feasible: each operation trades places with the last of its offspring.
-
-    Operations that are not out of order with a relative keep their places. It is a heap's sift.
-    """
-
-    def latest_before(places: Array, operation: Array) -> Array:
-        def later(found: Array, other: Array) -> Array:
-            return jnp.where((other < shop.operations) & (get(places, other) > get(places, found)), other, found)
-
-        return fold_links(shop, BEFORE, operation, later, operation)
-
-    def trade(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        places, operation, other = carry
-        mine, theirs, places = fence((get(places, operation), get(places, other), places))
-        places = put(put(places, operation, theirs), other, mine)
-        return places, other, latest_before(places, other)
-
-    def sift(rank: Array, places: Array) -> Array:
-        operation = get(shop.topological, rank)
-        carry = places, operation, latest_before(places, operation)
-        return lax.while_loop(lambda carry: carry[1] != carry[2], trade, carry)[0]
-
-    return places_of(repeat(0, shop.operations, sift, places_of(order)))
 
 
 def random_genome(shop: JobArrays, key: Array) -> Genome:

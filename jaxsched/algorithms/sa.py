@@ -8,12 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
-from jaxsched.kernels import job_moves, permutations, random, two_stage
-from jaxsched.kernels.flow_shop import FlowArrays, flow_makespans
-from jaxsched.kernels.job_shop import Genome, JobArrays, job_shop_costs
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders import two_stage
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
+from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_costs
+from jaxsched.kernels.decoders.two_stage import TwoStageArrays
 from jaxsched.kernels.loops import argmin, choose, each, fence, indices, member, repeat
-from jaxsched.kernels.two_stage import TwoStageArrays
+from jaxsched.kernels.operators import job_moves, permutations, two_stage_moves
+from jaxsched.kernels.operators.permutations import places_of
 
 _MOVES_IN_A_STEP = 16
 
@@ -31,13 +34,13 @@ def _move_job(shop: FlowArrays, order: Array, key: Array) -> Array:
 
 
 def _move_operation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
-    places = job_moves.places_of(genome.order)
+    places = places_of(genome.order)
     return job_moves.neighbour(shop, genome, places, key, shop.operations, 0.4, 0.03).genome
 
 
 MOVES = {
     FlowArrays: Moves(_move_job, flow_makespans, lambda shop: shop.jobs + shop.times.shape[1]),
-    TwoStageArrays: Moves(two_stage.neighbour, two_stage.two_stage_makespans, lambda shop: shop.jobs),
+    TwoStageArrays: Moves(two_stage_moves.neighbour, two_stage.two_stage_makespans, lambda shop: shop.jobs),
     JobArrays: Moves(_move_operation, job_shop_costs, lambda shop: 1 + shop.operations // 3),
 }
 

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
-from jaxsched.algorithms.neh import insert_in_turn, longest_first
+from jaxsched.algorithms.papers.neh import insert_in_turn, longest_first
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
-from jaxsched.kernels.flow_shop import FlowArrays, flow_makespans
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
 from jaxsched.kernels.loops import argmin, choose, get, indices, member, when
-from jaxsched.kernels.permutations import move, partially_mapped_crossover, random_permutation, two_places
+from jaxsched.kernels.operators.permutations import move, partially_mapped_crossover, random_permutation, two_places
 
 
 class State(NamedTuple):

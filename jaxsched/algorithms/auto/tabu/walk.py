@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
+from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert
 from jaxsched.kernels import random
-from jaxsched.kernels.graph import Graph, at, build, job_reach, may_be_related, reinsert
-from jaxsched.kernels.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.loops import fence, get, indices, put, repeat, when
 
 _TABLE_BITS = 13  # few entries are live at once, so collisions are rare, and harmless

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.base import Algorithm, Best, Clock, Start, parameter
-from jaxsched.kernels import random, tabu
-from jaxsched.kernels.job_shop import Genome, JobArrays, job_shop_cost
+from jaxsched.algorithms.auto.tabu import walk as tabu
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
 from jaxsched.kernels.loops import argmin, choose, get, indices, member, native, put, take, when
 
 _STEP_OPERATIONS = 100_000  # moves in a step, times operations

@@ -1,0 +1,1 @@
+"""`auto` for flow shops. `search` runs `beam`, and then `chains`."""

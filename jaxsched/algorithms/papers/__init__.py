@@ -1,0 +1,1 @@
+"""Published algorithms, each as its paper describes it. Improvements go in `auto`."""

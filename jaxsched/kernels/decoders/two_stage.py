@@ -1,0 +1,63 @@
+"""The decoder of the two-stage assembly flow shop."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Int
+
+from jaxsched.kernels.loops import each, fence, get, native, put, repeat, window
+
+
+class TwoStageArrays(NamedTuple):
+    parts: Int[Array, "jobs machines"]
+    assembly: Int[Array, "jobs lines"]
+    jobs: Int[Array, ""]
+    lines: Int[Array, ""]  # assembly machines
+
+
+class TwoStageGenome(NamedTuple):
+    order: Int[Array, " jobs"]
+    line: Int[Array, " jobs"]  # each job's assembly machine, which takes its jobs in `order`
+
+
+def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: Any, stop: Any) -> Array:
+    """Recompute `ready_times` at the positions from `first` to before `stop`."""
+
+    def load(position: Array, loads: Array) -> Array:
+        return loads + get(shop.parts, get(order, position))
+
+    def renew(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        loads = fence(load(position, carry[0]))
+        return loads, put(carry[1], position, loads.max())
+
+    loads = repeat(0, jnp.where(first < stop, first, 0), load, jnp.zeros_like(shop.parts[0]))
+    return repeat(first, stop, renew, (loads, ready))[1]
+
+
+@native
+def ready_times(shop: TwoStageArrays, order: Array) -> Int[Array, " jobs"]:
+    """When all the parts of the job at each position are made."""
+    return renew_ready_times(shop, order, jnp.zeros_like(order), 0, shop.jobs)
+
+
+def assembly_time(shop: TwoStageArrays, job: Array, line: Array) -> Array:
+    return window(shop.assembly, (job, line), (1, 1))[0, 0]
+
+
+def line_ends(shop: TwoStageArrays, genome: TwoStageGenome, ready: Array) -> Int[Array, " lines"]:
+    """When each assembly machine ends."""
+
+    def assemble(position: Array, free: Array) -> Array:
+        job = get(genome.order, position)
+        line = get(genome.line, job)
+        line, end = fence((line, jnp.maximum(get(free, line), get(ready, position)) + assembly_time(shop, job, line)))
+        return put(free, line, end)
+
+    return repeat(0, shop.jobs, assemble, jnp.zeros_like(shop.assembly[0]))
+
+
+@native
+def two_stage_makespans(shop: TwoStageArrays, genomes: TwoStageGenome) -> Int[Array, " members"]:
+    """The makespan of each genome of a population, in ticks."""
+    return each(lambda genome: line_ends(shop, genome, ready_times(shop, genome.order)).max(), genomes)

@@ -1,0 +1,1 @@
+"""From genomes to other genomes: moves, crossovers, repair and selection."""

@@ -1,0 +1,36 @@
+"""Moving a job of a flow shop to its best place, in every SIMD lane at once."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Int
+
+from jaxsched.kernels.decoders import flow_shop
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, Tile
+from jaxsched.kernels.loops import fence, indices, take
+from jaxsched.kernels.operators.permutations import moved
+
+
+class Chains(NamedTuple):
+    orders: Int[Array, "jobs lanes"]
+    costs: Int[Array, " lanes"]
+
+
+def reinsert(
+    shop: FlowArrays, tile: Tile, orders: Array, source: Array, length: Array, salt: Array, unease: Array
+) -> tuple[Tile, Chains]:
+    """Move each lane's job at `source` to its best place among `length` others.
+
+    Ties go to the least `place ^ salt`, and staying counts as `unease` worse than it is.
+    """
+    lanes = orders.shape[1]
+    job = fence(take(orders.reshape(-1), source * lanes + indices(lanes)))
+    times = fence(take(shop.times, job).T)
+    tile, costs = flow_shop.evaluate_insertions(shop, flow_shop.remove(shop, tile, source), length, times)
+    place, never = indices(len(costs))[:, None], jnp.iinfo(jnp.int32).max
+    felt = jnp.where(place <= length, costs + jnp.where(place == source[None], unease[None], 0), never)
+    least = felt.min(0)
+    target = fence(jnp.where(felt == least[None], place ^ salt[None], never).min(0) ^ salt)
+    chains = Chains(moved(orders, job, source, target), least - jnp.where(target == source, unease, 0))
+    return flow_shop.insert(shop, tile, target, times), chains
