@@ -12,7 +12,7 @@ from jaxsched.dispatching import rules
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import JobArrays
 from jaxsched.kernels.decoders.simulation import completions
-from jaxsched.kernels.loops import choose, get, put, take
+from jaxsched.kernels.loops import Tree, choose, get, put, take
 from jaxsched.kernels.operators.permutations import places_of
 
 _BLOCK = 16  # scenarios between two looks at a comparison
@@ -26,6 +26,12 @@ class State(NamedTuple):
     scenario_keys: Array
 
 
+class _Trial(NamedTuple):
+    blocks: Array  # that are done
+    costs: Array
+    promising: Array
+
+
 def _priorities(keys: Any) -> Any:
     return ((keys + np.float32(8)).clip(0, 16) * 2**26).astype(np.int32)
 
@@ -36,7 +42,8 @@ def _costs(shop: JobArrays, keys: Array, scenario_keys: Array) -> Array:
 
 def _mutated(shop: JobArrays, keys: Array, key: Array) -> Array:
     """Shift the keys of a unit or a product, or of one step or sub-tree in a unit or a product."""
-    products, operation = shop.products, random.below(key, shop.operations, 0)
+    products = shop.products
+    operation = random.below(key, shop.operations, 0)
     unit = shop.job == get(shop.job, operation)
     product = products.product == get(products.product, operation)
     top = get(products.template, operation)
@@ -77,23 +84,23 @@ class ExpectedCost(Algorithm):
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         keys = _mutated(shop, state.best.genome, key)
 
-        def one_block(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            done, costs, _ = carry
+        def one_block(trial: _Trial) -> _Trial:
+            done, costs, _ = trial
             costs = put(costs, done, _costs(shop, keys, get(state.scenario_keys, done)))
             rises = costs - state.costs  # zero in the blocks to come
             # Go on unless the rise is over half its standard error, or nothing changed at all.
-            return done + 1, costs, rises.sum() < 0.5 * jnp.sqrt(jnp.square(rises).sum())
+            return _Trial(done + 1, costs, rises.sum() < 0.5 * jnp.sqrt(jnp.square(rises).sum()))
 
         done, costs, _ = lax.while_loop(
-            lambda carry: carry[2] & (carry[0] < len(state.costs)),
+            lambda trial: trial.promising & (trial.blocks < len(state.costs)),
             one_block,
-            (jnp.int32(0), state.costs, jnp.bool_(True)),
+            _Trial(jnp.int32(0), state.costs, jnp.bool_(True)),
         )
         better = (done == len(costs)) & (costs.mean() < state.best.cost)
         best = state.best.offer(keys, jnp.where(better, costs.mean(), jnp.inf)).counting(done * costs.shape[1])
         return State(best, choose(better, costs, state.costs), state.scenario_keys)
 
-    def report(self, encoding: Any, genome: Any, seed: int) -> dict[str, Any]:
+    def report(self, encoding: Any, genome: Tree, seed: int) -> dict[str, Any]:
         network = encoding.network
         ranks = np.unique(_priorities(genome[: len(network)]), return_inverse=True)[1]
         order, option = rules.dispatch(network, ranks.astype(float), pooled=True)

@@ -13,13 +13,13 @@ from jax import Array
 from jaxtyping import Bool, Float, Int, Shaped, UInt32
 
 from jaxsched.errors import InputError
-from jaxsched.kernels.loops import argmin, choose, get, member
+from jaxsched.kernels.loops import Scalar, Tree, argmin, choose, get, member
 
 
 class Start(NamedTuple):
     """A feasible genome: the user's `initial` if `given`, else that of a quick rule."""
 
-    genome: Any
+    genome: Tree
     given: Bool[Array, ""]
     island: Int[Array, ""]  # which of the run's independent searches this is, from 0
 
@@ -29,34 +29,39 @@ class Clock(NamedTuple):
     progress: Float[Array, ""]  # the share of the budget that is spent, from 0 to 1
 
 
+class Scored(NamedTuple):
+    genome: Tree
+    cost: Shaped[Array, ""]
+
+
 class Best(NamedTuple):
     """The best genome so far. Every state has one, as its field `best`."""
 
-    genome: Any
+    genome: Tree
     cost: Shaped[Array, ""]
     evaluations: UInt32[Array, ""]  # may wrap; the driver adds up the differences
     bound: Shaped[Array, ""]  # a lower bound on the cost that the search has proved
     finished: Bool[Array, ""]  # set it to end the run
 
     @classmethod
-    def of(cls, genome: Any, cost: Array) -> Self:
+    def of(cls, genome: Tree, cost: Array) -> Self:
         return cls(genome, cost, jnp.uint32(1), jnp.zeros_like(cost), jnp.bool_(False))
 
     @classmethod
-    def among(cls, genomes: Any, costs: Shaped[Array, " members"]) -> Self:
+    def among(cls, genomes: Tree, costs: Shaped[Array, " members"]) -> Self:
         """The best of a first population."""
         winner = argmin(costs)
         return cls.of(member(genomes, winner), get(costs, winner)).counting(len(costs) - 1)
 
-    def counting(self, evaluations: Any) -> Self:
+    def counting(self, evaluations: Scalar) -> Self:
         return self._replace(evaluations=self.evaluations + jnp.asarray(evaluations).astype(jnp.uint32))
 
-    def offer(self, genome: Any, cost: Array) -> Self:
+    def offer(self, genome: Tree, cost: Array) -> Self:
         """Keep the genome if it is better."""
         genome, cost = choose(cost < self.cost, (genome, cost), (self.genome, self.cost))
         return self._replace(genome=genome, cost=cost)
 
-    def update(self, genomes: Any, costs: Shaped[Array, " members"]) -> Self:
+    def update(self, genomes: Tree, costs: Shaped[Array, " members"]) -> Self:
         """Keep a population's best if it is better, and count its evaluations."""
         winner = argmin(costs)
         return self.offer(member(genomes, winner), get(costs, winner)).counting(len(costs))
@@ -89,11 +94,11 @@ class Algorithm(ABC):
                 object.__setattr__(self, field.name, kind(getattr(self, field.name)))
 
     @abstractmethod
-    def init(self, shop: Any, start: Start, key: Array) -> Any:
+    def init(self, shop: Tree, start: Start, key: Array) -> Any:
         """The first state: any tree of arrays with a field `best`, such as a NamedTuple."""
 
     @abstractmethod
-    def step(self, shop: Any, state: Any, key: Array, clock: Clock) -> Any:
+    def step(self, shop: Tree, state: Tree, key: Array, clock: Clock) -> Any:
         """The state after one iteration. The clock and Ctrl-C are read between iterations."""
 
     def default_iterations(self) -> int | None:
@@ -104,7 +109,7 @@ class Algorithm(ABC):
         """What runs on this problem. Called on the host, once."""
         return self
 
-    def report(self, encoding: Any, genome: Any, seed: int) -> dict[str, Any]:
+    def report(self, encoding: Any, genome: Tree, seed: int) -> dict[str, Any]:
         """The result's `schedule`, and any other fields that come from the best genome."""
         return {"schedule": encoding.schedule(genome)}
 

@@ -14,7 +14,7 @@ from jaxsched.kernels.decoders import two_stage
 from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_costs
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays
-from jaxsched.kernels.loops import argmin, choose, each, fence, indices, member, repeat
+from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, indices, member, repeat
 from jaxsched.kernels.operators import job_moves, permutations, two_stage_moves
 from jaxsched.kernels.operators.permutations import places_of
 
@@ -47,7 +47,7 @@ MOVES = {
 
 class State(NamedTuple):
     best: Best
-    genomes: Any
+    genomes: Tree
     costs: Array
 
 
@@ -68,12 +68,12 @@ class SA(Algorithm):
     end_temperature: float = parameter(0.005, 1e-12)
     copy_rate: float = parameter(0.002, 0, 1)
 
-    def init(self, shop: Any, start: Start, key: Array) -> State:
+    def init(self, shop: Tree, start: Start, key: Array) -> State:
         genomes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (self.chains, *leaf.shape)), start.genome)
         costs = MOVES[type(shop)].costs(shop, genomes)
         return State(Best.among(genomes, costs), genomes, costs)
 
-    def step(self, shop: Any, state: State, key: Array, clock: Clock) -> State:
+    def step(self, shop: Tree, state: State, key: Array, clock: Clock) -> State:
         moves, chain = MOVES[type(shop)], indices(self.chains)
         heat = self.start_temperature * (self.end_temperature / self.start_temperature) ** clock.progress
         heat = heat / moves.size(shop).astype(jnp.float32)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsched.kernels.loops import Tree
 from jaxsched.problems.ticks import Floats, plain
 from jaxsched.schedules.checker import Placement
 from jaxsched.schedules.schedule import Schedule
@@ -36,8 +37,8 @@ def padded_order(order: Any, places: int) -> NDArray[np.int32]:
 class Encoding(ABC):
     """A problem on the device. Device costs are in `unit`s of the objective."""
 
-    arrays: Any  # a tree of NumPy arrays
-    start: Any  # a feasible genome, from a quick rule
+    arrays: Tree  # a tree of NumPy arrays
+    start: Tree  # a feasible genome, from a quick rule
     lower_bound: float  # in the user's unit
     unit: float = 1.0
     exact = True  # whether a cost on the device is the objective, or only close to it
@@ -50,7 +51,7 @@ class Encoding(ABC):
         self.problem, self.network = problem, problem.network
 
     @abstractmethod
-    def schedule(self, genome: Any) -> Schedule:
+    def schedule(self, genome: Tree) -> Schedule:
         """Decode exactly, on the host."""
 
     @abstractmethod

@@ -7,6 +7,7 @@ import numpy as np
 from jaxsched.bounds.flow_shop import flow_shop_bound, johnson_order
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.kernels.decoders.flow_shop import FlowArrays
+from jaxsched.kernels.loops import Tree
 from jaxsched.problems.flow_shop import FlowShop, end_times
 from jaxsched.schedules.checker import Placement, common_order
 from jaxsched.schedules.schedule import Schedule, schedule_of
@@ -35,7 +36,7 @@ class FlowEncoding(Encoding):
         order = min(orders, key=lambda order: end_times(self._ticks[order], problem.no_idle)[-1, -1])
         self.start = padded_order(order, shape[0])
 
-    def schedule(self, genome: Any) -> Schedule:
+    def schedule(self, genome: Tree) -> Schedule:
         order = np.asarray(genome)[: len(self._ticks)]
         ends = np.zeros_like(self._ticks)
         ends[order] = end_times(self._ticks[order], self.problem.no_idle)

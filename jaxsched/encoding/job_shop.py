@@ -10,6 +10,7 @@ from jaxsched.dispatching import rules, timing
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.errors import InputError
 from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links
+from jaxsched.kernels.loops import Tree
 from jaxsched.problems.base import Problem
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Ints, common_scale
@@ -80,7 +81,7 @@ class JobShopEncoding(Encoding):
         order = timing.order_by(self.network, placed.starts, placed.ends)
         return self.genome_of(order, self.network.options_on(placed.machine), placed.workers)
 
-    def schedule(self, genome: Any) -> Schedule:
+    def schedule(self, genome: Tree) -> Schedule:
         network = self.network
         workers = np.asarray(genome.workers)[network.staffing.machines if network.staffing else slice(0)]
         option = network.first_option + np.asarray(genome.choice)[: len(network)]

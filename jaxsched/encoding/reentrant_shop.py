@@ -14,7 +14,7 @@ from jaxsched.encoding.relaxation import Relaxation
 from jaxsched.errors import InputError
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.simulation import Floor, completions
-from jaxsched.kernels.loops import on_cpu
+from jaxsched.kernels.loops import Tree, on_cpu
 from jaxsched.problems.limits import MAX_OPERATIONS
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.reentrant_shop import ReentrantShop
@@ -189,5 +189,5 @@ class ReentrantEncoding(JobShopEncoding):
 
 
 @jax.jit
-def _simulate_batch(shop: Any, priority: Array, key: Array, numbers: Array) -> Array:
+def _simulate_batch(shop: Tree, priority: Array, key: Array, numbers: Array) -> Array:
     return completions(shop, priority, random.fold(key, numbers))

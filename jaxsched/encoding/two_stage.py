@@ -7,6 +7,7 @@ import numpy as np
 from jaxsched.bounds.two_stage import two_stage_bound
 from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome
+from jaxsched.kernels.loops import Tree
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.checker import Placement, common_order
@@ -53,7 +54,7 @@ class TwoStageEncoding(Encoding):
         parts: Any = padded_order(order, self._places), padded(line, self._places, np.int32)
         return TwoStageGenome(*parts)
 
-    def schedule(self, genome: Any) -> Schedule:
+    def schedule(self, genome: Tree) -> Schedule:
         jobs, machines = self._parts.shape
         order = np.asarray(genome.order)[:jobs]
         line, assembled = self._assemble(order, np.asarray(genome.line)[:jobs])

@@ -24,6 +24,7 @@ from jaxsched.algorithms.protocol import Algorithm, traced_values, with_values
 from jaxsched.engine import programs
 from jaxsched.engine.devices import cache_folder
 from jaxsched.formats.files import write_atomically
+from jaxsched.kernels.loops import Tree
 
 _KEPT_IN_MEMORY = 64
 _KEPT_ON_DISK = 500
@@ -35,14 +36,14 @@ CPU_OPTIONS: dict[str, Any] = {
 
 
 class Compiled(NamedTuple):
-    start: Any
+    start: Tree
     chunk: Any
 
 
 _compiled: OrderedDict[Hashable, Compiled] = OrderedDict()
 
 
-def signature(algorithm: Algorithm, arrays: Any) -> Hashable:
+def signature(algorithm: Algorithm, arrays: Tree) -> Hashable:
     """Equal for all that one program can run."""
     leaves, tree = jax.tree.flatten(arrays)
     shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
@@ -73,7 +74,7 @@ def compile_programs(algorithm: Algorithm, lanes: programs.Lane, devices: Sequen
     sharding = programs.lane_sharding(devices)
     options = CPU_OPTIONS if devices[0].platform == "cpu" else {}
 
-    def abstract(tree: Any) -> Any:
+    def abstract(tree: Tree) -> Any:
         return jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), tree)
 
     with ThreadPoolExecutor(1) as pool:  # XLA compiles the start while Python traces the chunk

@@ -14,13 +14,13 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start, with_values
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import each, native, put
+from jaxsched.kernels.loops import Tree, each, native, put
 
 LOG_SLOTS = 32  # best costs recorded in a chunk, for the history
 
 
 class Lane(NamedTuple):
-    shop: Any
+    shop: Tree
     values: dict[str, Array]  # the algorithm's traced parameters
     start: Start
     key: Array
@@ -48,7 +48,7 @@ def start_lane(algorithm: Algorithm, lane: Lane) -> Any:
     return jax.tree.map(lambda leaf: lax.convert_element_type(leaf, jnp.result_type(leaf)), state)
 
 
-def _chunk(algorithm: Algorithm, lane: Lane, state: Any, span: Span) -> tuple[Any, Report]:
+def _chunk(algorithm: Algorithm, lane: Lane, state: Tree, span: Span) -> tuple[Any, Report]:
     algorithm = with_values(algorithm, lane.values)
 
     def goes_on(carry: tuple[Array, Any, Array]) -> Array:
@@ -75,7 +75,7 @@ def lane_sharding(devices: Sequence[Any]) -> NamedSharding:
 
 
 def _over_lanes(function: Callable[..., Any], algorithm: Algorithm, sharding: NamedSharding) -> Any:
-    def on_device(*batches: Any) -> Any:
+    def on_device(*batches: Tree) -> Any:
         return each(lambda *lane: function(algorithm, *lane), *batches)
 
     body = native(on_device) if algorithm.native and function is _chunk else on_device

@@ -17,6 +17,7 @@ from jaxsched.encoding import Encoding, encode
 from jaxsched.engine.devices import free_memory
 from jaxsched.engine.programs import Lane, start_lane
 from jaxsched.errors import InputError
+from jaxsched.kernels.loops import Tree
 from jaxsched.problems.base import Problem
 from jaxsched.problems.limits import check_count
 from jaxsched.schedules.checker import check
@@ -126,7 +127,7 @@ class Run:
         return self.encoding.device_bound(self.encoding.lower_bound) if self.search.scores_objective else -1
 
     def lane(self, island: int) -> Lane:
-        start: Any = self.start, np.bool_(self.initial is not None), np.int32(island)
+        start: Tree = self.start, np.bool_(self.initial is not None), np.int32(island)
         return Lane(self.encoding.arrays, traced_values(self.search), Start(*start), key_of(self.seed, island))
 
     def lanes_that_fit(self, device: Any) -> int:
@@ -143,7 +144,7 @@ class Run:
             return self.result(self.encoding.start, "lower_bound", Tally(self.prepared.seconds, evaluations=1))
         return None
 
-    def result(self, genome: Any, stop_reason: str, tally: Tally) -> Result:
+    def result(self, genome: Tree, stop_reason: str, tally: Tally) -> Result:
         """Rebuild the schedule on the host and check it."""
         problem, encoding = self.prepared.problem, self.encoding
         found = self.search.report(encoding, genome, self.seed)

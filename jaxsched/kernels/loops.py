@@ -9,13 +9,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+Scalar: TypeAlias = Any  # one number, from Python or traced; JAX has no type that covers the arithmetic of both
+Tree: TypeAlias = Any  # an array, or tuples, dicts and dataclasses of them
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -89,7 +91,7 @@ def _identity(*leaves: Array) -> tuple[Array, ...]:
     return tuple(lax.optimization_barrier(leaves))
 
 
-def each(function: Callable[..., T], *batches: Any) -> T:
+def each(function: Callable[..., T], *batches: Tree) -> T:
     """Map over the leading axis: one member after another on a CPU, all at once elsewhere."""
     if jax.tree.leaves(batches)[0].shape[0] == 1:
         single = function(*jax.tree.map(lambda leaf: leaf[0], batches))
@@ -99,12 +101,12 @@ def each(function: Callable[..., T], *batches: Any) -> T:
     return jax.vmap(function)(*batches)
 
 
-def get(array: Array, index: Any) -> Array:
+def get(array: Array, index: Scalar) -> Array:
     """`array[index]` for one index that is known to be non-negative."""
     return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
 
 
-def put(array: Array, index: Any, value: Any) -> Array:
+def put(array: Array, index: Scalar, value: Any) -> Array:
     """`array.at[index].set(value)` as an in-place slice update, where `at` would scatter."""
     value = jnp.asarray(value, array.dtype)
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
@@ -129,13 +131,18 @@ def indices(count: int) -> Array:
     return jnp.arange(count, dtype=jnp.int32)
 
 
-def repeat(start: Any, stop: Any, body: Callable[[Array, T], T], state: T) -> T:
+class _Counted(NamedTuple):
+    turn: Array
+    state: Tree
+
+
+def repeat(start: Scalar, stop: Scalar, body: Callable[[Array, T], T], state: T) -> T:
     """`lax.fori_loop` with an int32 counter, whatever JAX's precision setting."""
 
-    def advance(carry: tuple[Array, T]) -> tuple[Array, T]:
-        return carry[0] + 1, body(*carry)
+    def advance(now: _Counted) -> _Counted:
+        return _Counted(now.turn + 1, body(now.turn, now.state))
 
-    return lax.while_loop(lambda carry: carry[0] < stop, advance, (jnp.int32(start), state))[1]
+    return lax.while_loop(lambda now: now.turn < stop, advance, _Counted(jnp.int32(start), state)).state
 
 
 def when(condition: Array, body: Callable[[T], T], state: T) -> T:

@@ -12,7 +12,7 @@ from jaxsched.sweeps.store import Record
 _LEAST_INSTANCES = 6  # a signed-rank test of fewer pairs cannot reach 5%
 
 
-class Scored(NamedTuple):
+class Measured(NamedTuple):
     record: Record
     group: str  # the size, and the variant where it is not the plain makespan
     instance: str  # its fingerprint
@@ -33,7 +33,7 @@ def _settings(record: Record) -> dict[str, Any]:
     return record.parameters | record.budget
 
 
-def score(records: Sequence[Record], given: Mapping[str, float], published: Mapping[str, float]) -> list[Scored]:
+def score(records: Sequence[Record], given: Mapping[str, float], published: Mapping[str, float]) -> list[Measured]:
     """Measure each run against a given value, a published one, or else the sweep's best."""
     values: dict[tuple[str, str], set[str]] = defaultdict(set)
     best: dict[str, float] = {}
@@ -61,11 +61,13 @@ def score(records: Sequence[Record], given: Mapping[str, float], published: Mapp
         )
         label = record.algorithm + (f" ({differing})" if differing else "")
         reference = best[instance] if known is None else known
-        scored.append(Scored(record, f"{record.size} {variant}".strip(), instance, label, reference, known is not None))
+        scored.append(
+            Measured(record, f"{record.size} {variant}".strip(), instance, label, reference, known is not None)
+        )
     return scored
 
 
-def grouped(runs: Sequence[Scored], *fields: str) -> dict[Any, list[Scored]]:
+def grouped(runs: Sequence[Measured], *fields: str) -> dict[Any, list[Measured]]:
     groups = defaultdict(list)
     for run in runs:
         key = tuple(getattr(run, field) for field in fields)
@@ -78,7 +80,7 @@ def _size_order(group: str) -> tuple[Any, ...]:
     return variant, [int(part) for part in size.split("x") if part.isdigit()]
 
 
-def gap_table(runs: Sequence[Scored]) -> list[list[Any]]:
+def gap_table(runs: Sequence[Measured]) -> list[list[Any]]:
     """Over each instance's seeds: the best, mean and standard deviation, averaged over instances."""
     groups = sorted(grouped(runs, "group", "algorithm").items(), key=lambda item: (_size_order(item[0][0]), item[0][1]))
     groups += [(("all", algorithm), own) for algorithm, own in sorted(grouped(runs, "algorithm").items())]
@@ -93,11 +95,11 @@ def gap_table(runs: Sequence[Scored]) -> list[list[Any]]:
     return rows
 
 
-def mean_gaps(runs: Sequence[Scored]) -> dict[str, float]:
+def mean_gaps(runs: Sequence[Measured]) -> dict[str, float]:
     return {instance: float(np.mean([run.gap for run in own])) for instance, own in grouped(runs, "instance").items()}
 
 
-def significance_table(runs: Sequence[Scored]) -> list[list[Any]]:
+def significance_table(runs: Sequence[Measured]) -> list[list[Any]]:
     """Wilcoxon's signed-rank test for each pair of algorithms, with Holm's correction."""
     from scipy.stats import wilcoxon
 

@@ -14,7 +14,7 @@ from jaxsched.formats.cells import Table, find_columns, single_columns
 from jaxsched.formats.files import PathLike, decode, read_bytes, write_atomically
 from jaxsched.formats.schedule_tables import csv_bytes
 from jaxsched.sweeps import analysis
-from jaxsched.sweeps.analysis import Scored
+from jaxsched.sweeps.analysis import Measured
 from jaxsched.sweeps.store import Store
 
 _COLUMNS = {
@@ -77,7 +77,7 @@ def _latex(rows: list[list[Any]]) -> str:
     )
 
 
-def _convergence(runs: Sequence[Scored]) -> dict[str, tuple[Any, Any]]:
+def _convergence(runs: Sequence[Measured]) -> dict[str, tuple[Any, Any]]:
     """Each algorithm's mean gap over time, from when all its runs have a schedule."""
     curves = {}
     for algorithm, own in sorted(analysis.grouped([run for run in runs if run.record.history], "algorithm").items()):
@@ -91,7 +91,7 @@ def _convergence(runs: Sequence[Scored]) -> dict[str, tuple[Any, Any]]:
     return curves
 
 
-def _profile(runs: Sequence[Scored]) -> dict[str, tuple[Any, Any]]:
+def _profile(runs: Sequence[Measured]) -> dict[str, tuple[Any, Any]]:
     """Dolan and Moré's profile: on what share of its instances each is within a factor of the best."""
     gaps = {
         algorithm: analysis.mean_gaps(own) for algorithm, own in sorted(analysis.grouped(runs, "algorithm").items())

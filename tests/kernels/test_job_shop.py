@@ -9,6 +9,7 @@ from jaxsched import kernels
 from jaxsched.algorithms.auto.operation_list import chain as list_annealing
 from jaxsched.algorithms.auto.tabu import walk as tabu
 from jaxsched.algorithms.papers import fr_gsaa, hga_vns
+from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import native
 from jaxsched.kernels.operators import job_moves
@@ -138,7 +139,7 @@ def test_partial_decoding_equals_full_decoding(shop):
     @native
     def anneal(arrays, genome, key):
         settings = list_annealing.Settings(100.0, 30, 0.4 * (not arrays.pooled), 0.1)
-        chain, best = list_annealing.anneal(arrays, genome, (genome, np.float64(np.inf)), key, settings, 500)
+        chain, best = list_annealing.anneal(arrays, genome, Scored(genome, np.float64(np.inf)), key, settings, 500)
         return list_annealing.with_teams(arrays, chain.genome) if arrays.pooled else chain.genome, chain.cost, best
 
     for key in np.asarray(keys(0, 5)):

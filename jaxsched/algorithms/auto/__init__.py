@@ -10,6 +10,7 @@ from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
 from jaxsched.algorithms.auto.tabu.search import MemeticTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
+from jaxsched.kernels.loops import Tree
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Auto(Algorithm):
         search = searches.get(encoding.problem.kind, ListAnnealing if encoding.wide else MemeticTabu)
         return search().adapted(encoding)
 
-    def init(self, shop: Any, start: Start, key: Array) -> Any:
+    def init(self, shop: Tree, start: Start, key: Array) -> Any:
         raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")
 
-    def step(self, shop: Any, state: Any, key: Array, clock: Clock) -> Any:
+    def step(self, shop: Tree, state: Tree, key: Array, clock: Clock) -> Any:
         raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")

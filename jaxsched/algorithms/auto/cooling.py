@@ -1,11 +1,11 @@
 """Cooling in cycles. A small shop freezes soon, and gains more from another try than from a slower one."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.kernels.loops import choose
+from jaxsched.kernels.loops import Scalar, choose
 
 
 class Cycle(NamedTuple):
@@ -13,7 +13,7 @@ class Cycle(NamedTuple):
     done: Array  # the share of its longest length
 
     @classmethod
-    def at(cls, progress: Any) -> Self:
+    def at(cls, progress: Scalar) -> Self:
         return cls(jnp.float32(progress), jnp.float32(0))
 
     def advanced(self, progress: Array, share: Array) -> tuple[Self, Array]:

@@ -61,7 +61,8 @@ class TwoStageAnnealing(Algorithm):
             return _Chain(genome, ready, last + self.smoothing * (mean - last)), ends.max()
 
         def attempt(turn: Array, carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
-            change = two_stage_moves.draw_change(shop, carry[1].genome, key, turn)
+            _, current = carry
+            change = two_stage_moves.draw_change(shop, current.genome, key, turn)
             added = change.work.astype(jnp.float32) / lines
             allowed = fence(temperature * random.exponential(key, ~turn) - self.thrift * added)
 

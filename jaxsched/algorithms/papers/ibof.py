@@ -1,7 +1,7 @@
 """Yang's (2019) bacterial foraging with crossover, for flow shops."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxsched.algorithms.papers.neh import insert_in_turn, longest_first
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
-from jaxsched.kernels.loops import argmin, choose, get, indices, member, when
+from jaxsched.kernels.loops import Scalar, argmin, choose, get, indices, member, when
 from jaxsched.kernels.operators.permutations import move, partially_mapped_crossover, random_permutation, two_places
 
 
@@ -22,7 +22,7 @@ class State(NamedTuple):
     health: Array  # the fitness summed over the chemotactic steps since the last reproduction
 
 
-def dispersal_chances(health: Array, fitness: Array, chance: Any) -> Array:
+def dispersal_chances(health: Array, fitness: Array, chance: Scalar) -> Array:
     """Equation 9. Where all are equal, none is spared."""
 
     def scaled(values: Array) -> Array:

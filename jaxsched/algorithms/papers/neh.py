@@ -1,7 +1,7 @@
 """Nawaz, Enscore and Ham's (1983) construction for flow shops."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,7 +9,7 @@ from jax import Array
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
 from jaxsched.kernels.decoders import flow_shop
 from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
-from jaxsched.kernels.loops import indices, native, repeat
+from jaxsched.kernels.loops import Scalar, indices, native, repeat
 from jaxsched.kernels.operators.reinsertion import reinsert
 
 _STEP_CELLS = 20_000_000  # position-machine cells in a step: a whole construction up to 1000x20
@@ -21,7 +21,7 @@ def longest_first(shop: FlowArrays) -> Array:
 
 
 @native
-def insert_in_turn(shop: FlowArrays, order: Array, first: Any, stop: Any) -> Array:
+def insert_in_turn(shop: FlowArrays, order: Array, first: Scalar, stop: Scalar) -> Array:
     """Put the jobs at places `first` to `stop` where they are best among those before them."""
     zero = jnp.zeros(1, jnp.int32)
 

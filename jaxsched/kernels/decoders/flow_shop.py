@@ -16,7 +16,20 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int, Integer
 
-from jaxsched.kernels.loops import each, fence, get, indices, native, put, put_window, repeat, take, window
+from jaxsched.kernels.loops import (
+    Scalar,
+    Tree,
+    each,
+    fence,
+    get,
+    indices,
+    native,
+    put,
+    put_window,
+    repeat,
+    take,
+    window,
+)
 
 LANES = 32  # 16-bit lanes in a 512-bit register
 _MOST_UNROLLED = 64  # machines; compile time grows with it
@@ -37,7 +50,7 @@ class FlowArrays:
         """How many rows later a job's time on the next machine stands."""
         return 0 if self.no_idle else 1
 
-    def rows(self, length: Any) -> Any:
+    def rows(self, length: Scalar) -> Any:
         return length + self.skew * (self.times.shape[1] - 1)
 
 
@@ -57,7 +70,7 @@ def empty_tile(shop: FlowArrays, lanes: int) -> Tile:
     return Tile(times, times, sums, sums)
 
 
-def _fold_times(shop: FlowArrays, orders: Array, length: Any, positions: Any, add: Any, total: Any) -> Any:
+def _fold_times(shop: FlowArrays, orders: Array, length: Scalar, positions: Scalar, add: Any, total: Any) -> Any:
     """Accumulate `add(total, position, machine, int32 times of the lanes)`, in sequence order.
 
     Times are zero from `length` on, and on the few more machines that fill the last word.
@@ -83,7 +96,7 @@ def _fold_times(shop: FlowArrays, orders: Array, length: Any, positions: Any, ad
     return repeat(0, positions, add_position, total)
 
 
-def load(shop: FlowArrays, tile: Tile, orders: Int[Array, "jobs lanes"], length: Any) -> Tile:
+def load(shop: FlowArrays, tile: Tile, orders: Int[Array, "jobs lanes"], length: Scalar) -> Tile:
     """Fill the tile with the times of the first `length` jobs of each order."""
     machines, lanes = shop.times.shape[1], orders.shape[1]
 
@@ -147,7 +160,7 @@ def insert(shop: FlowArrays, tile: Tile, position: Int[Array, " lanes"], new: In
     return _shift(shop, tile, position, mix)
 
 
-def _sweep(shop: FlowArrays, tile: Tile, length: Any, *, backward: bool) -> Array:
+def _sweep(shop: FlowArrays, tile: Tile, length: Scalar, *, backward: bool) -> Array:
     """Heads or tails. In a no-idle shop, the least time by which a machine ends after the last."""
     lanes, rows = tile.heads.shape[1] - tile.times.shape[1], shop.rows(length)
 
@@ -167,7 +180,7 @@ def _sweep(shop: FlowArrays, tile: Tile, length: Any, *, backward: bool) -> Arra
     return repeat(0, rows, advance, table)
 
 
-def _over_machines(count: int, body: Any, state: Any) -> Any:
+def _over_machines(count: int, body: Any, state: Tree) -> Any:
     # Unrolled, the chain down the machines is one fused loop whose carry stays in registers.
     if count > _MOST_UNROLLED:
         return repeat(0, count, body, state)
@@ -177,7 +190,7 @@ def _over_machines(count: int, body: Any, state: Any) -> Any:
 
 
 def evaluate_insertions(
-    shop: FlowArrays, tile: Tile, length: Any, new: Integer[Array, "machines lanes"]
+    shop: FlowArrays, tile: Tile, length: Scalar, new: Integer[Array, "machines lanes"]
 ) -> tuple[Tile, Int[Array, "jobs lanes"]]:
     """The makespan with the `new` job before each position. Past `length`, meaningless."""
     (jobs, machines), lanes = shop.times.shape, new.shape[1]
@@ -185,17 +198,17 @@ def evaluate_insertions(
     tails = _sweep(shop, tile, length, backward=True)
     tile = tile._replace(heads=heads, tails=tails)
 
-    def column(table: Array, row: Any, machine: Any) -> Array:
+    def column(table: Array, row: Scalar, machine: Scalar) -> Array:
         return window(table, (row, machine * lanes), (jobs, lanes))
 
-    def time_on(machine: Any) -> Array:
+    def time_on(machine: Scalar) -> Array:
         return window(new, (machine, 0), (1, lanes))
 
-    def through_machine(k: Any, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def through_machine(k: Scalar, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         end = jnp.maximum(carry[0], column(heads, k, k + 1)) + time_on(k)
         return end, jnp.maximum(carry[1], end + column(tails, k, k))
 
-    def through_pair(k: Any, total: Array) -> Array:
+    def through_pair(k: Scalar, total: Array) -> Array:
         lead = jnp.maximum(column(heads, 0, k + 2), time_on(k)) - time_on(k) + time_on(k + 1)
         return total + jnp.maximum(lead, column(tails, 0, k)).astype(jnp.int32)
 
@@ -236,7 +249,7 @@ def flow_makespans(shop: FlowArrays, orders: Int[Array, "members jobs"]) -> Int[
 
 @native
 def insertion_makespans(
-    shop: FlowArrays, orders: Int[Array, "members jobs"], length: Any, job: Int[Array, " members"]
+    shop: FlowArrays, orders: Int[Array, "members jobs"], length: Scalar, job: Int[Array, " members"]
 ) -> Int[Array, "members jobs"]:
     """The makespan of the first `length` jobs of each order with `job` put in at each position.
 

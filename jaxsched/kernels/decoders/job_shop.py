@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int, Shaped
 
-from jaxsched.kernels.loops import each, fence, get, native, put, repeat
+from jaxsched.kernels.loops import Scalar, each, fence, get, native, put, repeat
 
 T = TypeVar("T")
 BEFORE, AFTER = 0, 1
@@ -74,7 +74,7 @@ class Genome(NamedTuple):
     choice: Int[Array, " operations"]  # for each operation, which of its machines, from 0
 
 
-def fold_links(shop: JobArrays, side: Any, operation: Array, add: Callable[[T, Array], T], total: T) -> T:
+def fold_links(shop: JobArrays, side: Scalar, operation: Array, add: Callable[[T, Array], T], total: T) -> T:
     """Accumulate over an operation's predecessors or successors, and perhaps some padding."""
     links, row = shop.links, side * len(shop.job) + operation
     onwards = isinstance(side, int) and side == AFTER

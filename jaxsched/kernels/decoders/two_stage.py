@@ -1,12 +1,12 @@
 """The decoder of the two-stage assembly flow shop."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int
 
-from jaxsched.kernels.loops import each, fence, get, native, put, repeat, window
+from jaxsched.kernels.loops import Scalar, each, fence, get, native, put, repeat, window
 
 
 class TwoStageArrays(NamedTuple):
@@ -21,18 +21,20 @@ class TwoStageGenome(NamedTuple):
     line: Int[Array, " jobs"]  # each job's assembly machine, which takes its jobs in `order`
 
 
-def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: Any, stop: Any) -> Array:
+def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: Scalar, stop: Scalar) -> Array:
     """Recompute `ready_times` at the positions from `first` to before `stop`."""
 
     def load(position: Array, loads: Array) -> Array:
         return loads + get(shop.parts, get(order, position))
 
     def renew(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        loads = fence(load(position, carry[0]))
-        return loads, put(carry[1], position, loads.max())
+        loads, ready = carry
+        loads = fence(load(position, loads))
+        return loads, put(ready, position, loads.max())
 
     loads = repeat(0, jnp.where(first < stop, first, 0), load, jnp.zeros_like(shop.parts[0]))
-    return repeat(first, stop, renew, (loads, ready))[1]
+    _, ready = repeat(first, stop, renew, (loads, ready))
+    return ready
 
 
 @native

@@ -1,6 +1,6 @@
 """Operators on job-shop genomes. Each keeps precedence, eligibility and the cells' totals."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.loops import fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
 from jaxsched.kernels.operators.permutations import moved, places_of, random_permutation
 from jaxsched.kernels.operators.repair import repair
 
@@ -35,13 +35,13 @@ def feasible_range(shop: JobArrays, places: Array, operation: Array) -> tuple[Ar
     return first, fold_links(shop, AFTER, operation, before, shop.operations - 1)
 
 
-def other_choice(shop: JobArrays, genome: Genome, operation: Array, key: Array, counter: Any = 0) -> Array:
+def other_choice(shop: JobArrays, genome: Genome, operation: Array, key: Array, counter: Scalar = 0) -> Array:
     """A different machine for an operation, if it has one."""
     count = jnp.maximum(get(shop.option_count, operation), 1)
     return lax.rem(get(genome.choice, operation) + 1 + random.below(key, count - 1, counter), count)
 
 
-def move_operation(shop: JobArrays, now: Neighbour, key: Array, reach: Any, reassign: Any) -> Neighbour:
+def move_operation(shop: JobArrays, now: Neighbour, key: Array, reach: Scalar, reassign: Scalar) -> Neighbour:
     """Move one operation by up to `reach` places, and with chance `reassign` to another machine."""
     genome, places = now.genome, now.places
     chance = fence(random.uniform(key, indices(4)))
@@ -119,7 +119,7 @@ def move_worker(shop: JobArrays, workers: Array, key: Array) -> Array:
 
 
 def neighbour(
-    shop: JobArrays, genome: Genome, places: Array, key: Array, reach: Any, reassign: Any, job_rate: Any
+    shop: JobArrays, genome: Genome, places: Array, key: Array, reach: Scalar, reassign: Scalar, job_rate: Scalar
 ) -> Neighbour:
     """One random move: mostly of an operation, at times of a job or a worker."""
     kind = random.uniform(key, 7)

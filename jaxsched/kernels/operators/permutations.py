@@ -3,26 +3,24 @@
 Only the first `size` places are real. Padding follows them, and no operator moves it.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import get, indices, put, repeat, take
+from jaxsched.kernels.loops import Scalar, get, indices, put, repeat, take
 
 Order = Int[Array, " places"]
 
 
-def random_permutation(key: Array, places: int, size: Any) -> Order:
+def random_permutation(key: Array, places: int, size: Scalar) -> Order:
     """A uniform permutation of the first `size` of `places` numbers."""
     place = indices(places)
     rank = jnp.where(place < size, random.bits(key, place) >> 1, jnp.uint32(2**31))
     return jnp.argsort(rank, stable=True).astype(jnp.int32)
 
 
-def two_places(key: Array, size: Any) -> tuple[Array, Array]:
+def two_places(key: Array, size: Scalar) -> tuple[Array, Array]:
     """Two places, the lower first. They differ unless `size` is 1."""
     first = random.below(key, size, 0)
     second = (first + 1 + random.below(key, size - 1, 1)) % size
@@ -34,13 +32,13 @@ def inverse(order: Order) -> Order:
     return jnp.zeros_like(order).at[order].set(indices(len(order)), unique_indices=True)
 
 
-def swap(order: Order, first: Any, second: Any) -> Order:
+def swap(order: Order, first: Scalar, second: Scalar) -> Order:
     """Exchange the items at two places."""
     place = indices(len(order))
     return jnp.where(place == first, get(order, second), jnp.where(place == second, get(order, first), order))
 
 
-def moved(order: Array, item: Array, source: Any, target: Any) -> Array:
+def moved(order: Array, item: Array, source: Scalar, target: Scalar) -> Array:
     """`move`, for a known item. It also takes `[places, lanes]` orders with a move for each lane."""
     place = lax.broadcasted_iota(jnp.int32, order.shape, 0)
     source, target, item = (jnp.asarray(value)[None] for value in (source, target, item))
@@ -51,12 +49,12 @@ def moved(order: Array, item: Array, source: Any, target: Any) -> Array:
     return jnp.where(place == target, item, order)
 
 
-def move(order: Order, source: Any, target: Any) -> Order:
+def move(order: Order, source: Scalar, target: Scalar) -> Order:
     """Take the item at `source` out, and put it back so that it stands at `target`."""
     return moved(order, get(order, source), source, target)
 
 
-def reverse(order: Order, first: Any, last: Any) -> Order:
+def reverse(order: Order, first: Scalar, last: Scalar) -> Order:
     """Reverse the places from `first` to `last`, both included."""
     place = indices(len(order))
     return take(order, jnp.where((first <= place) & (place <= last), first + last - place, place))
@@ -70,7 +68,7 @@ def reorder(order: Order, chosen: Bool[Array, " places"], model: Order) -> Order
     return jnp.where(open_places, take(packed, jnp.cumsum(open_places) - 1), order)
 
 
-def order_crossover(keeper: Order, donor: Order, first: Any, last: Any, size: Any) -> Order:
+def order_crossover(keeper: Order, donor: Order, first: Scalar, last: Scalar, size: Scalar) -> Order:
     """Davis's OX: keep places `first` to `last`, and fill on from there in the donor's order."""
     place = indices(len(keeper))
     turned = jnp.where(place < size, (place + last + 1) % size, place)
@@ -80,7 +78,7 @@ def order_crossover(keeper: Order, donor: Order, first: Any, last: Any, size: An
     return take(child, jnp.where(place < size, (place - last - 1) % size, place))
 
 
-def partially_mapped_crossover(keeper: Order, donor: Order, first: Any, last: Any) -> Order:
+def partially_mapped_crossover(keeper: Order, donor: Order, first: Scalar, last: Scalar) -> Order:
     """Goldberg and Lingle's PMX: the donor's places `first` to `last`, the rest from the keeper."""
     home = inverse(donor)
     successor = jnp.where((first <= home) & (home <= last), take(keeper, home), indices(len(home)))

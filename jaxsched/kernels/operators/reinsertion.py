@@ -28,7 +28,8 @@ def reinsert(
     job = fence(take(orders.reshape(-1), source * lanes + indices(lanes)))
     times = fence(take(shop.times, job).T)
     tile, costs = flow_shop.evaluate_insertions(shop, flow_shop.remove(shop, tile, source), length, times)
-    place, never = indices(len(costs))[:, None], jnp.iinfo(jnp.int32).max
+    place = indices(len(costs))[:, None]
+    never = jnp.iinfo(jnp.int32).max
     felt = jnp.where(place <= length, costs + jnp.where(place == source[None], unease[None], 0), never)
     least = felt.min(0)
     target = fence(jnp.where(felt == least[None], place ^ salt[None], never).min(0) ^ salt)

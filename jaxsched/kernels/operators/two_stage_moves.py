@@ -1,13 +1,13 @@
 """Random moves of a two-stage genome."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, assembly_time
-from jaxsched.kernels.loops import fence, get, indices, put
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put
 from jaxsched.kernels.operators.permutations import move, swap
 
 
@@ -24,7 +24,7 @@ class Change(NamedTuple):
     work: Array  # the assembly time that it adds
 
 
-def draw_change(shop: TwoStageArrays, genome: TwoStageGenome, key: Array, turn: Any = 0) -> Change:
+def draw_change(shop: TwoStageArrays, genome: TwoStageGenome, key: Array, turn: Scalar = 0) -> Change:
     """Move a job, with or without a new machine; swap two; give one a new machine; or trade two's."""
     limits = jnp.stack([shop.jobs, shop.jobs, shop.lines, jnp.int32(5)])
     source, target, drawn, kind = fence(random.below(key, limits, 4 * turn + indices(4)))

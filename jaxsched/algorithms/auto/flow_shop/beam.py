@@ -1,19 +1,20 @@
 """Bidirectional beam search for the permutation flow shop, one node at a time.
 
 A node fixes a prefix and a suffix of the order. The branching rule follows Libralesso, Focke,
-Secardin and Jost (2022), and so does the guide, but for its weights.
- Buffers have a fixed capacity, and the width is a traced number.
+Secardin and Jost (2022), and so does the guide, but for its weights. Buffers have a fixed capacity, and
+the width is a traced number.
+
 Side 0 is the prefix. Side 1 is the suffix, which sees the machines in reverse.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int, Integer
 
 from jaxsched.kernels.decoders.flow_shop import FlowArrays
-from jaxsched.kernels.loops import fence, get, indices, member, put, repeat, when, window
+from jaxsched.kernels.loops import Scalar, fence, get, indices, member, put, repeat, when, window
 
 _BINS = 256
 _TINY = 1e-3  # makes the idle share of a machine that has not started 1
@@ -47,7 +48,8 @@ class Beam(NamedTuple):
 
 def empty_beam(shop: FlowArrays, capacity: int) -> Beam:
     jobs, machines = shop.times.shape
-    room, zero = 2 * capacity + jobs + 1, jnp.int32(0)
+    room = 2 * capacity + jobs + 1
+    zero = jnp.int32(0)
     return Beam(
         jnp.zeros((2 * capacity, 6 * machines), jnp.float32),
         jnp.zeros((2 * capacity, _columns(shop)), jnp.int16 if jobs < 2**15 else jnp.int32),
@@ -109,7 +111,8 @@ def _build(shop: FlowArrays, beam: Beam) -> Beam:
     def through_machine(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         front, arrival = carry
         time = window(shop.times, (job, jnp.where(side == 0, k, machines - 1 - k)), (1, 1))[0, 0]
-        time, free = time.astype(jnp.float32), get(old, own + k)
+        time = time.astype(jnp.float32)
+        free = get(old, own + k)
         start = jnp.maximum(arrival, free)
         load = get(old, own + 2 * machines + k) - time
         front = put(front, own + k, start + time)
@@ -128,26 +131,31 @@ def _build(shop: FlowArrays, beam: Beam) -> Beam:
     )
 
 
+class _Side(NamedTuple):
+    """For each job as the next on one side."""
+
+    end: Array
+    bound: Array
+
+
 def _better_side(times: Array, front: Array, free: Array, limit: Array) -> Array:
     """The side with fewer children below the limit, or else with the higher bounds."""
     machines = times.shape[1]
 
-    def through_machine(k: Array, sides: Any) -> Any:
-        def extend(side: int, end: Array, bound: Array) -> tuple[Array, Array]:
-            own, other, time = (
-                side * 3 * machines,
-                (1 - side) * 3 * machines,
-                get(times.reshape(2 * machines, -1), side * machines + k),
-            )
+    def through_machine(k: Array, sides: tuple[_Side, ...]) -> tuple[_Side, ...]:
+        def extend(side: int, end: Array, bound: Array) -> _Side:
+            own, other = side * 3 * machines, (1 - side) * 3 * machines
+            time = get(times.reshape(2 * machines, -1), side * machines + k)
             rest = get(front, own + 2 * machines + k) + get(front, other + machines - 1 - k)
             ready, rest = fence((get(front, own + k).astype(time.dtype), rest.astype(time.dtype)))
             end = fence(jnp.maximum(end, ready) + time)
-            return end, jnp.maximum(bound, end - time + rest)
+            return _Side(end, jnp.maximum(bound, end - time + rest))
 
         return tuple(extend(side, *pair) for side, pair in enumerate(sides))
 
     zeros = jnp.zeros_like(times[0, 0])
-    sides = repeat(0, machines, through_machine, ((zeros, zeros),) * 2)
+    sides: tuple[_Side, ...] = (_Side(zeros, zeros),) * 2
+    sides = repeat(0, machines, through_machine, sides)
     forward, backward = (bound.astype(jnp.float32) for _, bound in sides)
 
     live = [(free & (bound < limit)).astype(jnp.float32) for bound in (forward, backward)]
@@ -155,13 +163,21 @@ def _better_side(times: Array, front: Array, free: Array, limit: Array) -> Array
     return (surplus.sum() > 0).astype(jnp.int32)
 
 
+class _Extension(NamedTuple):
+    end: Array
+    bound: Array
+    total: Array  # of the machines' bounds
+    shares: Array  # of idle time, on this side
+    far_shares: Array  # and on the other
+
+
 def _extend(times: Array, front: Array, side: Array) -> tuple[Array, Array, Array]:
     """For each job as the next on one side: the machines' highest and mean bound, and idle shares."""
     machines = times.shape[1]
     own, other = side * 3 * machines, (1 - side) * 3 * machines
 
-    def through_machine(k: Array, carry: Any) -> Any:
-        end, bound, total, shares, far_shares = carry
+    def through_machine(k: Array, now: _Extension) -> _Extension:
+        end, bound, total, shares, far_shares = now
         ready, idle, load = (get(front, own + row * machines + k) for row in range(3))
         far, far_idle = (get(front, other + row * machines - 1 - k) for row in (1, 2))
         ready, rest, busy = fence((ready, load + far, ready - idle))
@@ -169,12 +185,18 @@ def _extend(times: Array, front: Array, side: Array) -> tuple[Array, Array, Arra
         end = fence(jnp.maximum(end, ready) + time)
         shares += (end - time - busy + _TINY) / (end + _TINY)
         far_shares += (far_idle + _TINY) / (far + _TINY)
-        return end, jnp.maximum(bound, end - time + rest), total + (end - time + rest), shares, far_shares
+        return _Extension(end, jnp.maximum(bound, end - time + rest), total + (end - time + rest), shares, far_shares)
 
     zeros = jnp.zeros_like(times[0, 0])
-    carry = zeros, zeros, zeros, zeros, jnp.float32(0)
-    _, bound, total, shares, far_shares = repeat(0, machines, through_machine, carry)
-    return bound, total / machines, shares + far_shares
+    found = repeat(0, machines, through_machine, _Extension(zeros, zeros, zeros, zeros, jnp.float32(0)))
+    return found.bound, found.total / machines, found.shares + found.far_shares
+
+
+class _Kept(NamedTuple):
+    guide: Array
+    code: Array
+    size: Array
+    spare: Scalar = None  # places left for the children in the last bin
 
 
 def _keep_best(children: Children, width: Array) -> Children:
@@ -182,7 +204,8 @@ def _keep_best(children: Children, width: Array) -> Children:
     guide, count = children.guide, children.size
 
     def widen(i: Array, span: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.minimum(span[0], get(guide, i)), jnp.maximum(span[1], get(guide, i))
+        low, high = span
+        return jnp.minimum(low, get(guide, i)), jnp.maximum(high, get(guide, i))
 
     low, high = repeat(1, count, widen, (guide[0], guide[0]))
     scale = (_BINS - 1) / jnp.maximum(high - low, 1e-20)
@@ -197,20 +220,21 @@ def _keep_best(children: Children, width: Array) -> Children:
     bins = repeat(0, count, tally, jnp.zeros(_BINS, jnp.int32))
 
     def fill(at: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        fits = (carry[0] == at) & (get(bins, at) < carry[1])
-        return carry[0] + fits, carry[1] - jnp.where(fits, get(bins, at), 0)
+        last_bin, spare = carry
+        fits = (last_bin == at) & (get(bins, at) < spare)
+        return last_bin + fits, spare - jnp.where(fits, get(bins, at), 0)
 
     last_bin, spare = repeat(0, _BINS, fill, (jnp.int32(0), width))
 
-    def compact(i: Array, carry: tuple[Array, Array, Array, Array]) -> Any:
-        value, own, (guide, code, kept, spare) = fence((get(carry[0], i), get(carry[1], i), carry))
-        on_edge = (bin_of(value) == last_bin) & (spare > 0)
-        guide, code = put(guide, kept, value), put(code, kept, own)
-        return guide, code, kept + ((bin_of(value) < last_bin) | on_edge), spare - on_edge
+    def compact(i: Array, kept: _Kept) -> _Kept:
+        value, code, kept = fence((get(kept.guide, i), get(kept.code, i), kept))
+        on_edge = (bin_of(value) == last_bin) & (kept.spare > 0)
+        size = kept.size + ((bin_of(value) < last_bin) | on_edge)
+        return _Kept(put(kept.guide, kept.size, value), put(kept.code, kept.size, code), size, kept.spare - on_edge)
 
-    guide, code, kept, _ = repeat(0, count, compact, (guide, children.code, jnp.int32(0), spare))
+    kept = repeat(0, count, compact, _Kept(guide, children.code, jnp.int32(0), spare))
     cutoff = jnp.minimum(low + (last_bin + 1).astype(jnp.float32) / scale, high)
-    return Children(guide, code, kept, cutoff, jnp.bool_(False))
+    return Children(kept.guide, kept.code, kept.size, cutoff, jnp.bool_(False))
 
 
 def expand(shop: FlowArrays, times: tuple[Array, Array], beam: Beam, limit: Array, idle_weight: Array) -> Beam:
@@ -218,7 +242,8 @@ def expand(shop: FlowArrays, times: tuple[Array, Array], beam: Beam, limit: Arra
     jobs = len(shop.times)
     beam = when(beam.level > 0, lambda beam: _build(shop, beam), beam)
     slot = _slot(beam, beam.level, beam.cursor)
-    front, free = get(beam.fronts, slot), get(beam.places, slot) < 0
+    front = get(beam.fronts, slot)
+    free = get(beam.places, slot) < 0
 
     side = jnp.where(beam.level < 2, beam.level, _better_side(times[0], front, free, limit))
     bound, mean, shares = _extend(times[1], front, side)
@@ -228,14 +253,15 @@ def expand(shop: FlowArrays, times: tuple[Array, Array], beam: Beam, limit: Arra
     guide = jnp.where(free & (bound < limit), guide, _FAR)
 
     def collect(children: Children) -> Children:
-        def add(job: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            guides, codes, count = carry
+        def add(job: Array, kept: _Kept) -> _Kept:
             code = (beam.cursor * 2 + side) * jobs + job
             wanted = get(guide, job) < children.cutoff
-            return put(guides, count, get(guide, job)), put(codes, count, code), count + wanted
+            return _Kept(
+                put(kept.guide, kept.size, get(guide, job)), put(kept.code, kept.size, code), kept.size + wanted
+            )
 
-        guides, codes, count = repeat(0, shop.jobs, add, (children.guide, children.code, children.size))
-        return children._replace(guide=guides, code=codes, size=count)
+        kept = repeat(0, shop.jobs, add, _Kept(children.guide, children.code, children.size))
+        return children._replace(guide=kept.guide, code=kept.code, size=kept.size)
 
     any_wanted = (guide < beam.children.cutoff).sum(dtype=jnp.int32) > 0
     children = when(any_wanted, collect, beam.children)
@@ -263,7 +289,8 @@ def is_over(shop: FlowArrays, beam: Beam) -> Array:
 
 def best_leaf(shop: FlowArrays, beam: Beam) -> Int[Array, " jobs"]:
     """The order of the best leaf, once a pass is over and `size` is not 0."""
-    jobs, guide = shop.times.shape[0], beam.children.guide  # a leaf's guide is its makespan
+    jobs = len(shop.times)
+    guide = beam.children.guide  # a leaf's guide is its makespan
     leaf = repeat(1, beam.size, lambda i, at: jnp.where(get(guide, i) < get(guide, at), i, at), jnp.int32(0))
     code = get(beam.queue, leaf)
     parent = _slot(beam, beam.level - 1, code // jobs >> 1)

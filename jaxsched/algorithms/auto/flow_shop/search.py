@@ -8,9 +8,9 @@ from jax import Array, lax
 
 from jaxsched.algorithms.auto.flow_shop import beam as beams
 from jaxsched.algorithms.auto.flow_shop.chains import advance, chains_from
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start, parameter
 from jaxsched.kernels.decoders.flow_shop import LANES, FlowArrays, flow_makespans
-from jaxsched.kernels.loops import fence, native, when
+from jaxsched.kernels.loops import Scalar, fence, native, when
 from jaxsched.kernels.operators.reinsertion import Chains
 
 _STEP_CELLS = 2_000_000  # position-machine cells in a step, about a millisecond's work
@@ -46,13 +46,13 @@ class BeamReinsertion(Algorithm):
     copy_rate: float = 0.01  # in a pass over the jobs
 
     def adapted(self, encoding: Any) -> Algorithm:
-        (jobs, machines), no_idle = encoding.arrays.times.shape, encoding.arrays.no_idle
+        jobs, machines = encoding.arrays.times.shape
         # A small shop needs no wide beam, and a large one has no time for it.
         capacity = min(2**10 if jobs <= 25 else 2**16, 2**36 // (jobs * jobs * (machines + 5)) + 1, 2**22 // machines)
         # Fewer lanes where a tile would fall far out of the cache.
         lanes = LANES if (jobs + machines) * machines <= 12_000 else 8 if jobs * machines < 60_000 else 1
         sized = replace(self, capacity=capacity, lanes=lanes, bound=max(1.0, encoding.lower_bound / encoding.unit))
-        if no_idle:  # its makespan is a sum over the machines, so moves change it by more
+        if encoding.arrays.no_idle:  # its makespan is a sum over the machines, so moves change it by more
             return replace(sized, hot=0.9, cold=0.05, copy_rate=self.copy_rate * (jobs > 32))
         if jobs <= 32:  # independent chains at a steady heat soon visit every deep valley
             return replace(sized, hot=0.13, cold=0.1, copy_rate=0.0, beam_share=0.2)
@@ -78,41 +78,52 @@ class BeamReinsertion(Algorithm):
 
     def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
         # Two routines, which XLA compiles side by side.
-        passes, annealing, since = state.passes, jnp.bool_(True), jnp.float32(0)
-        if passes is not None:
-            annealing, since = ~passes.running, passes.began
+        annealing = jnp.bool_(True)
+        since = jnp.float32(0)
+        if state.passes is not None:
+            annealing = ~state.passes.running
+            since = state.passes.began
             state = native(_beam_step)(shop, state, clock.progress, self.beam_share, self.bound)
         left = (1 - clock.progress) / (1 - since)
         heat = self.cold + (self.hot - self.cold) * left
-        best, chains = native(_anneal)(shop, state[:2], key, annealing, heat, self.copy_rate)
+        best, chains = native(_anneal)(shop, state.best, state.chains, key, annealing, heat, self.copy_rate)
         return State(best, chains, state.passes)
 
 
-def _anneal(shop: FlowArrays, pair: Any, key: Array, wanted: Array, heat: Array, copy_rate: Any) -> Any:
-    lanes, jobs = len(pair[1].costs), shop.jobs.astype(jnp.float32)
+def _anneal(
+    shop: FlowArrays, best: Best, chains: Chains, key: Array, wanted: Array, heat: Array, copy_rate: Scalar
+) -> tuple[Best, Chains]:
+    lanes = len(chains.costs)
+    jobs = shop.jobs.astype(jnp.float32)
     moves = max(16, min(64, _STEP_CELLS // (shop.times.size * lanes)))
 
     def anneal(pair: tuple[Best, Chains]) -> tuple[Best, Chains]:
         best, chains = pair
         mean = shop.times.sum(dtype=jnp.float32) / (jobs * shop.times.shape[1])
         settings = heat * mean, copy_rate * moves / jobs, moves
-        chains, (order, cost) = advance(shop, chains, (best.genome, best.cost), key, *settings)
-        return best._replace(genome=order, cost=cost).counting(moves * lanes * shop.jobs), chains
+        chains, found = advance(shop, chains, Scored(best.genome, best.cost), key, *settings)
+        return best._replace(genome=found.genome, cost=found.cost).counting(moves * lanes * shop.jobs), chains
 
-    return when(wanted, anneal, pair)
+    return when(wanted, anneal, (best, chains))
 
 
-def _beam_step(shop: FlowArrays, state: State, progress: Array, share: Any, bound: Any) -> State:
+class _Expanding(NamedTuple):
+    nodes: Array
+    beam: beams.Beam
+
+
+def _beam_step(shop: FlowArrays, state: State, progress: Array, share: Scalar, bound: Scalar) -> State:
     passes = state.passes
     assert passes is not None
-    times, limit = beams.sided_times(shop), state.best.cost.astype(jnp.float32)
+    times = beams.sided_times(shop)
+    limit = state.best.cost.astype(jnp.float32)
     # The less the bound tells of this shop, the more must idle time guide the search.
     weight = passes.idle_weight * jnp.square(limit / bound - 1)
     nodes = jnp.where(passes.running, max(16, _STEP_CELLS * 2 // (shop.times.size + 1000)), 0)
     done, beam = lax.while_loop(
-        lambda carry: (carry[0] < nodes) & ~beams.is_over(shop, carry[1]),
-        lambda carry: (carry[0] + 1, beams.expand(shop, times, carry[1], limit, weight)),
-        (jnp.int32(0), passes.beam),
+        lambda now: (now.nodes < nodes) & ~beams.is_over(shop, now.beam),
+        lambda now: _Expanding(now.nodes + 1, beams.expand(shop, times, now.beam, limit, weight)),
+        _Expanding(jnp.int32(0), passes.beam),
     )
     state = State(state.best.counting(done * shop.jobs), state.chains, passes._replace(beam=beam))
     return when(beams.is_over(shop, beam), lambda state: _end_pass(shop, state, progress, share), state)

@@ -4,12 +4,13 @@ The list is decoded in blocks, from a stored state at the block before the move.
 the schedule is again as it was, or if the move has cost too much and is not catching up.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import (
     AFTER,
@@ -21,7 +22,7 @@ from jaxsched.kernels.decoders.job_shop import (
     ready_time,
     speed_factors,
 )
-from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, put, repeat, when
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.permutations import places_of
 
@@ -30,10 +31,10 @@ _PATIENCE = 5  # temperatures by which a move may trail, and still be decoded to
 
 
 class Settings(NamedTuple):
-    temperature: Any
-    reach: Any  # places that an operation may move
-    reassign: Any  # the chance that it changes its machine
-    job_rate: Any  # the chance of moving a whole job
+    temperature: Scalar
+    reach: Scalar  # places that an operation may move
+    reassign: Scalar  # the chance that it changes its machine
+    job_rate: Scalar  # the chance of moving a whole job
 
 
 class Chain(NamedTuple):
@@ -58,13 +59,24 @@ def _take_team(teams: Array, ready: Array, end: Array) -> Array:
     return jnp.minimum(kept, jnp.maximum(jnp.pad(kept[:-1], (1, 0)), end))
 
 
-def _decode_block(shop: JobArrays, chain: Chain, factors: Array | None, block: Array, reach: Array) -> Any:
-    """Returns the chain, the rise in cost, the summed delay, and the last place that may change."""
+class _Placing(NamedTuple):
+    ends: Array
+    free: Array
+    rise: Array  # in cost
+    delay: Array  # summed over the operations
+    reach: Array  # the last place that may change
 
-    def place(position: Array, carry: Any) -> Any:
-        ends, free, rise, delay, reach = carry
+
+def _decode_block(
+    shop: JobArrays, chain: Chain, factors: Array | None, block: Array, reach: Array
+) -> tuple[Chain, _Placing, Array]:
+    """The chain with one more block decoded, what that changed, and whether the rest stays as it was."""
+
+    def place(position: Array, now: _Placing) -> _Placing:
+        ends, free, rise, delay, reach = now
         operation = get(chain.genome.order, position)
-        ready, option = ready_time(shop, ends, operation), get(shop.first_option, operation)
+        ready = ready_time(shop, ends, operation)
+        option = get(shop.first_option, operation)
         if shop.pooled:
             machine = get(shop.products.team_class, operation)
             ready, teams, machine = fence((ready, get(free, machine), machine))
@@ -84,31 +96,46 @@ def _decode_block(shop: JobArrays, chain: Chain, factors: Array | None, block: A
 
         reach = jnp.where(end != old, fold_links(shop, AFTER, operation, affected, reach), reach)
         free = put(free, machine, fence(_take_team(teams, ready, end)) if shop.pooled else end)
-        return put(ends, operation, end), free, rise, delay + (end - old), reach
+        return _Placing(put(ends, operation, end), free, rise, delay + (end - old), reach)
 
-    first, zero = block * _block_size(shop), jnp.zeros_like(chain.cost)
+    zero = jnp.zeros_like(chain.cost)
+    first = block * _block_size(shop)
     stop = jnp.minimum(first + _block_size(shop), shop.operations)
-    ends, free, rise, delay, reach = repeat(first, stop, place, (chain.ends, get(chain.free, block), zero, zero, reach))
-    same, chain = fence(((free != get(chain.free, block + 1)).sum(dtype=jnp.int32) == 0, chain))
-    return chain._replace(ends=ends, free=put(chain.free, block + 1, free)), rise, delay, reach, same & (reach < stop)
+    placed = repeat(first, stop, place, _Placing(chain.ends, get(chain.free, block), zero, zero, reach))
+    same, chain = fence(((placed.free != get(chain.free, block + 1)).sum(dtype=jnp.int32) == 0, chain))
+    chain = chain._replace(ends=placed.ends, free=put(chain.free, block + 1, placed.free))
+    return chain, placed, same & (placed.reach < stop)
 
 
-def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: Any) -> Chain:
+class _Decoding(NamedTuple):
+    chain: Chain
+    block: Array
+    rise: Array
+    reach: Array
+    over: Array
+    hopeless: Array
+
+
+def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: Array) -> Chain:
     """Decode after a change between two places. The cost is infinite if it was given up."""
-    factors, size = speed_factors(shop, chain.genome.workers), _block_size(shop)
+    factors = speed_factors(shop, chain.genome.workers)
+    size = _block_size(shop)
 
-    def one_block(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        chain, block, rise, reach, _, _ = carry
-        chain, more, delay, reach, settled = _decode_block(shop, chain, factors, block, reach)
-        stop = (block + 1) * size
+    def one_block(now: _Decoding) -> _Decoding:
+        chain, placed, settled = _decode_block(shop, now.chain, factors, now.block, now.reach)
+        stop = (now.block + 1) * size
+        rise = now.rise + placed.rise
         over = settled | (stop >= shop.operations)
-        hopeless = ~over & (stop > last) & (rise + more > allowed) & (delay >= 0)
-        return chain, block + 1, rise + more, reach, over, hopeless
+        hopeless = ~over & (stop > last) & (rise > allowed) & (placed.delay >= 0)
+        return _Decoding(chain, now.block + 1, rise, placed.reach, over, hopeless)
 
-    carry = chain, lax.div(first, jnp.int32(size)), jnp.zeros_like(chain.cost), last, jnp.bool_(False), jnp.bool_(False)
-    chain, *_, hopeless = lax.while_loop(lambda carry: ~(carry[4] | carry[5]), one_block, carry)
+    no = jnp.bool_(False)
+    begun = _Decoding(chain, lax.div(first, jnp.int32(size)), jnp.zeros_like(chain.cost), last, no, no)
+    done = lax.while_loop(lambda now: ~(now.over | now.hopeless), one_block, begun)
+    chain = done.chain
     infinite = jnp.full_like(chain.cost, jnp.inf)
-    return chain._replace(cost=when(~hopeless, lambda _: objective(shop, chain.ends, chain.genome.workers), infinite))
+    cost = when(~done.hopeless, lambda _: objective(shop, chain.ends, chain.genome.workers), infinite)
+    return chain._replace(cost=cost)
 
 
 def unscored(shop: JobArrays, genome: Genome) -> Chain:
@@ -124,35 +151,43 @@ def unscored(shop: JobArrays, genome: Genome) -> Chain:
     )
 
 
+class _Teams(NamedTuple):
+    ends: Array
+    free: Array
+    choice: Array
+
+
 def with_teams(shop: JobArrays, genome: Genome) -> Genome:
     """Name the teams that annealing left open: the one that starts soonest, and has waited least."""
     team = indices(len(shop.available))
 
-    def place(position: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        ends, free, choice = carry
+    def place(position: Array, now: _Teams) -> _Teams:
+        ends, free, choice = now
         operation = get(genome.order, position)
-        ready, option = ready_time(shop, ends, operation), get(shop.first_option, operation)
+        ready = ready_time(shop, ends, operation)
+        option = get(shop.first_option, operation)
         first = get(shop.option_machine, option)
         own = (first <= team) & (team < first + get(shop.option_count, operation))
         start = jnp.maximum(ready, jnp.where(own, free, jnp.inf).min())
         best = argmin(jnp.where(own & (free <= start), -free, jnp.inf))
-        end, best, first, (ends, free, choice) = fence((start + get(shop.option_time, option), best, first, carry))
-        return put(ends, operation, end), put(free, best, end), put(choice, operation, best - first)
+        end, best, first, (ends, free, choice) = fence((start + get(shop.option_time, option), best, first, now))
+        return _Teams(put(ends, operation, end), put(free, best, end), put(choice, operation, best - first))
 
-    carry = jnp.zeros_like(shop.release), shop.available, genome.choice
-    return genome._replace(choice=repeat(0, shop.operations, place, carry)[2])
+    empty = _Teams(jnp.zeros_like(shop.release), shop.available, genome.choice)
+    return genome._replace(choice=repeat(0, shop.operations, place, empty).choice)
 
 
 def anneal(
-    shop: JobArrays, genome: Genome, best: tuple[Genome, Array], key: Array, settings: Settings, moves: int
-) -> tuple[Chain, tuple[Genome, Array]]:
+    shop: JobArrays, genome: Genome, best: Scored, key: Array, settings: Settings, moves: int
+) -> tuple[Chain, Scored]:
     """Decode a genome, try `moves` moves from it, and keep the best genome and cost that are seen."""
 
-    def attempt(turn: Array, carry: tuple[Chain, Any]) -> tuple[Chain, Any]:
+    def attempt(turn: Array, carry: tuple[Chain, Scored]) -> tuple[Chain, Scored]:
         chain, best = carry
         own = fence(random.fold(key, turn))
         unmoved = job_moves.Neighbour(chain.genome, chain.places, jnp.int32(0), shop.operations - 1)
-        now = when(turn > 0, lambda now: job_moves.neighbour(shop, *now[:2], own, *settings[1:]), unmoved)
+        rates = settings.reach, settings.reassign, settings.job_rate
+        now = when(turn > 0, lambda now: job_moves.neighbour(shop, now.genome, now.places, own, *rates), unmoved)
         allowed = settings.temperature * random.exponential(own, 6)
         new = _decode(
             shop,
@@ -162,9 +197,9 @@ def anneal(
             allowed + _PATIENCE * settings.temperature,
         )
         chain = when((new.cost - chain.cost <= allowed) | (turn == 0), lambda _: new, chain)
-        return chain, when(new.cost < best[1], lambda _: (new.genome, new.cost), best)
+        return chain, when(new.cost < best.cost, lambda _: Scored(new.genome, new.cost), best)
 
     chain, (found, cost) = repeat(0, moves + 1, attempt, (unscored(shop, genome), best))
     if shop.pooled:
-        found = when(cost < best[1], lambda found: with_teams(shop, found), found)
-    return chain, (found, cost)
+        found = when(cost < best.cost, lambda found: with_teams(shop, found), found)
+    return chain, Scored(found, cost)

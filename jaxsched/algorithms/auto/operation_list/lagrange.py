@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxsched.encoding.relaxation import Relaxation
-from jaxsched.kernels.loops import each, fence, get, indices, native, put, put_window, repeat, take, window
+from jaxsched.kernels.loops import Scalar, each, fence, get, indices, native, put, put_window, repeat, take, window
 
 _FAR = 2**61
 _MOMENTUM = 0.9
@@ -21,17 +21,26 @@ _MOMENTUM = 0.9
 
 def _running(values: Array, combine: Callable[[Array, Array], Array], first: int) -> Array:
     def one(cell: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        total = fence(combine(carry[0], get(values, cell)))
-        return total, put(carry[1], cell, total)
+        total, totals = carry
+        total = fence(combine(total, get(values, cell)))
+        return total, put(totals, cell, total)
 
-    return repeat(0, len(values), one, (jnp.asarray(first, values.dtype), jnp.zeros_like(values)))[1]
+    _, totals = repeat(0, len(values), one, (jnp.asarray(first, values.dtype), jnp.zeros_like(values)))
+    return totals
+
+
+class _Plans(NamedTuple):
+    starts: Int[Array, " rows"]
+    used: Int[Array, "classes cells"]
+    cost: Int[Array, ""]
 
 
 @native
 def dual(relaxed: Relaxation, prices: Float[Array, "classes cells"]) -> tuple[Array, Array, Array]:
     """The bound in ticks, a supergradient (teams used beyond capacity), and each row's start."""
     classes, cells = prices.shape
-    cell, spare = indices(cells), len(relaxed.parent) - 1
+    cell = indices(cells)
+    spare = len(relaxed.parent) - 1
     prices = jnp.clip(prices * relaxed.price_scale, 0, 64 * relaxed.price_scale).astype(jnp.int64)
     # The cost before each cell. Beyond the grid, time is free.
     paid = _running(jnp.pad(prices, ((0, 0), (1, cells))).reshape(-1), jnp.add, 0).reshape(classes, -1)
@@ -49,22 +58,23 @@ def dual(relaxed: Relaxation, prices: Float[Array, "classes cells"]) -> tuple[Ar
 
     table = repeat(0, relaxed.rows, climb, jnp.zeros((spare + 1, cells), jnp.int64))
 
-    def descend(turn: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        starts, used, total = carry
+    def descend(turn: Array, plans: _Plans) -> _Plans:
+        starts, used, total = plans
         row = relaxed.rows - 1 - turn
         kind, time, parent, quantity = (
             get(a, row) for a in (relaxed.team_class, relaxed.time, relaxed.parent, relaxed.quantity)
         )
-        least, is_last = get(table, row), parent == spare
+        least = get(table, row)
+        is_last = parent == spare
         latest = jnp.where(is_last, cells - 1, get(starts, parent) - time - get(relaxed.lag, row))
         start = (least > get(least, latest)).sum(dtype=jnp.int32)
         busy = get(used, kind) + jnp.where((start <= cell) & (cell < start + time), quantity, 0)
         # A unit that ends beyond the grid pays at least for the wait.
         cost = jnp.where(is_last, jnp.minimum(least[-1], get(relaxed.weight, row) * cells), 0)
         start, busy, cost, starts, used = fence((start, busy, cost, starts, used))
-        return put(starts, row, start), put(used, kind, busy), total + quantity.astype(jnp.int64) * cost
+        return _Plans(put(starts, row, start), put(used, kind, busy), total + quantity.astype(jnp.int64) * cost)
 
-    start = jnp.zeros_like(relaxed.parent), jnp.zeros_like(relaxed.capacity), jnp.int64(0)
+    start = _Plans(jnp.zeros_like(relaxed.parent), jnp.zeros_like(relaxed.capacity), jnp.int64(0))
     starts, used, total = repeat(0, relaxed.rows, descend, start)
     value = total - _running((prices * relaxed.capacity.astype(jnp.int64)).reshape(-1), jnp.add, 0)[-1]
     return value * relaxed.worth, (used - relaxed.capacity).astype(jnp.float32), starts
@@ -77,7 +87,7 @@ class Ascent(NamedTuple):
     bound: Float[Array, ""]
 
 
-def _optimiser(rate: Any) -> Any:
+def _optimiser(rate: Scalar) -> Any:
     import optax  # slow to import, and not needed when compiled code is cached
 
     return optax.sgd(rate * (1 - _MOMENTUM), _MOMENTUM)

@@ -10,10 +10,10 @@ from jax import Array
 from jaxsched.algorithms.auto.cooling import Cycle
 from jaxsched.algorithms.auto.operation_list import chain as list_annealing
 from jaxsched.algorithms.auto.operation_list import lagrange
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import BEFORE, Genome, JobArrays, decode, fold_links, objective, speed_factors
-from jaxsched.kernels.loops import choose, fence, get, indices, native, put, repeat, take, when
+from jaxsched.kernels.loops import Scalar, choose, fence, get, indices, native, put, repeat, take, when
 from jaxsched.kernels.operators.repair import repair
 
 _STEP_OPERATIONS = 1_000_000  # moves in a step, times operations
@@ -66,6 +66,7 @@ class ListAnnealing(Algorithm):
 
     def _ascend(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
         """Raise the bound, and try the schedule that its relaxed plans suggest."""
+        assert state.ascent is not None
         ascent, times = _raise_bound(shop, state.ascent, key, self.rate, progress / self.bound_share)
         genome, ends, cost = _with_teams(shop, _sorted_by(shop, state.genome, times))
         best = state.best.offer(genome, cost).counting(1)._replace(bound=ascent.bound)
@@ -83,7 +84,7 @@ class ListAnnealing(Algorithm):
         chain, (found, cost) = native(functools.partial(list_annealing.anneal, moves=moves))(
             shop,
             _in_order_of_start(shop, state.genome, state.ends),
-            (state.best.genome, state.best.cost),
+            Scored(state.best.genome, state.best.cost),
             key,
             list_annealing.Settings(temperature, reach, self.reassign, self.job_rate),
         )
@@ -104,8 +105,11 @@ def _with_teams(shop: JobArrays, genome: Genome) -> tuple[Genome, Array, Array]:
 
 
 @native
-def _raise_bound(shop: JobArrays, ascent: Any, key: Array, rate: Any, progress: Array) -> tuple[Any, Array]:
-    relaxed, steps = shop.products.relaxation, max(1, _STEP_CELLS // ascent.starts.size)
+def _raise_bound(
+    shop: JobArrays, ascent: lagrange.Ascent, key: Array, rate: Scalar, progress: Array
+) -> tuple[lagrange.Ascent, Array]:
+    relaxed = shop.products.relaxation
+    steps = max(1, _STEP_CELLS // ascent.starts.size)
     ascent = lagrange.ascend(relaxed, ascent, rate * 0.01**progress, progress**4 + 1e-12, jnp.int32(steps))
     times = lagrange.planned_times(relaxed, ascent.starts, *random.uniform(key, indices(2)))
     return ascent, _after_predecessors(shop, times, take(relaxed.time, relaxed.row_of))
@@ -114,7 +118,8 @@ def _raise_bound(shop: JobArrays, ascent: Any, key: Array, rate: Any, progress: 
 def _in_order_of_start(shop: JobArrays, genome: Genome, ends: Array) -> Genome:
     """The same schedule, listed by start, so that near places in the list are near in time."""
     option = shop.first_option + genome.choice
-    times, factors = take(shop.option_time, option), speed_factors(shop, genome.workers)
+    times = take(shop.option_time, option)
+    factors = speed_factors(shop, genome.workers)
     times = times if factors is None else times * take(factors, take(shop.option_machine, option))
     return _sorted_by(shop, genome, ends - times)
 

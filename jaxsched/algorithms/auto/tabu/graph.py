@@ -4,14 +4,14 @@ Nodes are the operations, then one for each machine, which closes that machine's
 Arrays of two halves hold side BEFORE, then side AFTER, so one piece of code serves both directions.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int
 
 from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.loops import fence, get, indices, put, repeat, take
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, take
 from jaxsched.kernels.operators.permutations import places_of
 
 
@@ -27,21 +27,21 @@ class Graph(NamedTuple):
     marks: Int[Array, " nodes"]
 
 
-def at(array: Array, side: Any, node: Array) -> Array:
+def at(array: Array, side: Scalar, node: Array) -> Array:
     return get(array, side * (len(array) // 2) + node)
 
 
-def _set(array: Array, side: Any, node: Array, value: Array) -> Array:
+def _set(array: Array, side: Scalar, node: Array, value: Array) -> Array:
     return put(array, side * (len(array) // 2) + node, value)
 
 
-def job_reach(shop: JobArrays, reach: Array, side: Any, operation: Array) -> Array:
+def job_reach(shop: JobArrays, reach: Array, side: Scalar, operation: Array) -> Array:
     """The longest path into an operation, or out of it, that does not use its machine."""
     own = get(shop.release, operation) * (1 - side)
     return fold_links(shop, side, operation, lambda most, other: jnp.maximum(most, at(reach, side, other)), own)
 
 
-def may_be_related(shop: JobArrays, graph: Graph, side: Any, operation: Array, node: Array) -> Array:
+def may_be_related(shop: JobArrays, graph: Graph, side: Scalar, operation: Array, node: Array) -> Array:
     """False only if `node` is surely not an ancestor (BEFORE) or descendant (AFTER) by its job."""
     near, far = at(graph.reach, side, node), at(graph.reach, 1 - side, node) - get(graph.time, node)
 
@@ -96,27 +96,40 @@ def build(shop: JobArrays, genome: Genome) -> Graph:
     return _measure(shop, graph, jnp.int32(0), shop.operations - 1)
 
 
+class _Sorting(NamedTuple):
+    order: Array
+    deferred: Array
+    marks: Array
+    waiting: Array  # how many are deferred
+
+
 def _reorder(shop: JobArrays, graph: Graph, operation: Array, side: Array, count: Array, stamp: Array) -> Graph:
     """Carry an operation `count` places to one side, with all that must stay beyond it."""
-    source, step = get(graph.places, operation), 2 * side - 1
+    source = get(graph.places, operation)
+    step = 2 * side - 1
 
-    def sort_out(turn: Array, carry: tuple[Array, Array, Array, Array]) -> Any:
-        order, deferred, marks, waiting = carry
+    def sort_out(turn: Array, now: _Sorting) -> _Sorting:
+        order, deferred, marks, waiting = now
         node = get(order, source + step * turn)
         follows = get(marks, at(graph.beside, 1 - side, node)) == stamp
         follows = fold_links(shop, 1 - side, node, lambda f, other: f | (get(marks, other) == stamp), follows)
         follows |= turn == 0
         node, follows, order, marks = fence((node, follows, order, marks))
-        order, deferred = put(order, source + step * (turn - waiting), node), put(deferred, waiting, node)
-        return order, deferred, put(marks, node, jnp.where(follows, stamp, 0)), waiting + follows
+        return _Sorting(
+            order=put(order, source + step * (turn - waiting), node),
+            deferred=put(deferred, waiting, node),
+            marks=put(marks, node, jnp.where(follows, stamp, 0)),
+            waiting=waiting + follows,
+        )
 
     source, graph = fence((source, graph))
-    carry = graph.order, graph.deferred, graph.marks, jnp.int32(0)
-    order, deferred, marks, waiting = repeat(0, count + 1, sort_out, carry)
+    first = _Sorting(graph.order, graph.deferred, graph.marks, jnp.int32(0))
+    order, deferred, marks, waiting = repeat(0, count + 1, sort_out, first)
 
     def settle(turn: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         order, places = carry
-        place, behind = source + step * turn, turn - (count + 1 - waiting)
+        place = source + step * turn
+        behind = turn - (count + 1 - waiting)
         node, order = fence((jnp.where(behind < 0, get(order, place), get(deferred, behind)), order))
         return put(order, place, node), put(places, node, place)
 

@@ -1,7 +1,7 @@
 """`auto` for a job shop's makespan: tabu searches, each from a blend of two earlier results."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxsched.algorithms.auto.tabu import walk as tabu
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
-from jaxsched.kernels.loops import argmin, choose, get, indices, member, native, put, take, when
+from jaxsched.kernels.loops import Scalar, argmin, choose, get, indices, member, native, put, take, when
 
 _STEP_OPERATIONS = 100_000  # moves in a step, times operations
 
@@ -50,7 +50,7 @@ class MemeticTabu(Algorithm):
         settings = tabu.Settings(tenure, self.machine_tenure, self.thrift)
 
         @native
-        def walk_on(shop: JobArrays, state: State, key: Array, settings: Any) -> State:
+        def walk_on(shop: JobArrays, state: State, key: Array, settings: tabu.Settings) -> State:
             walk = tabu.advance(shop, state.walk, key, settings, moves)
             genome = Genome(state.best.genome.workers, walk.best.order, walk.best.choice)
             return state._replace(best=state.best.offer(genome, walk.best.cost).counting(moves), walk=walk)
@@ -88,7 +88,7 @@ def _admit(shop: JobArrays, state: State, spacing: Array) -> State:
 
 @native
 def _breed(
-    shop: JobArrays, state: State, key: Array, spacing: Array, noise: Any, mutation: Any
+    shop: JobArrays, state: State, key: Array, spacing: Array, noise: Scalar, mutation: Scalar
 ) -> tuple[State, Genome, Array]:
     """A child of two members, and the times by which its order is to be sorted.
 
@@ -96,7 +96,8 @@ def _breed(
     and so does shifting whole jobs. Until the population is full, large shifts make new members.
     """
     state = _admit(shop, state, spacing)
-    size, operation = len(state.elite.cost), indices(len(shop.job))
+    size = len(state.elite.cost)
+    operation = indices(len(shop.job))
     filling = state.walks < size
     first = jnp.where(filling, 0, random.below(key, size, -1))
     second = jnp.where(filling, 0, (first + 1 + random.below(key, size - 1, -2)) % size)

@@ -4,7 +4,7 @@ Moves within a machine are those of N7 (Zhang et al., 2007), and moves to anothe
 Mastrolilli and Gambardella (2000). All are scored from heads and tails, without decoding.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -13,7 +13,7 @@ from jaxtyping import Float, Int, UInt32
 from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.loops import fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
 
 _TABLE_BITS = 13  # few entries are live at once, so collisions are rare, and harmless
 _FARTHEST = 64  # operations that one may pass on its machine; bounds the cost of a long block
@@ -21,9 +21,9 @@ _BARRED = 1e12  # a score that only the lack of any other move can choose
 
 
 class Settings(NamedTuple):
-    tenure: Any  # moves for which the reverse of a swap stays barred, up to twice as many
-    machine_tenure: Any  # and a return to the machine that an operation left
-    thrift: Any  # how much a move's change in processing time adds to its score
+    tenure: Scalar  # moves for which the reverse of a swap stays barred, up to twice as many
+    machine_tenure: Scalar  # and a return to the machine that an operation left
+    thrift: Scalar  # how much a move's change in processing time adds to its score
 
 
 class Solution(NamedTuple):
@@ -65,38 +65,55 @@ def _stir(noise: Array) -> Array:
     return noise * jnp.uint32(1664525) + jnp.uint32(1013904223)
 
 
-def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> tuple[Array, Array]:
+class _Last(NamedTuple):
+    end: Array
+    operation: Array
+
+
+def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> _Last:
     """The makespan, and one of the operations that end at it."""
 
-    def look(turn: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+    def look(turn: Array, found: _Last) -> _Last:
         machine = jnp.where(turn < shop.machines, turn, turn - shop.machines)
         last = at(graph.beside, BEFORE, len(shop.job) + machine)
         end = jnp.where(last < shop.operations, at(graph.reach, BEFORE, last), -1)
-        return jnp.maximum(end, found[0]), jnp.where(end > found[0], last, found[1])
+        return _Last(jnp.maximum(end, found.end), jnp.where(end > found.end, last, found.operation))
 
     first = lax.rem((noise >> 8).astype(jnp.int32), shop.machines)
-    return repeat(first, first + shop.machines, look, (jnp.int32(-1), jnp.int32(0)))
+    return repeat(first, first + shop.machines, look, _Last(jnp.int32(-1), jnp.int32(0)))
+
+
+class _Trace(NamedTuple):
+    path: Array
+    length: Array
+    operation: Array  # the next to be written, or -1
+    later: Array  # how many follow it in its block
+    noise: Array
 
 
 def _critical_path(shop: JobArrays, graph: Graph, last: Array, noise: Array, path: Array) -> tuple[Array, Array]:
     """Fill `path` from the end back: each operation, then how many follow it in its block."""
 
-    def back(carry: Any) -> Any:
-        path, length, operation, later, noise = carry
-        start = at(graph.reach, BEFORE, operation) - get(graph.time, operation)
+    def back(now: _Trace) -> _Trace:
+        start = at(graph.reach, BEFORE, now.operation) - get(graph.time, now.operation)
 
         def tight(found: Array, other: Array) -> Array:
             return jnp.where((other < shop.operations) & (at(graph.reach, BEFORE, other) == start), other, found)
 
-        by_job = fold_links(shop, BEFORE, operation, tight, jnp.int32(-1))
-        by_machine = tight(jnp.int32(-1), at(graph.beside, BEFORE, operation))
-        by_job, by_machine, carry = fence((by_job, by_machine, carry))
-        path, length, operation, later, noise = carry
-        stays = (by_machine >= 0) & ((by_job < 0) | (noise >> 31 == 0))
-        path = put(put(path, 2 * length, operation), 2 * length + 1, later)
-        return path, length + 1, jnp.where(stays, by_machine, by_job), jnp.where(stays, later + 1, 0), _stir(noise)
+        by_job = fold_links(shop, BEFORE, now.operation, tight, jnp.int32(-1))
+        by_machine = tight(jnp.int32(-1), at(graph.beside, BEFORE, now.operation))
+        by_job, by_machine, now = fence((by_job, by_machine, now))
+        stays = (by_machine >= 0) & ((by_job < 0) | (now.noise >> 31 == 0))
+        return _Trace(
+            path=put(put(now.path, 2 * now.length, now.operation), 2 * now.length + 1, now.later),
+            length=now.length + 1,
+            operation=jnp.where(stays, by_machine, by_job),
+            later=jnp.where(stays, now.later + 1, 0),
+            noise=_stir(now.noise),
+        )
 
-    return lax.while_loop(lambda carry: carry[2] >= 0, back, (path, jnp.int32(0), last, jnp.int32(0), noise))[:2]
+    trace = lax.while_loop(lambda now: now.operation >= 0, back, _Trace(path, jnp.int32(0), last, jnp.int32(0), noise))
+    return trace.path, trace.length
 
 
 def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Array) -> Move:
@@ -108,16 +125,26 @@ def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Arra
     return Move._make([*(jnp.where(better, new, old) for new, old in zip((score, *move), best, strict=False)), noise])
 
 
+class _Slide(NamedTuple):
+    left: Array  # operations still to pass
+    node: Array  # the next of them
+    end: Array  # of those that are passed
+    longest: Array  # path through them
+    barred: Array
+    best: Move
+
+
 def _slide(
     shop: JobArrays, walk: Walk, makespan: Array, best: Move, operation: Array, side: Array, room: Array, edge: Array
 ) -> Move:
     """Score passing the next `room` operations: at each if it is at the block's `edge`, else the last."""
-    graph, back = walk.graph, 1 - side
+    graph = walk.graph
+    back = 1 - side
     ready, rest = (job_reach(shop, graph.reach, each, operation) for each in (back, side))
     time, option = get(graph.time, operation), get(graph.option, operation)
 
-    def pass_one(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        left, node, end, longest, barred, best = carry
+    def pass_one(now: _Slide) -> _Slide:
+        left, node, end, longest, barred, best = now
         end = jnp.maximum(end, job_reach(shop, graph.reach, back, node)) + get(graph.time, node)
         # A path leaves the passed operations by one of their jobs, or through the moved one.
         longest = jnp.maximum(longest, end + job_reach(shop, graph.reach, side, node))
@@ -134,12 +161,20 @@ def _slide(
         refused = barred & (estimate >= walk.best.cost)
         best = _consider(best, gain, refused, safe & (edge | (left == 1)), operation, option, node, side)
         hopeful = safe & ((longest - makespan).astype(jnp.float32) < best.score)
-        return jnp.where(hopeful, left - 1, 0), beyond, end, longest, barred, best
+        return _Slide(jnp.where(hopeful, left - 1, 0), beyond, end, longest, barred, best)
 
     room = jnp.where(edge | (room <= _FARTHEST), jnp.minimum(room, _FARTHEST), 0)
     end = at(graph.reach, back, at(graph.beside, back, operation))
-    carry = room, at(graph.beside, side, operation), end, jnp.int32(0), jnp.bool_(False), best
-    return lax.while_loop(lambda carry: carry[0] > 0, pass_one, carry)[-1]
+    first = _Slide(room, at(graph.beside, side, operation), end, jnp.int32(0), jnp.bool_(False), best)
+    return lax.while_loop(lambda now: now.left > 0, pass_one, first).best
+
+
+class _Gap(NamedTuple):
+    """A place on another machine."""
+
+    worth_trying: Array
+    after: Array  # the node that would follow
+    best: Move
 
 
 def _reassign(
@@ -164,8 +199,8 @@ def _reassign(
             get(cursors, machine),
         )
 
-        def try_place(carry: tuple[Array, Array, Move]) -> tuple[Array, Array, Move]:
-            _, after, best = carry
+        def try_place(gap: _Gap) -> _Gap:
+            after = gap.after
             before = at(graph.beside, BEFORE, after)
             free = at(graph.reach, BEFORE, before)
             estimate = jnp.maximum(ready, free) + time + jnp.maximum(rest, at(graph.reach, AFTER, after))
@@ -173,21 +208,29 @@ def _reassign(
             cycle |= may_be_related(shop, graph, BEFORE, operation, after)
             goes_on = (before < shop.operations) & (free > ready)
             goes_on, before, estimate, cycle = fence((goes_on, before, estimate, cycle))
-            gain, refused = (estimate - makespan).astype(jnp.float32) + extra, barred & (estimate >= walk.best.cost)
-            return goes_on, before, _consider(best, gain, refused, ~cycle, operation, option, before, jnp.int32(AFTER))
+            gain = (estimate - makespan).astype(jnp.float32) + extra
+            refused = barred & (estimate >= walk.best.cost)
+            best = _consider(gap.best, gain, refused, ~cycle, operation, option, before, jnp.int32(AFTER))
+            return _Gap(goes_on, before, best)
 
-        best = lax.while_loop(lambda carry: carry[0], try_place, (hopeful, latest, best))[2]
+        best = lax.while_loop(lambda gap: gap.worth_trying, try_place, _Gap(hopeful, latest, best)).best
         return best, put(cursors, machine, latest)
 
     first, count = get(shop.first_option, operation), get(shop.option_count, operation)
     return repeat(first, first + jnp.where(count > 1, count, 0), try_option, (best, cursors))
 
 
+class _Along(NamedTuple):
+    best: Move
+    earlier: Array  # operations before this one in its block
+    cursors: Int[Array, " machines"]
+
+
 def _best_move(
-    shop: JobArrays, walk: Walk, makespan: Array, path: Array, length: Array, noise: Array, thrift: Any
+    shop: JobArrays, walk: Walk, makespan: Array, path: Array, length: Array, noise: Array, thrift: Scalar
 ) -> Move:
-    def try_operation(turn: Array, carry: tuple[Move, Array, Array]) -> tuple[Move, Array, Array]:
-        best, earlier, cursors = carry
+    def try_operation(turn: Array, now: _Along) -> _Along:
+        best, earlier, cursors = now
         operation, later = (get(path, 2 * (length - 1 - turn) + half) for half in (0, 1))
 
         def slide(side: Array, best: Move) -> Move:
@@ -197,27 +240,34 @@ def _best_move(
         best = repeat((earlier == 0).astype(jnp.int32), 1 + (later > 0).astype(jnp.int32), slide, best)
         if shop.flexible:
             best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, thrift)
-        return best, jnp.where(later > 0, earlier + 1, 0), cursors
+        return _Along(best, jnp.where(later > 0, earlier + 1, 0), cursors)
 
     nothing = Move._make([jnp.float32(jnp.inf), *[jnp.int32(0)] * 4, noise])
     firsts = walk.graph.beside[-len(shop.available) :]
-    return repeat(0, length, try_operation, (nothing, jnp.int32(0), firsts))[0]
+    return repeat(0, length, try_operation, _Along(nothing, jnp.int32(0), firsts)).best
+
+
+class _Barring(NamedTuple):
+    node: Array
+    table: Array
 
 
 def _make(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Walk:
     """Bar the move's reverse, and make it."""
-    graph, operation, side = walk.graph, move.operation, move.side
+    graph = walk.graph
+    operation, side = move.operation, move.side
     old = get(graph.option, operation)
     slides = old == move.option
     spread = 1 + (move.noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
     until = walk.moves + 1 + (spread * jnp.where(slides, settings.tenure, settings.machine_tenure)).astype(jnp.int32)
 
-    def bar(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        node = at(graph.beside, side, carry[0])
+    def bar(now: _Barring) -> _Barring:
+        node = at(graph.beside, side, now.node)
         entry = _entry(jnp.where(side == AFTER, operation, node), jnp.where(side == AFTER, node, operation))
-        return node, put(carry[1], entry, until)
+        return _Barring(node, put(now.table, entry, until))
 
-    _, table = lax.while_loop(lambda carry: slides & (carry[0] != move.node), bar, (operation, walk.barred_until))
+    first = _Barring(operation, walk.barred_until)
+    table = lax.while_loop(lambda now: slides & (now.node != move.node), bar, first).table
     table = put(table, _entry(operation, len(shop.job) + get(shop.option_machine, old)), until * ~slides)
     after = jnp.where(side == AFTER, move.node, at(graph.beside, BEFORE, move.node))
     table, after, graph = fence((table, after, graph))
@@ -246,11 +296,14 @@ def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: 
         walk = walk._replace(best=best, improved_at=improved_at)
         path, length = _critical_path(shop, walk.graph, last, _stir(noise), path)
         move, walk = fence((_best_move(shop, walk, makespan, path, length, noise, settings.thrift), walk))
-        graph, table = when(
-            move.score < jnp.inf,
-            lambda pair: _make(shop, walk._replace(graph=pair[0], barred_until=pair[1]), move, settings)[:2],
-            (walk.graph, walk.barred_until),
-        )
+
+        def make(changing: tuple[Graph, Array]) -> tuple[Graph, Array]:
+            graph, table = changing
+            moved = _make(shop, walk._replace(graph=graph, barred_until=table), move, settings)
+            return moved.graph, moved.barred_until
+
+        graph, table = when(move.score < jnp.inf, make, (walk.graph, walk.barred_until))
         return walk._replace(graph=graph, barred_until=table, moves=walk.moves + 1), path
 
-    return repeat(0, moves, one_move, (walk, indices(2 * len(shop.job))))[0]
+    walk, _ = repeat(0, moves, one_move, (walk, indices(2 * len(shop.job))))
+    return walk
