@@ -97,7 +97,7 @@ def solve(
         except ScheduleError as error:
             raise InputError(f"{initial}: it does not fit the problem: {error}") from None
     options.start_devices()
-    from jaxsched.engine.driver import catching_interrupt
+    from jaxsched.engine.signals import catching_interrupt
 
     result = js.solve(
         problem, algorithm, time_limit=time_limit, iterations=iterations, seed=seed, initial=start, islands=islands,

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.algorithms.protocol import Algorithm, Clock, Start, with_values
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, with_values
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import Tree, each, native, put
 
@@ -38,9 +38,15 @@ class Span(NamedTuple):
 
 
 class Report(NamedTuple):
-    best: Any
+    best: Best
     steps: Array  # that were made
     log: Array  # the best cost after each of LOG_SLOTS parts of the span
+
+
+class _Iterating(NamedTuple):
+    done: Array
+    state: Tree
+    log: Array
 
 
 def start_lane(algorithm: Algorithm, lane: Lane) -> Any:
@@ -51,22 +57,22 @@ def start_lane(algorithm: Algorithm, lane: Lane) -> Any:
 def _chunk(algorithm: Algorithm, lane: Lane, state: Tree, span: Span) -> tuple[Any, Report]:
     algorithm = with_values(algorithm, lane.values)
 
-    def goes_on(carry: tuple[Array, Any, Array]) -> Array:
-        best = carry[1].best
-        return (carry[0] < span.steps) & (best.cost > jnp.maximum(span.goal, best.bound)) & ~best.finished
+    def goes_on(now: _Iterating) -> Array:
+        best = now.state.best
+        return (now.done < span.steps) & (best.cost > jnp.maximum(span.goal, best.bound)) & ~best.finished
 
-    def iterate(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
-        done, state, log = carry
+    def iterate(now: _Iterating) -> _Iterating:
+        done, state, log = now
         iteration = span.first + done
         counted = (iteration.astype(jnp.float32) + 0.5) / span.total
         progress = jnp.maximum(counted, span.spent + span.pace * done.astype(jnp.float32))
         clock = Clock(iteration, jnp.minimum(progress, 0.999999))
         new = algorithm.step(lane.shop, state, random.fold(lane.key, 2 + iteration), clock)
         new = jax.tree.map(lambda leaf, old: jnp.asarray(leaf, old.dtype), new, state)
-        return done + 1, new, put(log, done * LOG_SLOTS // span.steps, new.best.cost)
+        return _Iterating(done + 1, new, put(log, done * LOG_SLOTS // span.steps, new.best.cost))
 
     log = jnp.full(LOG_SLOTS, state.best.cost)
-    done, state, log = lax.while_loop(goes_on, iterate, (jnp.int32(0), state, log))
+    done, state, log = lax.while_loop(goes_on, iterate, _Iterating(jnp.int32(0), state, log))
     return state, Report(state.best, done, log)
 
 

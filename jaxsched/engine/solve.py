@@ -1,8 +1,6 @@
 """Solving one problem."""
 
-import contextlib
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -10,8 +8,12 @@ import jax
 from jaxsched.algorithms import Algorithm, check_fit, configured
 from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.devices import GPU_ISLANDS
-from jaxsched.engine.driver import OnProgress, catching_interrupt, drive
-from jaxsched.engine.runs import Budget, Prepared, Run, check_seed
+from jaxsched.engine.driver import drive
+from jaxsched.engine.pacing import Budget
+from jaxsched.engine.progress import search_bar
+from jaxsched.engine.results import settled_at_once
+from jaxsched.engine.runs import Prepared, Run, check_seed
+from jaxsched.engine.signals import catching_interrupt
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.limits import check_count
@@ -64,10 +66,10 @@ def solve(
     except ScheduleError as error:
         raise InputError(f"the initial schedule does not fit the problem: {error}") from None
 
-    with catching_interrupt() as interrupt, _bar(name_of(algorithm), progress) as on_progress:
+    with catching_interrupt() as interrupt, search_bar(name_of(algorithm), progress) as on_progress:
         prepared = Prepared(problem)
         run = Run(prepared, algorithm, seed, budget, placed and prepared.encoding.genome(placed))
-        if settled := run.settled_at_once():
+        if settled := settled_at_once(run):
             return settled
         devices = jax.local_devices()
         islands = int(islands or _default_islands(run, devices))
@@ -81,17 +83,3 @@ def _default_islands(run: Run, devices: list[Any]) -> int:
     if devices[0].platform == "cpu":
         return len(devices)
     return len(devices) * min(GPU_ISLANDS, run.lanes_that_fit(devices[0]))
-
-
-@contextlib.contextmanager
-def _bar(label: str, wanted: bool | None) -> Iterator[OnProgress | None]:
-    if not (sys.stderr.isatty() if wanted is None else wanted):
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = TextColumn(label, markup=False), BarColumn(), TimeElapsedColumn(), "{task.description}"
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("compiling", total=None)
-        yield lambda spent, best: bar.update(task, total=1, completed=spent, description=f"best {best:.10g}")

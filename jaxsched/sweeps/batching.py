@@ -9,6 +9,7 @@ import jax
 
 from jaxsched.engine.compiler import signature
 from jaxsched.engine.driver import drive
+from jaxsched.engine.results import settled_at_once
 from jaxsched.engine.runs import Prepared, Run
 from jaxsched.errors import InputError
 from jaxsched.formats.writing import RESULT_WRITERS
@@ -59,7 +60,7 @@ class Batcher:
                 if prepared is None or prepared.problem is not order.problem:
                     prepared = Prepared(order.problem)
                 run = Run(prepared, order.algorithm, order.seed, order.budget)
-                if (settled := run.settled_at_once()) is None:
+                if (settled := settled_at_once(run)) is None:
                     group = self._group_of(run)
                     group.waiting.append((order, run))
             except Exception as error:  # one run must not end the rest

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from jaxsched.algorithms import BY_NAME, Algorithm, configured
 from jaxsched.algorithms.protocol import name_of
-from jaxsched.engine.runs import Budget, check_seed, parameters_of
+from jaxsched.engine.pacing import Budget
+from jaxsched.engine.runs import check_seed, parameters_of
 from jaxsched.errors import InputError, unknown
 from jaxsched.formats.reading import instances_in, read, with_options
 from jaxsched.problems.base import Problem

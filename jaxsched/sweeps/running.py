@@ -1,15 +1,14 @@
 """`solve_many`, which returns results, and `sweep`, which stores them and can resume."""
 
-import contextlib
 import itertools
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from jaxsched.algorithms import check_fit
 from jaxsched.algorithms.protocol import name_of
-from jaxsched.engine.runs import Budget
+from jaxsched.engine.pacing import Budget
+from jaxsched.engine.progress import runs_bar
 from jaxsched.errors import InputError, located
 from jaxsched.formats.files import PathLike
 from jaxsched.schedules.result import Result
@@ -52,7 +51,7 @@ def solve_many(
             own = budget.or_default(algorithm)
             orders += [Order(problem, algorithm, seed, own, len(orders) + n) for n, seed in enumerate(listed)]
     results: list[Any] = [None] * len(orders)
-    with _bar(len(orders), progress) as advance:
+    with runs_bar(len(orders), progress) as advance:
         for order, outcome in Batcher().run(orders):
             if isinstance(outcome, Exception):
                 raise outcome
@@ -132,7 +131,7 @@ def sweep(
                 yield order._replace(tag=(identity, planning.command_for(source, order, format)))
 
     try:
-        with _bar(len(sources) * expected, progress) as advance:
+        with runs_bar(len(sources) * expected, progress) as advance:
             for order, content in _execute(orders(advance), ray):
                 label = f"{order.problem.name or 'unnamed'}-{name_of(order.algorithm)}-seed{order.seed}"
                 if isinstance(content, Exception):
@@ -160,24 +159,3 @@ def _execute(orders: Iterator[Order], ray: str | None) -> Iterator[tuple[Order, 
         from jaxsched.sweeps.on_ray import run_on_ray
 
         yield from run_on_ray(orders, ray)
-
-
-@contextlib.contextmanager
-def _bar(total: int, wanted: bool | None) -> Iterator[Callable[[int, int], None]]:
-    """Yields `advance(runs done, runs that turn out not to be needed)`."""
-    if not (sys.stderr.isatty() if wanted is None else wanted):
-        yield lambda done, dropped: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = "runs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
-    with Progress(*columns, console=Console(stderr=True), speed_estimate_period=3600) as bar:
-        task = bar.add_task("", total=total)
-
-        def advance(done: int, dropped: int) -> None:
-            nonlocal total
-            total -= dropped
-            bar.update(task, advance=done, total=total)
-
-        yield advance

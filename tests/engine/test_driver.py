@@ -10,15 +10,17 @@ import pytest
 
 import jaxsched as js
 from jaxsched.algorithms import SA, Algorithm, Best
-from jaxsched.engine import devices, driver
-from jaxsched.engine.runs import Budget, Prepared, Run
+from jaxsched.engine import devices, driver, pacing
+from jaxsched.engine.pacing import Budget
+from jaxsched.engine.runs import Prepared, Run
+from jaxsched.engine.signals import catching_interrupt
 
 SHOP = js.generate.flow_shop(19, 10, seed=1)
 
 
 def test_iterations_give_the_same_schedule_however_the_chunks_fall(monkeypatch):
     first = js.solve(SHOP, "sa", iterations=200, seed=5)
-    monkeypatch.setattr(driver, "_MOST_STEPS", 3)
+    monkeypatch.setattr(pacing, "_MOST_STEPS", 3)
     again, other = (js.solve(SHOP, "sa", iterations=200, seed=seed) for seed in (5, 6))
     assert first.schedule == again.schedule != other.schedule
     assert (first.stop_reason, first.iterations, first.evaluations) == ("iterations", 200, 4 + 200 * 64)
@@ -71,7 +73,7 @@ def test_an_initial_of_another_problem_is_refused():
 
 def test_ctrl_c_returns_the_best_so_far():
     run = Run(Prepared(SHOP), SA(), 0, Budget(iterations=10**9))
-    with driver.catching_interrupt() as pressed:
+    with catching_interrupt() as pressed:
         stream = driver.drive(
             [run], jax.devices()[:1], interrupt=pressed, on_progress=lambda *_: signal.raise_signal(signal.SIGINT)
         )

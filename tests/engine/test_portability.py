@@ -9,8 +9,10 @@ import pytest
 import jaxsched as js
 from jaxsched.algorithms import configured
 from jaxsched.engine import compiler, programs
-from jaxsched.engine.driver import drive, stacked_lanes
-from jaxsched.engine.runs import Budget, Prepared, Run
+from jaxsched.engine.driver import drive
+from jaxsched.engine.lanes import stacked_lanes
+from jaxsched.engine.pacing import Budget
+from jaxsched.engine.runs import Prepared, Run
 from jaxsched.kernels.loops import tracing_for
 
 FLOW, TWO_STAGE = js.generate.flow_shop(10, 5), js.generate.assembly_flow_shop(12, balanced=True)

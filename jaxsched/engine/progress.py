@@ -1,0 +1,51 @@
+"""Progress bars on standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from jaxsched.engine.driver import OnProgress
+
+
+def _display(wanted: bool | None, columns: Callable[[Any], tuple[Any, ...]], **options: Any) -> Any:
+    """A `rich` display, or None. By default there is one only on a terminal, since `rich` is slow to import."""
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        return None
+    from rich import console, progress
+
+    return progress.Progress(*columns(progress), console=console.Console(stderr=True), **options)
+
+
+@contextlib.contextmanager
+def search_bar(label: str, wanted: bool | None) -> Iterator[OnProgress | None]:
+    def columns(rich: Any) -> tuple[Any, ...]:
+        return rich.TextColumn(label, markup=False), rich.BarColumn(), rich.TimeElapsedColumn(), "{task.description}"
+
+    if (bar := _display(wanted, columns, transient=True)) is None:
+        yield None
+        return
+    with bar:
+        task = bar.add_task("compiling", total=None)
+        yield lambda spent, best: bar.update(task, total=1, completed=spent, description=f"best {best:.10g}")
+
+
+@contextlib.contextmanager
+def runs_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int, int], None]]:
+    """Yields `advance(runs done, runs that turn out not to be needed)`."""
+
+    def columns(rich: Any) -> tuple[Any, ...]:
+        return "runs", rich.BarColumn(), rich.MofNCompleteColumn(), rich.TimeRemainingColumn(), "left"
+
+    if (bar := _display(wanted, columns, speed_estimate_period=3600)) is None:
+        yield lambda done, dropped: None
+        return
+    with bar:
+        task = bar.add_task("", total=total)
+
+        def advance(done: int, dropped: int) -> None:
+            nonlocal total
+            total -= dropped
+            bar.update(task, advance=done, total=total)
+
+        yield advance
