@@ -11,13 +11,16 @@ from jaxsched.errors import InputError, ScheduleError
 
 if TYPE_CHECKING:
     from jaxsched import algorithms, kernels, plot
-    from jaxsched.encoding import encode
     from jaxsched.engine.devices import setup
     from jaxsched.engine.simulate import simulate
     from jaxsched.engine.solve import solve
     from jaxsched.formats.reading import read, read_result, read_schedule
     from jaxsched.formats.writing import write
     from jaxsched.instances import generators as generate
+    from jaxsched.kernels.operators.genes import Assignment, Permutation
+    from jaxsched.models import encode
+    from jaxsched.models.own_objective import OwnObjective, Timing
+    from jaxsched.models.protocol import Model
     from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
     from jaxsched.problems.flow_shop import FlowShop
     from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
@@ -31,7 +34,10 @@ if TYPE_CHECKING:
 
 _MODULES = {"algorithms": "algorithms", "kernels": "kernels", "plot": "plot", "generate": "instances.generators"}
 _NAMES = {
-    "encoding": ("encode",),
+    "models": ("encode",),
+    "models.protocol": ("Model",),
+    "models.own_objective": ("OwnObjective", "Timing"),
+    "kernels.operators.genes": ("Assignment", "Permutation"),
     "engine.devices": ("setup",),
     "engine.simulate": ("simulate",),
     "engine.solve": ("solve",),
@@ -50,10 +56,45 @@ _NAMES = {
 }
 
 __all__ = [
-    "AssemblyFlowShop", "Cell", "FlowShop", "InputError", "Job", "JobShop", "Machine", "Operation",
-    "Product", "ReentrantShop", "Result", "Row", "Schedule", "ScheduleError", "Simulation", "Step",
-    "TeamClass", "__version__", "algorithms", "check", "encode", "generate", "kernels", "plot", "read",
-    "read_result", "read_schedule", "report", "setup", "simulate", "solve", "solve_many", "sweep", "write",
+    "AssemblyFlowShop",
+    "Assignment",
+    "Cell",
+    "FlowShop",
+    "InputError",
+    "Job",
+    "JobShop",
+    "Machine",
+    "Model",
+    "Operation",
+    "OwnObjective",
+    "Permutation",
+    "Product",
+    "ReentrantShop",
+    "Result",
+    "Row",
+    "Schedule",
+    "ScheduleError",
+    "Simulation",
+    "Step",
+    "TeamClass",
+    "Timing",
+    "__version__",
+    "algorithms",
+    "check",
+    "encode",
+    "generate",
+    "kernels",
+    "plot",
+    "read",
+    "read_result",
+    "read_schedule",
+    "report",
+    "setup",
+    "simulate",
+    "solve",
+    "solve_many",
+    "sweep",
+    "write",
 ]  # fmt: skip
 
 

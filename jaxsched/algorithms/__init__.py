@@ -6,23 +6,24 @@ from typing import Any
 
 from jaxsched.algorithms.auto import Auto
 from jaxsched.algorithms.expected_cost import ExpectedCost
+from jaxsched.algorithms.ga import GA
 from jaxsched.algorithms.papers.fr_gsaa import FRGSAA
 from jaxsched.algorithms.papers.hga_vns import HGAVNS
 from jaxsched.algorithms.papers.hybrid_sa import HybridSA
 from jaxsched.algorithms.papers.ibof import IBOF, IBOFNEH
 from jaxsched.algorithms.papers.neh import NEH
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, name_of, parameter
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, fits, name_of, parameter
 from jaxsched.algorithms.sa import SA
 from jaxsched.errors import InputError, unknown
 from jaxsched.problems.base import Problem
 
 __all__ = [
-    "FRGSAA", "HGAVNS", "IBOF", "IBOFNEH", "NEH", "SA",
+    "FRGSAA", "GA", "HGAVNS", "IBOF", "IBOFNEH", "NEH", "SA",
     "Algorithm", "Auto", "Best", "Clock", "ExpectedCost", "HybridSA", "Start", "parameter",
 ]  # fmt: skip
 
 BY_NAME: dict[str, Any] = {
-    each.name: each for each in (Auto, SA, NEH, IBOF, IBOFNEH, HybridSA, HGAVNS, FRGSAA, ExpectedCost)
+    each.name: each for each in (Auto, SA, GA, NEH, IBOF, IBOFNEH, HybridSA, HGAVNS, FRGSAA, ExpectedCost)
 }
 
 
@@ -44,8 +45,8 @@ def configured(algorithm: Any, parameters: Mapping[str, Any] | None = None) -> A
 
 
 def check_fit(algorithm: Algorithm, problem: Problem) -> None:
-    if problem.kind not in algorithm.kinds:
-        fitting = ", ".join(name for name, each in BY_NAME.items() if problem.kind in each.kinds)
+    if not fits(algorithm, problem):
+        fitting = ", ".join(name for name, each in BY_NAME.items() if fits(each, problem))
         raise InputError(
             f"{name_of(algorithm)} does not fit this problem ({problem.describe()}); those that do: {fitting}"
         )

@@ -12,8 +12,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int, Shaped, UInt32
 
+from jaxsched.built_in import OWN, SHOPS
 from jaxsched.errors import InputError
 from jaxsched.kernels.loops import Scalar, Tree, argmin, choose, get, member
+from jaxsched.models.encoding import Encoding
+from jaxsched.problems.base import Problem, Shop
 
 
 class Start(NamedTuple):
@@ -27,6 +30,11 @@ class Start(NamedTuple):
 class Clock(NamedTuple):
     iteration: Int[Array, ""]  # from 0
     progress: Float[Array, ""]  # the share of the budget that is spent, from 0 to 1
+
+
+def lowest(dtype: Any) -> float:
+    """The bound that says nothing."""
+    return -math.inf if jnp.issubdtype(dtype, jnp.floating) else jnp.iinfo(dtype).min
 
 
 class Scored(NamedTuple):
@@ -45,7 +53,7 @@ class Best(NamedTuple):
 
     @classmethod
     def of(cls, genome: Tree, cost: Array) -> Self:
-        return cls(genome, cost, jnp.uint32(1), jnp.zeros_like(cost), jnp.bool_(False))
+        return cls(genome, cost, jnp.uint32(1), jnp.full_like(cost, lowest(jnp.result_type(cost))), jnp.bool_(False))
 
     @classmethod
     def among(cls, genomes: Tree, costs: Shaped[Array, " members"]) -> Self:
@@ -81,10 +89,11 @@ class Algorithm(ABC):
     """
 
     name: ClassVar[str] = ""
-    kinds: ClassVar[tuple[str, ...]] = ("flow_shop", "assembly_flow_shop", "job_shop", "reentrant_shop")
+    kinds: ClassVar[tuple[str, ...]] = (*SHOPS, OWN)
     improves_start: ClassVar[bool] = False  # if so, an optimal start needs no search
     native: ClassVar[bool] = False  # whether `step` keeps the rules of `kernels.native`
     scores_objective: ClassVar[bool] = True  # if not, no bound applies to its cost
+    model: ClassVar[Encoding] = None  # type: ignore[assignment]  # inside `init` and `step`, the problem's
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -127,6 +136,10 @@ def _check_parameter(field: dataclasses.Field[Any], value: Any) -> None:
         raise InputError(f"parameter {field.name} must be {wanted}, not {value!r}")
 
 
+def is_built_in(algorithm: Algorithm) -> bool:
+    return type(algorithm).__module__.startswith("jaxsched.")
+
+
 def name_of(algorithm: Algorithm) -> str:
     return algorithm.name or type(algorithm).__name__
 
@@ -147,3 +160,15 @@ def with_values(algorithm: Algorithm, values: dict[str, Any]) -> Algorithm:
     for name, value in values.items():
         object.__setattr__(changed, name, value)
     return changed
+
+
+def on_model(algorithm: Algorithm, model: Encoding, values: dict[str, Any]) -> Algorithm:
+    """The algorithm as `init` and `step` see it. One that has a `model` of its own keeps that."""
+    own = algorithm.model is not None or any(field.name == "model" for field in dataclasses.fields(algorithm))
+    return with_values(algorithm, values if own else {**values, "model": model})
+
+
+def fits(algorithm: Algorithm | type[Algorithm], problem: Problem) -> bool:
+    if isinstance(problem, Shop):
+        return problem.kind in algorithm.kinds
+    return OWN in algorithm.kinds or (problem.kind in algorithm.kinds and problem.kind not in SHOPS)

@@ -1,91 +1,71 @@
-"""Parallel annealing chains for any shop model that supplies its moves."""
+"""Parallel annealing chains for every model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float, Shaped
 
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.algorithms.rises import first_rise, rises_from, tracked_rise
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders import two_stage
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
-from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_costs
-from jaxsched.kernels.decoders.two_stage import TwoStageArrays
-from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, indices, member, repeat
-from jaxsched.kernels.operators import job_moves, permutations, two_stage_moves
-from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, fixed_repeat, indices, member, take
 
 _MOVES_IN_A_STEP = 16
 
 
-class Moves(NamedTuple):
-    """All that annealing needs to know of a shop model."""
-
-    neighbour: Callable[[Any, Any, Array], Any]  # (shop, genome, key) -> genome
-    costs: Callable[[Any, Any], Array]  # (shop, genomes) -> costs
-    size: Callable[[Any], Array]  # about how many parts the cost has; a move changes one of them
-
-
-def _move_job(shop: FlowArrays, order: Array, key: Array) -> Array:
-    return permutations.move(order, *fence((random.below(key, shop.jobs, 0), random.below(key, shop.jobs, 1))))
-
-
-def _move_operation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
-    places = places_of(genome.order)
-    return job_moves.neighbour(shop, genome, places, key, shop.operations, 0.4, 0.03).genome
-
-
-MOVES = {
-    FlowArrays: Moves(_move_job, flow_makespans, lambda shop: shop.jobs + shop.times.shape[1]),
-    TwoStageArrays: Moves(two_stage_moves.neighbour, two_stage.two_stage_makespans, lambda shop: shop.jobs),
-    JobArrays: Moves(_move_operation, job_shop_costs, lambda shop: 1 + shop.operations // 3),
-}
-
-
-class State(NamedTuple):
+class Chains(NamedTuple):
     best: Best
     genomes: Tree
-    costs: Array
+    costs: Shaped[Array, " chains"]
+    rise: Float[Array, ""] | None  # a small one, in a model that does not know its parts
 
 
 @dataclass(frozen=True)
 class SA(Algorithm):
     """Chains of random moves that cool geometrically over the budget.
 
-    Temperatures are shares of the best cost divided by the shop's size. One iteration is 16 moves
-    in each chain, after which the worst chain copies the best with chance `copy_rate`.
+    Temperatures are shares of what a move typically costs: the best cost divided by a built-in shop's
+    size, or else three times a small rise. One iteration is 16 moves in each chain, after which the worst chain
+    copies the best with chance `copy_rate`.
     """
 
     name = "sa"
     improves_start = True
     native = True
 
-    chains: int = parameter(4, 1, 4096, shape=True)
+    chains: int = parameter(4, 1, 2**20, shape=True)
     start_temperature: float = parameter(0.15, 1e-12)
     end_temperature: float = parameter(0.005, 1e-12)
     copy_rate: float = parameter(0.002, 0, 1)
 
-    def init(self, shop: Tree, start: Start, key: Array) -> State:
+    def init(self, shop: Tree, start: Start, key: Array) -> Chains:
         genomes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (self.chains, *leaf.shape)), start.genome)
-        costs = MOVES[type(shop)].costs(shop, genomes)
-        return State(Best.among(genomes, costs), genomes, costs)
+        costs = self.model.costs(genomes)
+        rise = first_rise(self.model, start.genome, costs[0], key) if self.model.parts() is None else None
+        return Chains(Best.among(genomes, costs), genomes, costs, rise)
 
-    def step(self, shop: Tree, state: State, key: Array, clock: Clock) -> State:
-        moves, chain = MOVES[type(shop)], indices(self.chains)
+    def step(self, shop: Tree, state: Chains, key: Array, clock: Clock) -> Chains:
+        chain = indices(self.chains)
         heat = self.start_temperature * (self.end_temperature / self.start_temperature) ** clock.progress
-        heat = heat / moves.size(shop).astype(jnp.float32)
 
-        def attempt(turn: Array, state: State) -> State:
-            keys = fence(random.fold(key, turn * self.chains + chain))
-            genomes = each(lambda genome, key: moves.neighbour(shop, genome, key), state.genomes, keys)
-            costs = moves.costs(shop, genomes)
-            rises = ((costs - state.costs) / state.best.cost).astype(jnp.float32)
-            accepted = fence(rises <= heat * random.exponential(key, turn * self.chains + chain))
-            return State(state.best.update(genomes, costs), *choose(accepted, (genomes, costs), state[1:]))
+        def attempt(turn: Array, state: Chains) -> Chains:
+            counter = turn * self.chains + chain
+            genomes = each(self.model.move, state.genomes, fence(random.fold(key, counter)))
+            costs = self.model.costs(genomes)
+            rises = rises_from(state.costs, costs)
+            accepted = fence(rises / heat <= self._typical_rise(state) * random.exponential(key, counter))
+            kept = choose(accepted, (genomes, costs), (state.genomes, state.costs))
+            rise = None if state.rise is None else tracked_rise(state.rise, rises)
+            return Chains(state.best.update(genomes, costs), *kept, rise)
 
-        state = repeat(0, _MOVES_IN_A_STEP, attempt, state)
+        state = fixed_repeat(_MOVES_IN_A_STEP, attempt, state)
         copies = (chain == argmin(-state.costs)) & (random.uniform(key, -1) < self.copy_rate)
-        return State(state.best, *member(state[1:], jnp.where(copies, argmin(state.costs), chain)))
+        source = jnp.where(copies, argmin(state.costs), chain)
+        return state._replace(genomes=member(state.genomes, source), costs=take(state.costs, source))
+
+    def _typical_rise(self, state: Chains) -> Array:
+        parts = self.model.parts()
+        return 3 * jnp.asarray(state.rise) if parts is None else state.best.cost / parts

@@ -44,7 +44,7 @@ Format = Annotated[
 Instance = Annotated[
     str | None, Option(metavar="NAME_OR_NUMBER", help="Which instance of a collection, or sheet of a workbook.")
 ]
-Encoding = Annotated[
+TextEncoding = Annotated[
     str | None,
     Option(metavar="NAME", help="Of a text file that is not UTF-8, UTF-16 or Windows-1252; for example cp1251."),
 ]

@@ -42,7 +42,7 @@ def solve(
             "--algorithm",
             "-a",
             metavar="NAME",
-            help="auto (the strongest) or sa for any shop; neh, ibof or ibof-neh for flow shops; hybrid-sa for "
+            help="auto (the strongest), sa or ga for any shop; neh, ibof or ibof-neh for flow shops; hybrid-sa for "
             "two-stage shops; hga-vns for job shops; fr-gsaa or expected-cost for re-entrant shops.",
         ),
     ] = "auto",
@@ -56,7 +56,7 @@ def solve(
     objective: options.Objective = None,
     format: options.Format = None,
     instance: options.Instance = None,
-    encoding: options.Encoding = None,
+    encoding: options.TextEncoding = None,
     initial: Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")] = None,
     islands: Annotated[
         int | None,
@@ -122,7 +122,7 @@ def check(
     objective: options.Objective = None,
     format: options.Format = None,
     instance: options.Instance = None,
-    encoding: options.Encoding = None,
+    encoding: options.TextEncoding = None,
 ) -> None:
     """Check a schedule exactly, and print its objective or the first broken rule.
 

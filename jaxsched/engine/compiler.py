@@ -20,11 +20,12 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
-from jaxsched.algorithms.protocol import Algorithm, traced_values, with_values
+from jaxsched.algorithms.protocol import Algorithm, is_built_in, traced_values, with_values
 from jaxsched.engine import programs
 from jaxsched.engine.devices import cache_folder
 from jaxsched.formats.files import write_atomically
 from jaxsched.kernels.loops import Tree
+from jaxsched.models.shop_model import ShopModel
 
 _KEPT_IN_MEMORY = 64
 _KEPT_ON_DISK = 500
@@ -48,17 +49,13 @@ def signature(algorithm: Algorithm, arrays: Tree) -> Hashable:
     leaves, tree = jax.tree.flatten(arrays)
     shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
     untraced = with_values(algorithm, dict.fromkeys(traced_values(algorithm)))
-    return type(algorithm), pickle.dumps(vars(untraced)) if _is_built_in(algorithm) else untraced, tree, shapes
-
-
-def _is_built_in(algorithm: Algorithm) -> bool:
-    return type(algorithm).__module__.startswith("jaxsched.")
+    return type(algorithm), pickle.dumps(vars(untraced)) if is_built_in(algorithm) else untraced, tree, shapes
 
 
 def compiled(algorithm: Algorithm, lanes: programs.Lane, devices: Sequence[Any]) -> Compiled:
     key = signature(algorithm, lanes), tuple(devices), jax.config.jax_enable_x64  # type: ignore[attr-defined]
     if key not in _compiled:
-        folder = cache_folder() if _is_built_in(algorithm) else None
+        folder = cache_folder() if is_built_in(algorithm) and isinstance(lanes.model, ShopModel) else None
         path = folder and folder / hashlib.sha256(repr((key, _environment())).encode()).hexdigest()[:32]
         found = path and _load(path, devices)
         _compiled[key] = found or compile_programs(algorithm, lanes, devices)

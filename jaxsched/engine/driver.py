@@ -45,7 +45,7 @@ def drive(
         if len(runs) > 1:  # no run pays for checking and storing another
             pacer.skip_pause()
         if on_progress and tallies:
-            on_progress(pacer.progress, standings.cost[0] * runs[0].encoding.unit)
+            on_progress(pacer.progress, runs[0].encoding.objective_at(float(standings.cost[0])))
 
 
 def _take_stock(tally: Tally, run: Run, standings: Standings, number: int, chunk: Chunk, pacer: Pacer) -> None:
@@ -53,7 +53,8 @@ def _take_stock(tally: Tally, run: Run, standings: Standings, number: int, chunk
     tally.seconds = run.prepared.seconds + pacer.seconds
     tally.iterations = chunk.first + steps
     tally.evaluations = int(standings.evaluations[number])
+    tally.cost = standings.cost[number].item()
     tally.bound = float(standings.bound[number])
     if standings.improved[number]:
-        objectives = [cost * run.encoding.unit for cost in standings.log[number].tolist()]
+        objectives = [run.encoding.objective_at(cost) for cost in standings.log[number].tolist()]
         tally.record(objectives, steps, chunk.steps, pacer.chunk_seconds)

@@ -14,7 +14,8 @@ class Tally:
     compile_seconds: float = 0.0
     iterations: int = 0
     evaluations: int = 0
-    bound: float = 0.0  # in device units
+    cost: float | None = None  # the best, in device units
+    bound: float = -math.inf  # and what the search has proved of it
     history: list[Improvement] = field(default_factory=list)
     islands: int = 1
     device: str = "cpu"
@@ -27,7 +28,7 @@ class Tally:
         """
         last = self.history[-1].objective if self.history else math.inf
         for slot, value in enumerate(objectives):
-            if value < last and (objective := plain(f"{value:.14g}")) < last:
+            if -math.inf < value < last and (objective := plain(f"{value:.14g}")) < last:
                 last = objective
                 before_end = steps - min(steps, -(-slot * planned // LOG_SLOTS) + 1)
                 seconds = self.seconds - took * before_end / max(steps, 1)

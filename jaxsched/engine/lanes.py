@@ -4,12 +4,13 @@ import math
 import time
 from collections.abc import Sequence
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsched.algorithms.protocol import lowest
 from jaxsched.engine import programs
 from jaxsched.engine.compiler import compiled
 from jaxsched.engine.devices import describe
@@ -36,6 +37,12 @@ def _slots(runs: int, islands: int, width: int, devices: int) -> Ints:
     """Each island's lane, as `[runs, islands]`. They are dealt out to the devices in turn."""
     number = np.arange(runs * islands).reshape(runs, islands)
     return number % devices * (width // devices) + number // devices
+
+
+def _at_most(goal: float, dtype: Any) -> float:
+    if np.issubdtype(dtype, np.integer):
+        return math.floor(min(max(goal, np.iinfo(dtype).min), np.iinfo(dtype).max))
+    return goal
 
 
 def stacked_lanes(runs: Sequence[Run], slots: Ints, width: int) -> programs.Lane:
@@ -67,8 +74,9 @@ class Batch:
         with jax.enable_x64(self._x64):
             self._lanes = jax.device_put(self._lanes, programs.lane_sharding(self._devices))
             self._states = self._programs.start(self._lanes)
-        self._goals = np.zeros(self._width, self._states.best.cost.dtype)
-        self._goals[self._slots] = [[run.goal] for run in self._runs]
+        dtype = self._states.best.cost.dtype
+        self._goals = np.zeros(self._width, dtype)
+        self._goals[self._slots] = [[_at_most(run.goal, dtype)] for run in self._runs]
 
     def tally(self, number: int) -> Tally:
         """An empty one for a run."""
@@ -110,7 +118,7 @@ class Batch:
             settled=bounded[slots].any(1) | best.finished[slots].all(1),
             steps=reports.steps[winners],
             log=reports.log[winners],
-            bound=best.bound[slots].max(1),
+            bound=np.where(best.bound == lowest(best.bound.dtype), -np.inf, best.bound)[slots].max(1),
             evaluations=self._evaluations[slots].sum(1),
         )
 

@@ -12,15 +12,16 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, with_values
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, on_model
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import Tree, each, native, put
+from jaxsched.models.encoding import Encoding
 
 LOG_SLOTS = 32  # best costs recorded in a chunk, for the history
 
 
 class Lane(NamedTuple):
-    shop: Tree
+    model: Encoding
     values: dict[str, Array]  # the algorithm's traced parameters
     start: Start
     key: Array
@@ -50,12 +51,12 @@ class _Iterating(NamedTuple):
 
 
 def start_lane(algorithm: Algorithm, lane: Lane) -> Any:
-    state = with_values(algorithm, lane.values).init(lane.shop, lane.start, random.fold(lane.key, 0))
+    state = on_model(algorithm, lane.model, lane.values).init(lane.model.arrays, lane.start, random.fold(lane.key, 0))
     return jax.tree.map(lambda leaf: lax.convert_element_type(leaf, jnp.result_type(leaf)), state)
 
 
 def _chunk(algorithm: Algorithm, lane: Lane, state: Tree, span: Span) -> tuple[Any, Report]:
-    algorithm = with_values(algorithm, lane.values)
+    algorithm = on_model(algorithm, lane.model, lane.values)
 
     def goes_on(now: _Iterating) -> Array:
         best = now.state.best
@@ -67,7 +68,7 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: Tree, span: Span) -> tuple[A
         counted = (iteration.astype(jnp.float32) + 0.5) / span.total
         progress = jnp.maximum(counted, span.spent + span.pace * done.astype(jnp.float32))
         clock = Clock(iteration, jnp.minimum(progress, 0.999999))
-        new = algorithm.step(lane.shop, state, random.fold(lane.key, 2 + iteration), clock)
+        new = algorithm.step(lane.model.arrays, state, random.fold(lane.key, 2 + iteration), clock)
         new = jax.tree.map(lambda leaf, old: jnp.asarray(leaf, old.dtype), new, state)
         return _Iterating(done + 1, new, put(log, done * LOG_SLOTS // span.steps, new.best.cost))
 
@@ -81,10 +82,13 @@ def lane_sharding(devices: Sequence[Any]) -> NamedSharding:
 
 
 def _over_lanes(function: Callable[..., Any], algorithm: Algorithm, sharding: NamedSharding) -> Any:
-    def on_device(*batches: Tree) -> Any:
+    def on_device(*batches: Tree) -> Tree:
         return each(lambda *lane: function(algorithm, *lane), *batches)
 
-    body = native(on_device) if algorithm.native and function is _chunk else on_device
+    def body(lanes: Lane, *rest: Tree) -> Tree:
+        one_routine = algorithm.native and lanes.model.native and function is _chunk
+        return (native(on_device) if one_routine else on_device)(lanes, *rest)
+
     spec = sharding.spec
     return jax.shard_map(body, mesh=sharding.mesh, in_specs=spec, out_specs=spec, check_vma=False)
 

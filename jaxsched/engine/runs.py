@@ -10,15 +10,16 @@ import jax
 import numpy as np
 
 from jaxsched.algorithms.protocol import Algorithm, Start, traced_values
-from jaxsched.encoding import Encoding, encode
 from jaxsched.engine.devices import free_memory
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.programs import Lane, start_lane
 from jaxsched.errors import InputError
 from jaxsched.kernels.loops import Tree
+from jaxsched.models import encode
+from jaxsched.models.encoding import Encoding
+from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.base import Problem
 from jaxsched.problems.limits import check_count
-from jaxsched.schedules.checker import check
 
 _MASK = 2**64 - 1
 
@@ -50,12 +51,16 @@ class Prepared:
 
     def __init__(self, problem: Problem) -> None:
         began = time.perf_counter()
-        self.problem, self.encoding = problem, encode(problem)
+        self.problem = problem
+        self.encoding = encode(problem)
+        self.on_device = jax.tree.map(np.asarray, self.encoding)
         self.seconds = time.perf_counter() - began
 
     @functools.cached_property
-    def start_objective(self) -> float:
-        return check(self.problem, self.encoding.schedule(self.encoding.start))
+    def start_is_optimal(self) -> bool:
+        """Asked of built-in shops only, since a user's model need not have a feasible start."""
+        encoding = self.encoding
+        return isinstance(encoding, ShopModel) and encoding.outcome(encoding.start).objective <= encoding.lower_bound
 
 
 @dataclass(frozen=True)
@@ -81,11 +86,11 @@ class Run:
     @property
     def goal(self) -> float:
         """The cost at which the search can stop."""
-        return self.encoding.device_bound(self.encoding.lower_bound) if self.search.scores_objective else -1
+        return self.encoding.goal() if self.search.scores_objective else -math.inf
 
     def lane(self, island: int) -> Lane:
         start: Tree = self.start, np.bool_(self.initial is not None), np.int32(island)
-        return Lane(self.encoding.arrays, traced_values(self.search), Start(*start), key_of(self.seed, island))
+        return Lane(self.prepared.on_device, traced_values(self.search), Start(*start), key_of(self.seed, island))
 
     def lanes_that_fit(self, device: Any) -> int:
         """How many lanes like this run's the device's memory holds."""

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from jaxsched.dispatching import timing
-from jaxsched.encoding.reentrant_shop import ReentrantEncoding
 from jaxsched.engine.runs import check_seed, key_of
 from jaxsched.errors import InputError, ScheduleError
+from jaxsched.models.reentrant_shop import ReentrantModel
 from jaxsched.problems.base import require_problem
 from jaxsched.problems.limits import check_count
 from jaxsched.problems.reentrant_shop import ReentrantShop
@@ -43,5 +43,5 @@ def simulate(problem: ReentrantShop, result: Any, scenarios: int = 10_000, seed:
         if None in values:
             raise InputError(f"the plan has no priority for {network.describe(values.index(None))}")
         priority = np.unique(values, return_inverse=True)[1]
-    ends = ReentrantEncoding(problem).simulate(priority, scenarios, key_of(seed, _STREAM))
+    ends = ReentrantModel(problem).simulate(priority, scenarios, key_of(seed, _STREAM))
     return Simulation(ends @ network.weight, ends, network.jobs, objective_of(placed), seed)

@@ -15,9 +15,9 @@ from jaxsched.engine.results import settled_at_once
 from jaxsched.engine.runs import Prepared, Run, check_seed
 from jaxsched.engine.signals import catching_interrupt
 from jaxsched.errors import InputError, ScheduleError
+from jaxsched.kernels.loops import Tree
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.limits import check_count
-from jaxsched.schedules.checker import checked_placement
 from jaxsched.schedules.result import Result
 
 _MOST_ISLANDS = 4096
@@ -38,7 +38,7 @@ def solve(
     """Search for a good schedule, and return the best one found, checked.
 
     Args:
-        problem: A shop, for example from `read`.
+        problem: A shop, for example from `read`, or a `Model` of your own.
         algorithm: A name, or a parameter object from `jaxsched.algorithms`.
         time_limit: Seconds of search, not counting compilation. With no budget at all, a paper's
             algorithm runs its paper's schedule and the others get 10 seconds.
@@ -61,20 +61,23 @@ def solve(
         check_count(islands, "islands")
         if islands > _MOST_ISLANDS:
             raise InputError(f"islands must be at most {_MOST_ISLANDS}")
-    try:
-        placed = None if initial is None else checked_placement(problem, initial)
-    except ScheduleError as error:
-        raise InputError(f"the initial schedule does not fit the problem: {error}") from None
 
     with catching_interrupt() as interrupt, search_bar(name_of(algorithm), progress) as on_progress:
         prepared = Prepared(problem)
-        run = Run(prepared, algorithm, seed, budget, placed and prepared.encoding.genome(placed))
+        run = Run(prepared, algorithm, seed, budget, _initial_genome(prepared, initial))
         if settled := settled_at_once(run):
             return settled
         devices = jax.local_devices()
         islands = int(islands or _default_islands(run, devices))
         ((_, result),) = drive([run], devices[:islands], islands, interrupt=interrupt, on_progress=on_progress)
     return result
+
+
+def _initial_genome(prepared: Prepared, initial: Any) -> Tree:
+    try:
+        return None if initial is None else prepared.encoding.genome_of(initial)
+    except (InputError, ScheduleError) as error:
+        raise InputError(f"the initial schedule does not fit the problem: {error}") from None
 
 
 def _default_islands(run: Run, devices: list[Any]) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from jaxsched.errors import InputError
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import Job, JobShop, Operation
 from jaxsched.problems.limits import check_amount, check_size
@@ -102,7 +102,7 @@ def _block(section: Section) -> Block:
     return Block(lines[0], lines[1:])
 
 
-def _taillard(block: Block) -> Problem:
+def _taillard(block: Block) -> Shop:
     jobs, machines = block.sizes()
     check_size(jobs * machines, machines)
     rows = block.rows(machines, jobs, "one line of times for each machine")
@@ -126,7 +126,7 @@ def _named(times: dict[int, float]) -> dict[str, float]:
     return {f"M{machine}": time for machine, time in times.items()}
 
 
-def _job_shop(lines: list[Line], routes: list[Route], count: int) -> Problem:
+def _job_shop(lines: list[Line], routes: list[Route], count: int) -> Shop:
     machines = _numbering([(line, t) for line, route in zip(lines, routes, strict=True) for t in route], count)
     jobs = [
         Job(f"J{j}", [Operation(f"J{j}.{k}", _named(times)) for k, times in enumerate(route, 1)])
@@ -146,11 +146,11 @@ def _pair_routes(block: Block, *, ragged: bool = False) -> list[Route]:
     return routes
 
 
-def _pairs_job_shop(block: Block, *, ragged: bool = True) -> Problem:
+def _pairs_job_shop(block: Block, *, ragged: bool = True) -> Shop:
     return _job_shop(block.body, _pair_routes(block, ragged=ragged), block.sizes()[1])
 
 
-def _pairs_flow_shop(block: Block) -> Problem:
+def _pairs_flow_shop(block: Block) -> Shop:
     routes = _pair_routes(block)
     _numbering([(block.body[0], times) for times in routes[0]], block.sizes()[1])
     orders = [[machine for times in route for machine in times] for route in routes]
@@ -161,7 +161,7 @@ def _pairs_flow_shop(block: Block) -> Problem:
     return FlowShop(times, machines=[f"M{machine}" for machine in orders[0]])
 
 
-def _taillard_job_shop(block: Block) -> Problem:
+def _taillard_job_shop(block: Block) -> Shop:
     jobs, machines = block.sizes()
     check_size(jobs * machines, machines)
     rows = block.rows(2 * jobs, machines, "a line of times for each job, then one of machines")
@@ -189,7 +189,7 @@ def _operations(line: Line, place: int, count: int) -> Iterator[dict[int, float]
         raise line.error(f"{len(line.values) - place} numbers are left after the last operation")
 
 
-def _fjsplib(block: Block) -> Problem:
+def _fjsplib(block: Block) -> Shop:
     jobs, machines = block.sizes()
     check_size(jobs, machines)
     rows = block.rows(jobs, None, "one for each job")
@@ -197,7 +197,7 @@ def _fjsplib(block: Block) -> Problem:
     return _job_shop(rows, routes, machines)
 
 
-def _birgin(block: Block) -> Problem:
+def _birgin(block: Block) -> Shop:
     count, arcs = block.header.whole(0, "the number of operations", 1), block.header.whole(1, "the number of arcs")
     machines = block.header.whole(2, "the number of machines", 1)
     check_size(count, machines)
@@ -224,7 +224,7 @@ def _birgin(block: Block) -> Problem:
     return JobShop(jobs, _numbering(choices, machines))
 
 
-READERS: dict[str, tuple[Callable[[Block], Problem], str]] = {
+READERS: dict[str, tuple[Callable[[Block], Shop], str]] = {
     "taillard": (_taillard, "Taillard's flow-shop format"),
     "flow-shop": (_pairs_flow_shop, "machine and time pairs, all in one order (format job-shop lets jobs overtake)"),
     "job-shop": (_pairs_job_shop, "machine and time pairs"),
@@ -261,7 +261,7 @@ def _candidates(block: Block) -> list[str]:
     return [*likely, "fjsplib"]
 
 
-def parse(section: Section, format: str | None) -> Problem:
+def parse(section: Section, format: str | None) -> Shop:
     """Read one instance. If no format fits, the error is that of the likeliest."""
     block = _block(section)
     errors = []

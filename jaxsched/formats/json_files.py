@@ -2,35 +2,25 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import msgspec
+import numpy as np
 
+from jaxsched.built_in import SHOPS
 from jaxsched.errors import InputError, unknown
-from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
-from jaxsched.problems.base import Problem
-from jaxsched.problems.flow_shop import FlowShop
-from jaxsched.problems.job_shop import JobShop
-from jaxsched.problems.reentrant_shop import ReentrantShop
+from jaxsched.problems.base import Shop
 from jaxsched.schedules.result import Improvement, Result
 from jaxsched.schedules.schedule import Schedule
 
 VERSION = 1
 
-# For each kind: its class, its required keys, and its optional ones.
-_KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
-    "flow_shop": (FlowShop, ("times",), ("no_idle", "jobs", "machines")),
-    "assembly_flow_shop": (
-        AssemblyFlowShop,
-        ("part_times", "assembly_times"),
-        ("jobs", "machines", "assembly_machines"),
-    ),
-    "job_shop": (JobShop, ("machines", "jobs"), ("objective", "cells", "worker_effect", "deterioration")),
-    "reentrant_shop": (ReentrantShop, ("classes", "products"), ()),
-}
 _RESULT_TYPES = {
-    field.name: field.type for field in dataclasses.fields(Result) if field.name not in ("schedule", "problem")
+    field.name: field.type
+    for field in dataclasses.fields(Result)
+    if field.name not in ("schedule", "problem", "genome")
 }
 
 
@@ -69,29 +59,33 @@ def _check_version(data: Mapping[str, Any]) -> None:
         raise InputError(f"version must be {VERSION}, not {version!r}")
 
 
-def problem_from_dict(data: Mapping[str, Any]) -> Problem:
+def problem_from_dict(data: Mapping[str, Any]) -> Shop:
     if "schedule" in data and "kind" not in data:
         raise InputError("this is a result file, where an instance is expected")
     _check_version(data)
     if "kind" not in data:
-        raise InputError(f"missing key 'kind'; choose from {', '.join(_KINDS)}")
-    if not isinstance(data["kind"], str) or data["kind"] not in _KINDS:
-        raise unknown("kind", data["kind"], _KINDS)
-    model, required, optional = _KINDS[data["kind"]]
-    known = ("version", "kind", "name", *required, *optional)
+        raise InputError(f"missing key 'kind'; choose from {', '.join(SHOPS)}")
+    if not isinstance(data["kind"], str) or data["kind"] not in SHOPS:
+        raise unknown("kind", data["kind"], SHOPS)
+    shop = SHOPS[data["kind"]]
+    known = ("version", "kind", "name", *shop.required_keys, *shop.optional_keys)
     for key in data:
         if key not in known:
             raise unknown("key", key, known)
-    for key in required:
+    for key in shop.required_keys:
         if data.get(key) is None:
             raise InputError(f"missing key {key!r}")
     if not isinstance(data.get("name") or "", str):
         raise InputError(f"name must be text, not {data['name']!r}")
-    return model(**{key: data[key] for key in known[2:] if data.get(key) is not None})
+    return shop(**{key: data[key] for key in known[2:] if data.get(key) is not None})
 
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     values = {key: getattr(result, key) for key in _RESULT_TYPES if getattr(result, key) is not None}
+    if result.checked:
+        del values["checked"]
+    if result.genome is not None:
+        values["genome"] = msgspec.to_builtins(result.genome, enc_hook=np.ndarray.tolist)
     workers = {"workers": result.workers} if result.workers else {}
     return {"version": VERSION, **values, **workers, "schedule": result.schedule.to_dicts()}
 
@@ -102,6 +96,14 @@ def _converted(data: Mapping[str, Any], key: str, kind: Any) -> Any:
     except msgspec.ValidationError as error:
         raise InputError(f"{key}: {error}") from None
     return data[key] if kind is float else converted  # a whole objective stays an int
+
+
+def _genome(stored: Any) -> Any:
+    if isinstance(stored, dict):
+        return {key: _genome(part) for key, part in stored.items()}
+    if not isinstance(stored, list):
+        return stored
+    return np.array(stored) if all(type(item) is int for item in stored) else tuple(map(_genome, stored))
 
 
 def result_from_dict(data: Mapping[str, Any]) -> Result:
@@ -117,7 +119,9 @@ def result_from_dict(data: Mapping[str, Any]) -> Result:
     workers = _converted(data, "workers", dict[str, float]) and data["workers"] if data.get("workers") else {}
     values = {key: _converted(data, key, kind) for key, kind in _RESULT_TYPES.items() if data.get(key) is not None}
     values["history"] = tuple(Improvement(*point) for point in data.get("history") or ())
-    return Result(**values, schedule=Schedule.from_rows(data["schedule"], workers))
+    if data.get("lower_bound", 0) is None:  # JSON has no infinity
+        values["lower_bound"] = -math.inf
+    return Result(**values, genome=_genome(data.get("genome")), schedule=Schedule.from_rows(data["schedule"], workers))
 
 
 def dump(data: Mapping[str, Any]) -> bytes:

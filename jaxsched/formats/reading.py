@@ -11,7 +11,7 @@ from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.formats import benchmark_text, json_files, schedule_tables, sheets, tables
 from jaxsched.formats.files import PathLike, decode, read_bytes
 from jaxsched.instances.taillard import catalogue, taillard
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.schedules.result import Result
@@ -45,7 +45,7 @@ def read(
     no_idle: bool = False,
     objective: str | None = None,
     encoding: str | None = None,
-) -> Problem:
+) -> Shop:
     """Read a problem from a file, a pandas DataFrame, a dict, or a Taillard name such as "ta051".
 
     Args:
@@ -91,7 +91,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def _read_file(path: Path, format: str | None, choice: str | None, encoding: str | None) -> Problem:
+def _read_file(path: Path, format: str | None, choice: str | None, encoding: str | None) -> Shop:
     content, name = read_bytes(path), path.stem
     notes: tuple[str, ...] = ()
     if _is_workbook(content):
@@ -134,7 +134,7 @@ def instances_in(path: Path) -> list[str | None]:
     return [*keys] if len(keys) > 1 else [None]
 
 
-def with_options(problem: Problem, no_idle: bool, objective: str | None) -> Problem:
+def with_options(problem: Shop, no_idle: bool, objective: str | None) -> Shop:
     if no_idle:
         if not isinstance(problem, FlowShop):
             raise InputError(f"no-idle applies to flow shops only, and this is a {problem.describe()}")

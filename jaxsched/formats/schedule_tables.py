@@ -25,6 +25,7 @@ _MOST_WORK_LISTS = 250  # a workbook with more sheets is slow to open
 
 def _rows(schedule: Schedule) -> tuple[list[str], list[list[Any]]]:
     """The header, and rows by start. A staffed machine with no work has a row for its workers alone."""
+    schedule.require_rows("write as a table")
     header = ["job", "operation", "machine", "start", "end"]
     rows: list[list[Any]] = [
         list(row[: 6 if schedule.passes else 5]) for row in sorted(schedule, key=lambda row: (row.start, row.end))
@@ -96,7 +97,8 @@ def to_workbook(result: Result) -> bytes:
     note = ["To edit", "Change the sheet Schedule. The work lists are copies, and are not read back."]
     add_sheet("Summary", ["Summary", ""], [*map(list, result.summary()), note])
     add_sheet("Schedule", header, rows)
-    machines = result.problem.network.machines if result.problem else sorted({row[2] for row in rows})
+    shop = result.problem.built_in_shop if result.problem else None
+    machines = shop.network.machines if shop else sorted({row[2] for row in rows})
     work: dict[str, list[list[Any]]] = {machine: [] for machine in machines}
     for row in rows:
         work[row[2]] += [row] if row[0] is not None else []

@@ -18,7 +18,7 @@ from jaxsched.formats.cells import (
     single_columns,
 )
 from jaxsched.formats.sheets import Line, Sheet
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import Job, JobShop, Operation
 from jaxsched.problems.limits import check_size
@@ -85,7 +85,7 @@ def _predecessors(table: Table, column: int, cell: Any, line: Line, steps: dict[
     raise table.error(line, column, str(unknown("predecessor", missing, steps)))
 
 
-def read_routing(sheet: Sheet, header: int) -> Problem:
+def read_routing(sheet: Sheet, header: int) -> Shop:
     table = Table(sheet, header)
     columns = single_columns(table, find_columns(table.header, SYNONYMS))
     if missing := [name for name in _REQUIRED if name not in columns]:
@@ -162,7 +162,7 @@ def matrix_header(sheet: Sheet) -> int | None:
     return None
 
 
-def read_matrix(sheet: Sheet, header: int) -> Problem:
+def read_matrix(sheet: Sheet, header: int) -> Shop:
     table = Table(sheet, header)
     table.check_widths()
     width = max(len(line.cells) for line in (table.header, *table.lines))
@@ -244,7 +244,7 @@ def _machine_name(cell: Any) -> str:
     )
 
 
-def read_table(sheets: Iterable[Sheet], format: str | None, choice: str | None) -> Problem:
+def read_table(sheets: Iterable[Sheet], format: str | None, choice: str | None) -> Shop:
     """The one table among the sheets, or that on the sheet with the chosen name or number."""
     listed = list(sheets)
     if choice is not None:
@@ -273,7 +273,7 @@ def read_table(sheets: Iterable[Sheet], format: str | None, choice: str | None) 
     )
 
 
-def _only_table(found: list[tuple[Sheet, int]], read: Any) -> Problem:
+def _only_table(found: list[tuple[Sheet, int]], read: Any) -> Shop:
     problems, errors = {}, []
     for sheet, header in found:
         try:

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 from importlib import resources
 
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import Job, JobShop, Operation
 
@@ -26,7 +26,7 @@ def _generator(seed: int) -> Callable[[int, int], int]:
     return draw
 
 
-def taillard(name: str) -> Problem:
+def taillard(name: str) -> Shop:
     row = catalogue()[name]
     jobs, machines = map(int, row["size"].split("x"))
     draw = _generator(int(row["time_seed"]))

@@ -6,6 +6,7 @@
 from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans, insertion_makespans
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, decode, job_shop_costs
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_makespans
+from jaxsched.kernels.loops import choose, member
 from jaxsched.kernels.operators.job_moves import random_genome
 from jaxsched.kernels.operators.matrix_heuristic import matrix_heuristic
 from jaxsched.kernels.operators.permutations import (
@@ -18,11 +19,11 @@ from jaxsched.kernels.operators.permutations import (
     two_places,
 )
 from jaxsched.kernels.operators.repair import repair
-from jaxsched.kernels.operators.selection import roulette
+from jaxsched.kernels.operators.selection import roulette, tournament
 
 __all__ = [
     "FlowArrays", "Genome", "JobArrays", "TwoStageArrays", "TwoStageGenome",
-    "decode", "flow_makespans", "insertion_makespans", "job_shop_costs", "matrix_heuristic", "move",
+    "choose", "decode", "flow_makespans", "insertion_makespans", "job_shop_costs", "matrix_heuristic", "member", "move",
     "order_crossover", "partially_mapped_crossover", "random_genome", "random_permutation", "repair",
-    "reverse", "roulette", "swap", "two_places", "two_stage_makespans",
+    "reverse", "roulette", "swap", "tournament", "two_places", "two_stage_makespans",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ the arithmetic of a scalar step. `native` has a whole function compiled as one m
 instead. docs/architecture.md lists the rules for code inside it.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Jaxpr, jaxprs_in_params
 
 Scalar: TypeAlias = Any  # one number, from Python or traced; JAX has no type that covers the arithmetic of both
 Tree: TypeAlias = Any  # an array, or tuples, dicts and dataclasses of them
@@ -145,6 +147,13 @@ def repeat(start: Scalar, stop: Scalar, body: Callable[[Array, T], T], state: T)
     return lax.while_loop(lambda now: now.turn < stop, advance, _Counted(jnp.int32(start), state)).state
 
 
+def fixed_repeat(count: int, body: Callable[[Array, T], T], state: T) -> T:
+    """`repeat` from 0, for a count that is known while tracing."""
+    return lax.scan(
+        lambda now, _: (_Counted(now.turn + 1, body(*now)), None), _Counted(jnp.int32(0), state), length=count
+    )[0].state
+
+
 def when(condition: Array, body: Callable[[T], T], state: T) -> T:
     """Apply `body` if `condition` holds. A loop of one turn, since `lax.cond` copies its state."""
     return repeat(0, condition.astype(jnp.int32), lambda _, inner: body(inner), state)
@@ -169,4 +178,24 @@ def member(tree: T, index: Array) -> T:
 def argmin(values: Array) -> Array:
     """The first least position along axis 0, as two reductions, which vectorise where one won't."""
     places = lax.broadcasted_iota(jnp.int32, values.shape, 0)
-    return jnp.where(values == values.min(0), places, len(values) - 1).min(0)
+    return jnp.where(values == values.min(0, keepdims=True), places, len(values) - 1).min(0)
+
+
+# What a routine cannot hold, or would hand to a library. Of scatters, XLA rewrites those of one index.
+_UNFIT = (
+    "sort", "top_k", "dot_general", "conv", "fft", "callback", "debug", "ffi", "custom_linear", "cholesky",
+    "lu", "qr", "svd", "eig", "triangular", "tridiagonal", "approx", "select_and", "rng_",
+)  # fmt: skip
+
+
+def fits_routine(program: Jaxpr) -> bool:
+    """Whether traced code of unknown origin may run inside `native`."""
+    for equation in program.eqns:
+        name = equation.primitive.name
+        if name.startswith(_UNFIT) or name.endswith("callback"):
+            return False
+        if name.startswith("scatter") and math.prod(equation.invars[1].aval.shape[:-1]) > 1:  # type: ignore[attr-defined]
+            return False
+        if not all(map(fits_routine, jaxprs_in_params(equation.params))):
+            return False
+    return True

@@ -56,10 +56,13 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
     if isinstance(result, Result):
         schedule, problem = result.schedule, problem or result.problem
         objective = (result.objective_name or "objective").replace("_", " ")
-        source = f"{result.algorithm}; bound {result.lower_bound:.10g}"
+        source = result.algorithm + (f"; bound {result.lower_bound:.10g}" if result.lower_bound > -np.inf else "")
+        source += "" if result.checked else "; not checked"
         title = f"{result.instance}: {objective} {result.objective:.10g} ({source})"
     assert isinstance(schedule, Schedule)
-    network = problem.network if problem else None
+    schedule.require_rows("draw")
+    shop = problem.built_in_shop if problem else None
+    network = shop.network if shop else None
     jobs = {name: n for n, name in enumerate(dict.fromkeys([*(network.jobs if network else ()), *schedule.jobs]))}
     machines = {
         name: n for n, name in enumerate(dict.fromkeys([*(network.machines if network else ()), *schedule.machines]))

@@ -39,7 +39,7 @@ def steps(
         for points, (colour, dashes) in zip(curves.values(), styles, strict=False)
     ]
     labels = list(curves)
-    if level is not None:
+    if level is not None and level > -np.inf:
         lines.append(ax.axhline(level, color="black", linestyle=":", linewidth=1))
         labels.append("lower bound")
     ax.set(xlabel=xlabel, ylabel=ylabel, xscale=xscale)

@@ -7,13 +7,13 @@ import numpy as np
 
 from jaxsched.errors import InputError
 from jaxsched.problems import limits
-from jaxsched.problems.base import Problem, counted
+from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.flow_shop import numbered_operations
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import plain_list
 
 
-class AssemblyFlowShop(Problem):
+class AssemblyFlowShop(Shop):
     """Parallel machines make each job's parts, in one order. One assembly machine joins them.
 
     The tables are `part_times[job][machine]` and `assembly_times[job][assembly machine]`. The
@@ -21,6 +21,8 @@ class AssemblyFlowShop(Problem):
     """
 
     kind = "assembly_flow_shop"
+    required_keys = ("part_times", "assembly_times")
+    optional_keys = ("jobs", "machines", "assembly_machines")
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What the four shop models have in common."""
+"""What can be solved: any problem, and the built-in shops among them."""
 
 import hashlib
 import html
@@ -12,22 +12,48 @@ from jaxsched.problems.network import Network
 
 
 class Problem(ABC):
-    """A validated shop. Treat it as read-only, and use `replace` for a changed copy."""
+    """A built-in `Shop`, or a user's `Model`."""
 
     kind: ClassVar[str]
     name: str = ""
     notes: tuple[str, ...] = ()  # how its file was read
 
     @abstractmethod
+    def describe(self) -> str:
+        """Its kind and size, in words."""
+
+    @property
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A hash of everything but the name."""
+
+    @property
+    def built_in_shop(self) -> "Shop | None":
+        """The shop whose rules its schedules keep, if there is one."""
+        return None
+
+    def __repr__(self) -> str:
+        return f"<{self.name or 'unnamed'}: {self.describe()}>"
+
+    def _repr_html_(self) -> str:
+        lines = map(html.escape, (self.describe(), *self.notes))
+        name = html.escape(self.name or "unnamed")
+        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{name}</b>: {"<br>".join(lines)}</div>'
+
+
+class Shop(Problem):
+    """A validated shop. Treat it as read-only, and use `replace` for a changed copy."""
+
+    # The keys of its instance file, which are also its constructor's arguments.
+    required_keys: ClassVar[tuple[str, ...]]
+    optional_keys: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
     def _content(self) -> dict[str, Any]:
-        """The keys of its instance file, which are also its constructor's arguments."""
+        """Those keys with their values. A key that version 1 lacks is left out unless it is used."""
 
     @abstractmethod
     def _flatten(self) -> Network: ...
-
-    @abstractmethod
-    def describe(self) -> str:
-        """Its kind and size, in words."""
 
     @cached_property
     def network(self) -> Network:
@@ -36,9 +62,12 @@ class Problem(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of everything but the name."""
         text = json.dumps([self.kind, self._content()], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    @property
+    def built_in_shop(self) -> "Shop":
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """The content of its JSON instance file."""
@@ -52,21 +81,15 @@ class Problem(ABC):
         return changed
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Problem) and self.fingerprint == other.fingerprint
+        return isinstance(other, Shop) and self.fingerprint == other.fingerprint
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
 
-    def __repr__(self) -> str:
-        return f"<{self.name or 'unnamed'}: {self.describe()}>"
-
-    def _repr_html_(self) -> str:
-        lines = map(html.escape, (self.describe(), *self.notes))
-        name = html.escape(self.name or "unnamed")
-        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{name}</b>: {"<br>".join(lines)}</div>'
-
 
 def require_problem(value: object) -> None:
+    if isinstance(value, type) and issubclass(value, Problem):
+        raise InputError(f"expected a problem, not the class {value.__name__}; call it to make one")
     if not isinstance(value, Problem):
         raise InputError(f"expected a problem, not a {type(value).__name__}; jaxsched.read opens files")
 

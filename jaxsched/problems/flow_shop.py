@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from jaxsched.errors import InputError
-from jaxsched.problems.base import Problem, counted
+from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.limits import check_size, check_total, names_or_numbers, time_table
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, plain_list
 
 
-class FlowShop(Problem):
+class FlowShop(Shop):
     """Every job visits the machines in order, and every machine takes the jobs in one order.
 
     `times[job][machine]` are the processing times. With `no_idle`, a machine never pauses between
@@ -20,6 +20,8 @@ class FlowShop(Problem):
     """
 
     kind = "flow_shop"
+    required_keys = ("times",)
+    optional_keys = ("no_idle", "jobs", "machines")
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from jaxsched.errors import InputError, located, unknown
-from jaxsched.problems.base import Problem, counted
+from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.limits import check_amount, check_count, check_names, check_size, check_total
 from jaxsched.problems.network import Network, Staffing
 from jaxsched.problems.records import Record, precedence, records
@@ -54,7 +54,7 @@ class Cell(Record, frozen=True):
     workers: int
 
 
-class JobShop(Problem):
+class JobShop(Shop):
     """Jobs of operations, each with a choice of machines.
 
     `machines` defaults to those that the operations name. With r workers a time is multiplied by
@@ -62,6 +62,8 @@ class JobShop(Problem):
     """
 
     kind = "job_shop"
+    required_keys = ("machines", "jobs")
+    optional_keys = ("objective", "cells", "worker_effect", "deterioration")
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from jaxsched.errors import InputError, located, some, unknown
-from jaxsched.problems.base import Problem, counted
+from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.limits import check_amount, check_count, check_names, check_size, check_total
 from jaxsched.problems.network import Network, topological_order
 from jaxsched.problems.records import Record, precedence, records
@@ -48,7 +48,7 @@ class Product(Record, frozen=True):
         return self.passes or math.floor(min(1 / self.pass_probability, 1e30) + 0.5)
 
 
-class ReentrantShop(Problem):
+class ReentrantShop(Shop):
     """Teams assemble units, and a unit that fails inspection is assembled again.
 
     A schedule plans a fixed number of passes for each unit. The objective is the weighted
@@ -56,6 +56,7 @@ class ReentrantShop(Problem):
     """
 
     kind = "reentrant_shop"
+    required_keys = ("classes", "products")
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsched.errors import ScheduleError
-from jaxsched.problems.base import Problem, require_problem
+from jaxsched.problems.base import Problem, Shop, require_problem
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
 from jaxsched.schedules.result import Result
@@ -52,15 +52,20 @@ def check(problem: Problem, schedule: Schedule | Result | Iterable[Any]) -> floa
 
     The schedule may also be a result, or rows as `Schedule.from_rows` takes them.
     """
-    return objective_of(checked_placement(problem, schedule))
-
-
-def checked_placement(problem: Problem, schedule: Any) -> Placement:
     require_problem(problem)
-    schedule = getattr(schedule, "schedule", schedule)
-    if not isinstance(schedule, Schedule):
-        schedule = Schedule.from_rows(schedule)
-    placed = _place(problem.network, schedule)
+    if isinstance(problem, Shop):
+        return objective_of(checked_placement(problem, schedule))
+    rowless = isinstance(schedule, Result) and not len(schedule.schedule)
+    return problem.check(schedule.genome if rowless else schedule_in(schedule))  # type: ignore[attr-defined, union-attr]
+
+
+def schedule_in(plan: Any) -> Schedule:
+    schedule = getattr(plan, "schedule", plan)
+    return schedule if isinstance(schedule, Schedule) else Schedule.from_rows(schedule)
+
+
+def checked_placement(problem: Shop, plan: Any) -> Placement:
+    placed = _place(problem.network, schedule_in(plan))
     for rule in (_check_machines, _check_times, _check_precedence, _check_common_order):
         rule(placed)
     return placed

@@ -19,14 +19,15 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
-    """A checked schedule and how it was found. docs/formats.md describes each field."""
+    """A schedule and how it was found. docs/formats.md describes each field."""
 
     instance: str = ""
     algorithm: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
     seed: int = 0
     objective: float
-    lower_bound: float = 0
+    lower_bound: float = 0  # minus infinity where a model has none
+    checked: bool = True  # false if the model has no checker
     stop_reason: str = ""
     evaluations: int = 0
     compile_seconds: float = 0.0
@@ -45,6 +46,7 @@ class Result:
     expected_cost: dict[str, float] | None = None
     priorities: dict[str, dict[str, float]] | None = None
     history: tuple[Improvement, ...] = ()
+    genome: Any = field(default=None, compare=False)  # of a user's model
     schedule: Schedule
     problem: Problem | None = field(default=None, compare=False)
 
@@ -57,13 +59,13 @@ class Result:
         """The most by which the objective can exceed the optimum, as a share of the optimum."""
         if self.objective <= self.lower_bound:
             return 0.0
-        return self.objective / self.lower_bound - 1 if self.lower_bound else math.inf
+        return self.objective / self.lower_bound - 1 if self.lower_bound > 0 else math.inf
 
     def summary(self) -> list[tuple[str, str]]:
         """Labels and texts for people."""
         if self.gap == 0:
             quality = "proved optimal"
-        elif self.lower_bound:
+        elif self.lower_bound > 0:
             quality = f"at most {self.gap:.2%} above the optimum"
         else:
             quality = "no better bound is known"
@@ -73,8 +75,13 @@ class Result:
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
             ((self.objective_name or "objective").replace("_", " ").capitalize(), f"{self.objective:.15g}"),
-            ("Lower bound", f"{self.lower_bound:.15g} ({quality})"),
+            (
+                "Lower bound",
+                f"{self.lower_bound:.15g} ({quality})" if self.lower_bound > -math.inf else "none is known",
+            ),
         ]
+        if not self.checked:
+            lines.append(("Not checked", "the model has no checker, so the objective is its cost function's word"))
         if cost := self.expected_cost:
             spread = f"standard error {cost['standard_error']:.3g}, {cost['scenarios']:,.0f} fresh scenarios"
             lines.append(("Simulated mean", f"{cost['mean']:.6g} ({spread})"))

@@ -63,6 +63,10 @@ class Schedule:
             row["pass"] = number
         return rows
 
+    def require_rows(self, verb: str) -> None:
+        if not len(self):
+            raise InputError(f"there is no schedule to {verb}; a model of your own needs a method `rows` for that")
+
     def _columns(self) -> list[Sequence[Any]]:
         return [self.jobs, self.operations, self.machines, plain_list(self.starts), plain_list(self.ends)]
 
@@ -94,6 +98,8 @@ def _checked_row(row: Any, number: int) -> tuple[Any, ...]:
         for key in row.keys() - set(COLUMNS):
             raise InputError(f"{place}: {unknown('key', key, COLUMNS)}")
         row = tuple(row.get(key) for key in COLUMNS)
+    elif isinstance(row, tuple) and len(row) == len(COLUMNS) - 1:
+        row = (*row, None)
     if not isinstance(row, tuple) or len(row) != len(COLUMNS):
         raise InputError(f"{place} must have a job, an operation, a machine, a start and an end")
     for key, value in zip(COLUMNS, row, strict=True):

@@ -22,7 +22,7 @@ class Measured(NamedTuple):
 
     def gap_of(self, objective: Any) -> Any:
         """In percent. A reference of 0, as tardiness can have, counts as 1."""
-        return 100 * (objective - self.reference) / (self.reference or 1)
+        return 100 * (objective - self.reference) / (abs(self.reference) or 1)
 
     @property
     def gap(self) -> float:
@@ -49,9 +49,8 @@ def score(records: Sequence[Record], given: Mapping[str, float], published: Mapp
         instance = record.fingerprint or record.instance
         variant = "no-idle" if record.no_idle else record.objective_name.replace("makespan", "").replace("_", " ")
         known = given.get(record.instance.lower(), None if variant else published.get(record.instance.lower()))
-        if (
-            len(contents[record.instance, record.no_idle, record.objective_name]) > 1
-            or (known or 0) < record.lower_bound
+        if len(contents[record.instance, record.no_idle, record.objective_name]) > 1 or (
+            known is not None and record.lower_bound is not None and known < record.lower_bound
         ):
             known = None  # the value is for another shop of this name
         differing = ", ".join(

@@ -20,7 +20,7 @@ _CPU_LANES = 64  # of a batch on each device, at most
 _GPU_LANES = 1024
 _BATCH_SECONDS = 3.0  # on a CPU, where runs take turns; it bounds the work that a kill loses
 
-Outcome = tuple[Order, Result | Exception]
+Ended = tuple[Order, Result | Exception]
 _fitting: dict[Hashable, int] = {}
 
 
@@ -52,7 +52,7 @@ class Batcher:
         self._on_cpu = self._devices[0].platform == "cpu"
         self._groups: dict[Hashable, _Group] = {}
 
-    def run(self, orders: Iterable[Order]) -> Iterator[Outcome]:
+    def run(self, orders: Iterable[Order]) -> Iterator[Ended]:
         """Each order with its result or error, as it ends. Orders of one problem should be adjacent."""
         prepared = None
         for order in orders:
@@ -74,7 +74,7 @@ class Batcher:
             yield from self._flush(group)
 
     def _group_of(self, run: Run) -> _Group:
-        key = signature(run.search, run.encoding.arrays), run.budget
+        key = signature(run.search, run.prepared.on_device), run.budget
         if key not in self._groups:
             devices = len(self._devices)
             if self._on_cpu and run.budget.time_limit is not None:
@@ -86,11 +86,11 @@ class Batcher:
             self._groups[key] = _Group(lanes * devices, devices if self._on_cpu else lanes * devices)
         return self._groups[key]
 
-    def _flush(self, group: _Group) -> Iterator[Outcome]:
+    def _flush(self, group: _Group) -> Iterator[Ended]:
         batch, group.waiting = group.waiting, []
         yield from self._attempt(group, batch)
 
-    def _attempt(self, group: _Group, batch: list[tuple[Order, Run]]) -> Iterator[Outcome]:
+    def _attempt(self, group: _Group, batch: list[tuple[Order, Run]]) -> Iterator[Ended]:
         if len(batch) > group.width:
             yield from self._attempt(group, batch[: len(batch) // 2])
             yield from self._attempt(group, batch[len(batch) // 2 :])
@@ -109,7 +109,7 @@ class Batcher:
                     fitting = int(len(batch) * _BATCH_SECONDS / max(took, 1e-3)) // devices * devices
                     group.fill = min(group.width, max(devices, fitting))
 
-    def _recover(self, group: _Group, batch: list[tuple[Order, Run]], error: Exception) -> Iterator[Outcome]:
+    def _recover(self, group: _Group, batch: list[tuple[Order, Run]], error: Exception) -> Iterator[Ended]:
         if _out_of_memory(error) and group.width > 1:
             group.width //= 2
             group.fill = min(group.fill, group.width)

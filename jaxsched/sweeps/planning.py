@@ -16,7 +16,7 @@ from jaxsched.engine.pacing import Budget
 from jaxsched.engine.runs import check_seed, parameters_of
 from jaxsched.errors import InputError, unknown
 from jaxsched.formats.reading import instances_in, read, with_options
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.limits import check_count
 
 _NOT_INSTANCES = (".md", ".rst", ".png", ".svg", ".pdf", ".html", ".py", ".ipynb", ".sh", ".log")
@@ -39,6 +39,8 @@ class Source:
         problem = self.origin
         if not isinstance(problem, Problem):
             problem = read(problem, instance=self.instance, format=format)
+        if not isinstance(problem, Shop):
+            return problem
         return with_options(
             problem, no_idle and problem.kind == "flow_shop", objective if problem.kind == "job_shop" else None
         )
@@ -131,7 +133,7 @@ def identities(
 def command_for(source: Source, order: Order, format: str | None) -> str | None:
     """The command that repeats one run alone, if there is one."""
     problem, algorithm = order.problem, order.algorithm
-    if not isinstance(source.origin, Path) or type(algorithm) not in BY_NAME.values():
+    if not isinstance(source.origin, Path) or not isinstance(problem, Shop) or type(algorithm) not in BY_NAME.values():
         return None
     options = [
         ("--instance", source.instance),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxsched.algorithms import check_fit
-from jaxsched.algorithms.protocol import name_of
+from jaxsched.algorithms.protocol import fits, name_of
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import runs_bar
 from jaxsched.errors import InputError, located
@@ -107,7 +107,7 @@ def sweep(
         for source in sources:
             try:
                 problem = source.load(no_idle, objective, format)
-                fitting = [algorithm for algorithm in grid if problem.kind in algorithm.kinds]
+                fitting = [algorithm for algorithm in grid if fits(algorithm, problem)]
                 if not fitting:
                     with located(source):
                         check_fit(grid[0], problem)

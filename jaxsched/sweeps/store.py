@@ -33,7 +33,7 @@ class Record(msgspec.Struct):
     algorithm: str
     seed: int
     objective: int | float
-    lower_bound: int | float = 0
+    lower_bound: int | float | None = 0
     parameters: dict[str, Any] = {}
     budget: dict[str, int | float | None] = {}
     stop_reason: str = ""

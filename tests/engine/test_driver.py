@@ -166,7 +166,7 @@ def test_times_that_are_no_decimals_are_checked_in_floats():
     ("arguments", "message"),
     [
         ({"algorithm": "ibo"}, "did you mean 'ibof'"),
-        ({"algorithm": "hga-vns"}, "those that do: auto, sa, neh, ibof, ibof-neh$"),
+        ({"algorithm": "hga-vns"}, "those that do: auto, sa, ga, neh, ibof, ibof-neh$"),
         ({"algorithm": "sa", "parameters": {"chain": 2}}, "did you mean 'chains'"),
         ({"algorithm": "sa", "parameters": {"chains": 0.5}}, "chains must be a whole number"),
         ({"time_limit": float("nan")}, "time limit"),

@@ -6,11 +6,15 @@ from typing import Any
 from jax import Array
 
 from jaxsched.algorithms.auto.flow_shop.search import BeamReinsertion
+from jaxsched.algorithms.auto.general import GeneralAnnealing
 from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
 from jaxsched.algorithms.auto.tabu.search import MemeticTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 from jaxsched.kernels.loops import Tree
+
+# The first that suits a shop's arrays runs. A model that none suits gets the general search.
+_SPECIALISTS: tuple[Any, ...] = (BeamReinsertion, TwoStageAnnealing, MemeticTabu, ListAnnealing)
 
 
 @dataclass(frozen=True)
@@ -23,8 +27,7 @@ class Auto(Algorithm):
     name = "auto"
 
     def adapted(self, encoding: Any) -> Algorithm:
-        searches = {"flow_shop": BeamReinsertion, "assembly_flow_shop": TwoStageAnnealing}
-        search = searches.get(encoding.problem.kind, ListAnnealing if encoding.wide else MemeticTabu)
+        search = next((each for each in _SPECIALISTS if each.suits(encoding.arrays)), GeneralAnnealing)
         return search().adapted(encoding)
 
     def init(self, shop: Tree, start: Start, key: Array) -> Any:

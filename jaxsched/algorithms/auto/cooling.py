@@ -16,7 +16,7 @@ class Cycle(NamedTuple):
     def at(cls, progress: Scalar) -> Self:
         return cls(jnp.float32(progress), jnp.float32(0))
 
-    def advanced(self, progress: Array, share: Array) -> tuple[Self, Array]:
+    def advanced(self, progress: Array, share: Scalar) -> tuple[Self, Array]:
         """The cycle after one more step, and its phase from 0 to 1. The last one ends with the budget."""
         phase = jnp.maximum(self.done, (progress - self.began) / (1 - self.began))
         going = self._replace(done=self.done + jnp.minimum(share, 1 / 16))

@@ -11,7 +11,7 @@ from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders import two_stage
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome
-from jaxsched.kernels.loops import fence, indices, repeat, when
+from jaxsched.kernels.loops import Tree, fence, indices, repeat, when
 from jaxsched.kernels.operators import two_stage_moves
 
 _STEP_JOBS = 200_000  # moves in a step, times jobs
@@ -42,6 +42,10 @@ class TwoStageAnnealing(Algorithm):
     cycle: float = 90.0  # the most moves in one cooling, times the square of the jobs
     smoothing: float = 0.3  # the weight of the mean end, beside the last
     thrift: float = 0.8  # the weight of the mean work
+
+    @staticmethod
+    def suits(shop: Tree) -> bool:
+        return isinstance(shop, TwoStageArrays)
 
     def init(self, shop: TwoStageArrays, start: Start, key: Array) -> State:
         ends = two_stage.line_ends(shop, start.genome, two_stage.ready_times(shop, start.genome.order))

@@ -20,10 +20,7 @@ from jaxsched.kernels.operators.selection import roulette
 
 def crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -> Genome:
     """One cell's workers, order crossover, and two-point crossover. The order needs repair."""
-    workers = own.workers
-    if shop.crew is not None:
-        cells = jnp.where(shop.crew.cell_workers < 2**30, shop.crew.cell, 0).max() + 1
-        workers = jnp.where(shop.crew.cell == random.below(key, cells), other.workers, workers)
+    workers = job_moves.cross_workers(shop, own.workers, other.workers, key)
     order = order_crossover(own.order, other.order, *two_places(random.fold(key, 0), shop.operations), shop.operations)
     first, last = two_places(random.fold(key, 1), shop.operations)
     gene = indices(len(order))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Int, Integer
 
 from jaxsched.kernels.loops import (
@@ -52,6 +52,24 @@ class FlowArrays:
 
     def rows(self, length: Scalar) -> Any:
         return length + self.skew * (self.times.shape[1] - 1)
+
+
+def flow_ends(shop: FlowArrays, order: Int[Array, " jobs"]) -> Int[Array, "jobs machines"]:
+    """When the job at each position ends on each machine."""
+    times = take(shop.times, order).astype(jnp.int32)
+
+    def run_machine(arrivals: Array, times: Array) -> tuple[Array, Array]:
+        def run_job(free: Array, job: tuple[Array, Array]) -> tuple[Array, Array]:
+            arrival, time = job
+            end = jnp.maximum(free, arrival) + time
+            return end, end
+
+        free, ends = lax.scan(run_job, jnp.int32(0), (arrivals, times))
+        if shop.no_idle:  # it ends at the same time, and starts just late enough to need no pause
+            _, ends = lax.scan(lambda end, time: (end - time, end), free, times, reverse=True)
+        return ends, ends
+
+    return lax.scan(run_machine, jnp.zeros(len(order), jnp.int32), times.T)[1].T
 
 
 class Tile(NamedTuple):

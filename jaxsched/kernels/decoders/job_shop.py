@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int, Shaped
 
-from jaxsched.kernels.loops import Scalar, each, fence, get, native, put, repeat
+from jaxsched.kernels.loops import Scalar, each, fence, get, native, put, repeat, take
 
 T = TypeVar("T")
 BEFORE, AFTER = 0, 1
@@ -98,6 +98,15 @@ def speed_factors(shop: JobArrays, workers: Array) -> Float[Array, " machines"] 
     if shop.crew is None:
         return None
     return 1 - shop.crew.effect * (1 - shop.crew.least.astype(shop.crew.effect.dtype) / workers)
+
+
+def chosen_options(shop: JobArrays, genome: Genome) -> tuple[Int[Array, " operations"], Shaped[Array, " operations"]]:
+    """Each operation's machine, and its time there before any deterioration."""
+    option = shop.first_option + genome.choice
+    machine = take(shop.option_machine, option)
+    times = take(shop.option_time, option)
+    factors = speed_factors(shop, genome.workers)
+    return machine, times if factors is None else times * take(factors, machine)
 
 
 def end_time(shop: JobArrays, factors: Array | None, start: Array, option: Array, machine: Array) -> Array:

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Int
 
-from jaxsched.kernels.loops import Scalar, each, fence, get, native, put, repeat, window
+from jaxsched.kernels.loops import Scalar, each, fence, get, indices, native, put, repeat, window
 
 
 class TwoStageArrays(NamedTuple):
@@ -19,6 +19,26 @@ class TwoStageArrays(NamedTuple):
 class TwoStageGenome(NamedTuple):
     order: Int[Array, " jobs"]
     line: Int[Array, " jobs"]  # each job's assembly machine, which takes its jobs in `order`
+
+
+class _Stages(NamedTuple):
+    made: Int[Array, " machines"]  # when each first-stage machine is free
+    free: Int[Array, " lines"]  # and each assembly machine
+
+
+def two_stage_ends(
+    shop: TwoStageArrays, genome: TwoStageGenome
+) -> tuple[Int[Array, "jobs machines"], Int[Array, " jobs"]]:
+    """When the job at each position has each of its parts, and when it is assembled."""
+
+    def build(now: _Stages, job: Array) -> tuple[_Stages, tuple[Array, Array]]:
+        made = now.made + get(shop.parts, job)
+        own = indices(len(now.free)) == get(genome.line, job)
+        ends = jnp.where(own, jnp.maximum(now.free, made.max()) + get(shop.assembly, job), 0)
+        return _Stages(made, jnp.maximum(now.free, ends)), (made, ends.max())
+
+    idle = _Stages(jnp.zeros_like(shop.parts[0]), jnp.zeros_like(shop.assembly[0]))
+    return lax.scan(build, idle, genome.order)[1]
 
 
 def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: Scalar, stop: Scalar) -> Array:

@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, fence, get, indices, native, put, repeat, when
 from jaxsched.kernels.operators.permutations import moved, places_of, random_permutation
 from jaxsched.kernels.operators.repair import repair
 
@@ -131,6 +131,19 @@ def neighbour(
         return now
     workers = when(moves_worker, lambda workers: move_worker(shop, workers, key), now.genome.workers)
     return now._replace(genome=now.genome._replace(workers=workers))
+
+
+@native
+def random_neighbour(shop: JobArrays, genome: Genome, key: Array) -> Genome:
+    return neighbour(shop, genome, places_of(genome.order), key, shop.operations, 0.4, 0.03).genome
+
+
+def cross_workers(shop: JobArrays, own: Array, other: Array, key: Array) -> Array:
+    """Take over the workers of one cell."""
+    if shop.crew is None:
+        return own
+    cells = jnp.where(shop.crew.cell_workers < 2**30, shop.crew.cell, 0).max() + 1
+    return jnp.where(shop.crew.cell == random.below(key, cells), other, own)
 
 
 def random_genome(shop: JobArrays, key: Array) -> Genome:

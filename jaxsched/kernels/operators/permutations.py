@@ -68,6 +68,12 @@ def reorder(order: Order, chosen: Bool[Array, " places"], model: Order) -> Order
     return jnp.where(open_places, take(packed, jnp.cumsum(open_places) - 1), order)
 
 
+def two_point_crossover(keeper: Order, donor: Order, first: Scalar, last: Scalar) -> Order:
+    """Put the items at places `first` to `last` in the donor's order. What both parents agree on stays."""
+    home = inverse(keeper)
+    return reorder(keeper, (first <= home) & (home <= last), donor)
+
+
 def order_crossover(keeper: Order, donor: Order, first: Scalar, last: Scalar, size: Scalar) -> Order:
     """Davis's OX: keep places `first` to `last`, and fill on from there in the donor's order."""
     place = indices(len(keeper))

@@ -10,7 +10,7 @@ from jaxsched.algorithms.auto.flow_shop import beam as beams
 from jaxsched.algorithms.auto.flow_shop.chains import advance, chains_from
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start, parameter
 from jaxsched.kernels.decoders.flow_shop import LANES, FlowArrays, flow_makespans
-from jaxsched.kernels.loops import Scalar, fence, native, when
+from jaxsched.kernels.loops import Scalar, Tree, fence, native, when
 from jaxsched.kernels.operators.reinsertion import Chains
 
 _STEP_CELLS = 2_000_000  # position-machine cells in a step, about a millisecond's work
@@ -44,6 +44,10 @@ class BeamReinsertion(Algorithm):
     hot: float = 0.18  # this and the next as shares of the mean time
     cold: float = 0.02
     copy_rate: float = 0.01  # in a pass over the jobs
+
+    @staticmethod
+    def suits(shop: Tree) -> bool:
+        return isinstance(shop, FlowArrays)
 
     def adapted(self, encoding: Any) -> Algorithm:
         jobs, machines = encoding.arrays.times.shape

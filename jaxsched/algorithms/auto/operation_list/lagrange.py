@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from jaxsched.encoding.relaxation import Relaxation
 from jaxsched.kernels.loops import Scalar, each, fence, get, indices, native, put, put_window, repeat, take, window
+from jaxsched.models.relaxation import Relaxation
 
 _FAR = 2**61
 _MOMENTUM = 0.9

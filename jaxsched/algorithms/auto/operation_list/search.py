@@ -12,8 +12,16 @@ from jaxsched.algorithms.auto.operation_list import chain as list_annealing
 from jaxsched.algorithms.auto.operation_list import lagrange
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import BEFORE, Genome, JobArrays, decode, fold_links, objective, speed_factors
-from jaxsched.kernels.loops import Scalar, choose, fence, get, indices, native, put, repeat, take, when
+from jaxsched.kernels.decoders.job_shop import (
+    BEFORE,
+    Genome,
+    JobArrays,
+    chosen_options,
+    decode,
+    fold_links,
+    objective,
+)
+from jaxsched.kernels.loops import Scalar, Tree, choose, fence, get, indices, native, put, repeat, take, when
 from jaxsched.kernels.operators.repair import repair
 
 _STEP_OPERATIONS = 1_000_000  # moves in a step, times operations
@@ -42,6 +50,10 @@ class ListAnnealing(Algorithm):
     job_rate: float = 0.03
     bound_share: float = 0.2  # of the budget
     rate: float = 0.25  # of the ascent at first. It falls to a hundredth.
+
+    @staticmethod
+    def suits(shop: Tree) -> bool:
+        return isinstance(shop, JobArrays)
 
     def adapted(self, encoding: Any) -> Algorithm:
         if not encoding.pooled:
@@ -117,10 +129,7 @@ def _raise_bound(
 
 def _in_order_of_start(shop: JobArrays, genome: Genome, ends: Array) -> Genome:
     """The same schedule, listed by start, so that near places in the list are near in time."""
-    option = shop.first_option + genome.choice
-    times = take(shop.option_time, option)
-    factors = speed_factors(shop, genome.workers)
-    times = times if factors is None else times * take(factors, take(shop.option_machine, option))
+    _, times = chosen_options(shop, genome)
     return _sorted_by(shop, genome, ends - times)
 
 

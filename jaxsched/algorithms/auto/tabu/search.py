@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsched.algorithms.auto.tabu import walk as tabu
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
-from jaxsched.kernels.loops import Scalar, argmin, choose, get, indices, member, native, put, take, when
+from jaxsched.kernels.loops import Scalar, Tree, argmin, choose, get, indices, member, native, put, take, when
 
 _STEP_OPERATIONS = 100_000  # moves in a step, times operations
 
@@ -38,6 +39,10 @@ class MemeticTabu(Algorithm):
     spacing: float = 0.3  # the distance kept between elite solutions at first, as a share of spread
     noise: float = 0.01  # by which a child's jobs are shifted, as a share of the makespan
     mutation: float = 0.005  # the chance that a child's operation draws a new machine
+
+    @staticmethod
+    def suits(shop: Tree) -> bool:
+        return isinstance(shop, JobArrays) and shop.option_time.dtype == np.int32
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         return native(_first_state)(shop, start.genome, indices(self.population))

@@ -3,17 +3,26 @@
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from jaxsched.bounds.flow_shop import flow_shop_bound, johnson_order
-from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
-from jaxsched.kernels.decoders.flow_shop import FlowArrays
-from jaxsched.kernels.loops import Tree
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_ends, flow_makespans
+from jaxsched.kernels.loops import Tree, fence, indices, take
+from jaxsched.kernels.operators import permutations
+from jaxsched.kernels.operators.genes import Permutation
+from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.models.padding import bucket, padded, padded_order
+from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.problems.flow_shop import FlowShop, end_times
 from jaxsched.schedules.checker import Placement, common_order
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
-class FlowEncoding(Encoding):
+class FlowShopModel(ShopModel):
+    problem: FlowShop
+    arrays: FlowArrays
+
     def __init__(self, problem: FlowShop) -> None:
         super().__init__(problem)
         self._use_integers()
@@ -35,6 +44,25 @@ class FlowEncoding(Encoding):
         orders = np.arange(jobs), johnson_order(self._ticks @ slope[::-1], self._ticks @ slope)
         order = min(orders, key=lambda order: end_times(self._ticks[order], problem.no_idle)[-1, -1])
         self.start = padded_order(order, shape[0])
+
+    def genes(self) -> Permutation:
+        return Permutation(len(self.arrays.times), self.arrays.jobs)
+
+    def costs(self, genomes: Array) -> Array:
+        return flow_makespans(self.arrays, genomes)
+
+    def move(self, genome: Array, key: Array) -> Array:
+        jobs = self.arrays.jobs
+        return permutations.move(genome, *fence((random.below(key, jobs, 0), random.below(key, jobs, 1))))
+
+    def parts(self) -> Array:
+        return self.arrays.jobs + self.arrays.times.shape[1]
+
+    def timetable(self, genome: Array, jobs: int, operations: int) -> Timetable:
+        machines = operations // jobs
+        ends = take(flow_ends(self.arrays, genome), places_of(genome))[:jobs, :machines]
+        starts = ends - self.arrays.times[:jobs, :machines]
+        return Timetable(starts.ravel(), ends.ravel(), indices(operations) % machines)
 
     def schedule(self, genome: Tree) -> Schedule:
         order = np.asarray(genome)[: len(self._ticks)]

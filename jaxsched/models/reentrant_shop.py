@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsched.encoding.base import bucket, padded
-from jaxsched.encoding.job_shop import JobShopEncoding
-from jaxsched.encoding.relaxation import Relaxation
 from jaxsched.errors import InputError
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.simulation import Floor, completions
 from jaxsched.kernels.loops import Tree, on_cpu
+from jaxsched.models.job_shop import JobShopModel
+from jaxsched.models.padding import bucket, padded
+from jaxsched.models.relaxation import Relaxation
 from jaxsched.problems.limits import MAX_OPERATIONS
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.reentrant_shop import ReentrantShop
@@ -41,7 +41,8 @@ class Products(NamedTuple):
     relaxation: Relaxation
 
 
-class ReentrantEncoding(JobShopEncoding):
+class ReentrantModel(JobShopModel):
+    problem: ReentrantShop
     pooled = True
 
     def __init__(self, problem: ReentrantShop) -> None:

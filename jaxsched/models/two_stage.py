@@ -2,19 +2,25 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxsched.bounds.two_stage import two_stage_bound
-from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
-from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome
-from jaxsched.kernels.loops import Tree
+from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_ends, two_stage_makespans
+from jaxsched.kernels.loops import Tree, indices, take
+from jaxsched.kernels.operators import two_stage_moves
+from jaxsched.kernels.operators.genes import Assignment, Permutation
+from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.models.padding import bucket, padded, padded_order
+from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.checker import Placement, common_order
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
-class TwoStageEncoding(Encoding):
+class TwoStageModel(ShopModel):
     def __init__(self, problem: AssemblyFlowShop) -> None:
         super().__init__(problem)
         self._use_integers()
@@ -53,6 +59,29 @@ class TwoStageEncoding(Encoding):
     def _genome(self, order: Ints, line: Ints) -> Any:
         parts: Any = padded_order(order, self._places), padded(line, self._places, np.int32)
         return TwoStageGenome(*parts)
+
+    def genes(self) -> Tree:
+        shop = self.arrays
+        parts: Tree = Permutation(len(shop.parts), shop.jobs), Assignment(len(shop.parts), shop.lines)
+        return TwoStageGenome(*parts)
+
+    def costs(self, genomes: TwoStageGenome) -> Array:
+        return two_stage_makespans(self.arrays, genomes)
+
+    def move(self, genome: TwoStageGenome, key: Array) -> TwoStageGenome:
+        return two_stage_moves.neighbour(self.arrays, genome, key)
+
+    def parts(self) -> Array:
+        return self.arrays.jobs
+
+    def timetable(self, genome: TwoStageGenome, jobs: int, operations: int) -> Timetable:
+        shop, machines = self.arrays, operations // jobs - 1
+        made, assembled = (take(ends, places_of(genome.order))[:jobs] for ends in two_stage_ends(shop, genome))
+        line = genome.line[:jobs, None]
+        ends = jnp.hstack([made[:, :machines], assembled[:, None]])
+        times = jnp.hstack([shop.parts[:jobs, :machines], jnp.take_along_axis(shop.assembly[:jobs], line, 1)])
+        machine = jnp.hstack([jnp.tile(indices(machines), (jobs, 1)), machines + line])
+        return Timetable((ends - times).ravel(), ends.ravel(), machine.ravel())
 
     def schedule(self, genome: Tree) -> Schedule:
         jobs, machines = self._parts.shape

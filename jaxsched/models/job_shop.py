@@ -4,14 +4,18 @@ import math
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from jaxsched.bounds.job_shop import network_bound
 from jaxsched.dispatching import rules, timing
-from jaxsched.encoding.base import Encoding, bucket, padded, padded_order
 from jaxsched.errors import InputError
-from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links
+from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links, chosen_options, decode, job_shop_costs
 from jaxsched.kernels.loops import Tree
-from jaxsched.problems.base import Problem
+from jaxsched.kernels.operators import job_moves
+from jaxsched.kernels.operators.genes import Assignment, Permutation
+from jaxsched.models.padding import bucket, padded, padded_order
+from jaxsched.models.shop_model import ShopModel, Timetable
+from jaxsched.problems.base import Shop
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Ints, common_scale
 from jaxsched.schedules.checker import Placement, objective_of
@@ -20,10 +24,10 @@ from jaxsched.schedules.schedule import Schedule, schedule_of
 _MOST_COLUMNS = 4
 
 
-class JobShopEncoding(Encoding):
+class JobShopModel(ShopModel):
     pooled = False
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Shop) -> None:
         super().__init__(problem)
         network = self.network
         self.size = f"{len(network.jobs)}x{len(network.machines)}"
@@ -60,7 +64,7 @@ class JobShopEncoding(Encoding):
                 f"with deterioration {network.deterioration:g}, times grow by that share at each "
                 "operation in a row and pass the range of float64; lower it or split the shop"
             )
-        self.start = self.genome_of(*plans[costs.index(min(costs))], workers)
+        self.start = self.genome_from(*plans[costs.index(min(costs))], workers)
 
     def _cost(self, order: Ints, option: Ints, workers: Ints) -> float:
         network = self.network
@@ -69,7 +73,7 @@ class JobShopEncoding(Encoding):
             return math.inf
         return objective_of(Placement(network, network.option_machine[option], starts, ends, workers, network.scale))
 
-    def genome_of(self, order: Ints, option: Ints, workers: Ints) -> Any:
+    def genome_from(self, order: Ints, option: Ints, workers: Ints) -> Any:
         counts = np.ones(self._machines, np.int32)
         if self.network.staffing:
             counts[self.network.staffing.machines] = workers
@@ -79,7 +83,39 @@ class JobShopEncoding(Encoding):
 
     def genome(self, placed: Placement) -> Any:
         order = timing.order_by(self.network, placed.starts, placed.ends)
-        return self.genome_of(order, self.network.options_on(placed.machine), placed.workers)
+        return self.genome_from(order, self.network.options_on(placed.machine), placed.workers)
+
+    def genes(self) -> Tree:
+        """Precedence and the cells' totals are kept by the operators."""
+        shop = self.arrays
+        places, machines = len(shop.job), len(shop.available)
+        workers = Assignment(machines, 2 if shop.crew is None else shop.crew.most + 1)
+        choice = Assignment(places, shop.option_count + (shop.option_count == 0))
+        parts: Tree = workers, Permutation(places, shop.operations), choice
+        return Genome(*parts)
+
+    def costs(self, genomes: Genome) -> Array:
+        return job_shop_costs(self.arrays, genomes)
+
+    def move(self, genome: Genome, key: Array) -> Genome:
+        return job_moves.random_neighbour(self.arrays, genome, key)
+
+    def crossover(self, own: Genome, other: Genome, key: Array) -> Genome:
+        child = super().crossover(own, other, key)  # its order keeps all that the parents' agree on
+        return child._replace(workers=job_moves.cross_workers(self.arrays, own.workers, other.workers, key))
+
+    def random_genome(self, key: Array) -> Genome:
+        return job_moves.random_genome(self.arrays, key)
+
+    def parts(self) -> Array:
+        return 1 + self.arrays.operations // 3
+
+    def timetable(self, genome: Genome, jobs: int, operations: int) -> Timetable:
+        shop = self.arrays
+        ends = decode(shop, genome)
+        machine, times = chosen_options(shop, genome)
+        starts = ends - times if shop.growth is None else (ends - times) / shop.growth
+        return Timetable(starts[:operations], ends[:operations], machine[:operations])
 
     def schedule(self, genome: Tree) -> Schedule:
         network = self.network

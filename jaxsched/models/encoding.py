@@ -1,0 +1,69 @@
+"""A model that is ready for the engine, which is what `encode` returns."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+from jax import Array
+
+from jaxsched.kernels.loops import Tree
+from jaxsched.models.protocol import Model
+from jaxsched.problems.base import Shop
+from jaxsched.schedules.schedule import Schedule
+
+
+class Outcome(NamedTuple):
+    """What a genome turns out to be, on the host."""
+
+    objective: float
+    schedule: Schedule
+    checked: bool = True
+    genome: Tree = None  # where the schedule does not say it all
+
+
+class Encoding(Model):
+    """Device costs are in `unit`s of the objective. On the device it holds nothing but `arrays`."""
+
+    problem: Any  # that it encodes
+    arrays: Tree  # which algorithms get as `shop`
+    size: str  # for grouping results
+    unit: float = 1.0
+    wide = False  # whether the arrays need JAX's 64-bit mode
+    native = True  # whether `costs` and `move` keep the rules of `kernels.loops.native`
+
+    @abstractmethod
+    def schedule(self, genome: Tree) -> Schedule:
+        """Decode exactly, on the host."""
+
+    @abstractmethod
+    def outcome(self, genome: Tree, cost: float | None = None) -> Outcome:
+        """Decode and check. `cost` is the device's, if it can be trusted."""
+
+    def parts(self) -> Array | None:
+        """About how many parts the cost has, of which a move changes one. None if that is not known."""
+        return None
+
+    def objective_at(self, cost: float) -> float:
+        """What a cost on the device stands for."""
+        return cost * self.unit
+
+    def proved_bound(self, cost: float) -> float:
+        """The lower bound on the objective, given one on the device's cost."""
+        return max(self.lower_bound, self.objective_at(cost))
+
+    def goal(self) -> float:
+        """A search may stop at this cost."""
+        return self.lower_bound / self.unit
+
+    def describe(self) -> str:
+        return self.problem.describe()
+
+    @property
+    def fingerprint(self) -> str:
+        return self.problem.fingerprint
+
+    @property
+    def built_in_shop(self) -> Shop | None:
+        return self.problem.built_in_shop
+
+    def _on_device(self) -> dict[str, Any]:
+        return {"arrays": self.arrays, "native": self.native}

@@ -1,0 +1,76 @@
+"""Checking, on the host, that a genome has the form that its genes describe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsched.errors import InputError
+from jaxsched.kernels.loops import Tree
+from jaxsched.kernels.operators.genes import Assignment, Permutation
+from jaxsched.problems.limits import check_count
+from jaxsched.problems.ticks import Ints
+
+
+def checked_genes(genes: Tree) -> Tree:
+    parts = jax.tree.leaves(genes)
+    if not parts or not all(isinstance(part, Permutation | Assignment) for part in parts):
+        raise InputError(f"`genes` must return a Permutation, an Assignment, or a tuple or dict of them, not {genes!r}")
+    for part in parts:
+        check_count(part.size, f"the size of a{'n' * isinstance(part, Assignment)} {type(part).__name__}")
+        if isinstance(part, Assignment):
+            counts = np.asarray(part.choices)
+            if counts.dtype.kind not in "iu" or counts.shape not in ((), (part.size,)) or counts.min() < 1:
+                raise InputError("an Assignment's choices must be a whole number from 1, or one for each item")
+    return genes
+
+
+def first_genome(genes: Tree) -> Tree:
+    """Every order as listed, and the choices dealt out in turn."""
+
+    def first(part: Permutation | Assignment) -> Ints:
+        items = np.arange(part.size)
+        return (items if isinstance(part, Permutation) else items % np.asarray(part.choices)).astype(np.int32)
+
+    return jax.tree.map(first, genes)
+
+
+def check_form(genes: Tree, genome: Tree, what: str) -> None:
+    wanted = jax.tree.map(lambda part: f"int[{part.size}]", genes)
+    found = jax.tree.map(_form, genome)
+    if jax.tree.flatten(found) != jax.tree.flatten(wanted):
+        raise InputError(f"{what} must have the form {wanted}, not {found}".replace("'", ""))
+
+
+def _form(leaf: Any) -> str:
+    kind = "int" if np.issubdtype(leaf.dtype, np.integer) else leaf.dtype
+    return f"{kind}{list(leaf.shape)}"
+
+
+def _like(genes: Tree, genome: Any) -> Tree:
+    """In the genes' own containers, since a file holds every tuple as a list."""
+    if isinstance(genes, Permutation | Assignment):
+        return np.asarray(genome)
+    if isinstance(genes, Mapping) and isinstance(genome, Mapping) and genes.keys() == genome.keys():
+        return {key: _like(genes[key], genome[key]) for key in genes}
+    if isinstance(genes, tuple | list) and isinstance(genome, tuple | list | np.ndarray) and len(genes) == len(genome):
+        parts = map(_like, genes, genome)
+        return getattr(type(genes), "_make", type(genes))(parts)
+    return jax.tree.map(np.asarray, genome, is_leaf=lambda node: isinstance(node, list))
+
+
+def conformed(genes: Tree, genome: Any, what: str) -> Tree:
+    """The genome as int32 arrays, or an error that says which part is wrong."""
+    try:
+        genome = _like(genes, genome)
+    except ValueError:
+        raise InputError(f"{what} must be made of rows of whole numbers") from None
+    check_form(genes, genome, what)
+    for (path, part), values in zip(jax.tree.leaves_with_path(genes), jax.tree.leaves(genome), strict=True):
+        place = what + jax.tree_util.keystr(path)
+        if isinstance(part, Permutation) and not np.array_equal(np.sort(values), np.arange(part.size)):
+            raise InputError(f"{place} is not a permutation of 0 to {part.size - 1}")
+        if isinstance(part, Assignment) and ((values < 0) | (values >= np.asarray(part.choices))).any():
+            raise InputError(f"{place} has a choice that its item lacks")
+    return jax.tree.map(lambda values: values.astype(np.int32), genome)

@@ -1,0 +1,187 @@
+"""A user's model behind guards, so that a slip in it gets a clear error and not a wrong result."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.kernels.loops import Tree, each, fits_routine, native, tracing_for
+from jaxsched.models.encoding import Encoding, Outcome
+from jaxsched.models.genomes import check_form, checked_genes, conformed, first_genome
+from jaxsched.models.protocol import Model, overrides
+from jaxsched.problems.ticks import plain
+from jaxsched.schedules.schedule import Schedule
+
+_KEY = np.zeros(2, np.uint32)
+_TRACING_ERRORS = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+)
+
+
+class GuardedModel(Encoding):
+    """Its `arrays` are the user's model itself, as a tree."""
+
+    def __init__(self, model: Model) -> None:
+        self.problem = model
+        self.name = model.name
+        self.objective_name = model.objective_name
+        with self._blame():
+            self._genes = checked_genes(model.genes())
+            self.size = getattr(model, "_size", "x".join(str(part.size) for part in jax.tree.leaves(self._genes)))
+            self.lower_bound = _checked_bound(_value_of(model.lower_bound))
+            start = _value_of(model.start)
+            self.start = first_genome(self._genes) if start is None else conformed(self._genes, start, "start")
+            self._choose_precision()
+
+    def _blame(self) -> Any:
+        return located(f"the model {type(self.problem).__name__}")
+
+    def _choose_precision(self) -> None:
+        """64 bits where an array has them, unless the model's code works only in JAX's usual 32."""
+        self.arrays = jax.tree.map(np.asarray, self.problem)
+        self.wide = any(leaf.dtype.itemsize == 8 for leaf in jax.tree.leaves(self.arrays))
+        try:
+            self._trace()
+        except TypeError:
+            narrow = jax.tree.map(_narrowed, self.arrays)
+            pairs = zip(jax.tree.leaves(narrow), jax.tree.leaves(self.arrays), strict=True)
+            if not self.wide or not all(np.allclose(new, old, rtol=1e-7, equal_nan=True) for new, old in pairs):
+                raise
+            self.arrays, self.wide = narrow, False
+            self._trace()
+
+    def _trace(self) -> None:
+        """Try each of the device's methods, without running it."""
+        calls: dict[str, Callable[..., Any]] = {
+            "cost": lambda model, genome, key: model.cost(genome),
+            "move": lambda model, genome, key: model.move(genome, key),
+            "crossover": lambda model, genome, key: model.crossover(genome, genome, key),
+            "random_genome": lambda model, genome, key: model.random_genome(key),
+        }
+        self.native = True
+        for name, call in calls.items():
+            if name != "cost" and not overrides(self.problem, name):
+                continue
+            try:
+                with jax.enable_x64(self.wide), tracing_for("cpu"):
+                    program, found = jax.make_jaxpr(call, return_shape=True)(self.arrays, self.start, _KEY)
+            except _TRACING_ERRORS as error:
+                raise InputError(
+                    f"`{name}` runs on the device, where arrays have no values yet: use jax.numpy, `jnp.where` and "
+                    f"`lax.scan` in place of NumPy, `if` and `for`. JAX says: {str(error).splitlines()[0]}"
+                ) from error
+            if name == "cost":
+                _check_cost(found)
+            else:
+                check_form(self._genes, found, f"what `{name}` returns")
+            self.native &= name not in ("cost", "move") or fits_routine(program.jaxpr)
+
+    def genes(self) -> Tree:
+        return self.arrays.genes()
+
+    def cost(self, genome: Tree) -> Array:
+        return _comparable(self.arrays.cost(genome))
+
+    def costs(self, genomes: Tree) -> Array:
+        if overrides(self.arrays, "costs") or not self.native:
+            costs = self.arrays.costs(genomes)
+        else:
+            costs = native(lambda model, genomes: each(model.cost, genomes))(self.arrays, genomes)
+        if jnp.shape(costs) != jax.tree.leaves(genomes)[0].shape[:1]:
+            raise InputError(f"`costs` must return one number for each genome, not the shape {jnp.shape(costs)}")
+        return _comparable(costs)
+
+    def move(self, genome: Tree, key: Array) -> Tree:
+        return _as_int32(self.arrays.move(genome, key))
+
+    def crossover(self, own: Tree, other: Tree, key: Array) -> Tree:
+        return _as_int32(self.arrays.crossover(own, other, key))
+
+    def random_genome(self, key: Array) -> Tree:
+        return _as_int32(self.arrays.random_genome(key))
+
+    def genome_of(self, plan: Any) -> Tree:
+        return conformed(self._genes, self.problem.genome_of(plan), "the genome")
+
+    def schedule(self, genome: Tree) -> Schedule:
+        with self._blame():
+            rows = self.problem.rows(jax.tree.map(np.asarray, genome))
+            return rows if isinstance(rows, Schedule) else Schedule.from_rows(rows)
+
+    def check(self, schedule: Any) -> float | None:
+        return self.problem.check(schedule)
+
+    def outcome(self, genome: Tree, cost: float | None = None) -> Outcome:
+        with self._blame():
+            genome = conformed(self._genes, genome, "the genome that its moves made")
+            if cost is None or not math.isfinite(cost):
+                with jax.enable_x64(self.wide):
+                    cost = jnp.asarray(jax.tree.map(jnp.asarray, self.arrays).cost(_as_int32(genome))).item()
+            assert cost is not None
+            if cost == math.inf:
+                raise InputError("the cost of every genome that was tried is infinite; give it a feasible `start`")
+            if not math.isfinite(cost):
+                shown = "" if self.built_in_shop else f" for the genome {jax.tree.map(np.ndarray.tolist, genome)}"
+                raise InputError(f"the cost is {'NaN' if math.isnan(cost) else cost}{shown}")
+        schedule = self.schedule(genome)
+        kept = None if self.built_in_shop else genome
+        if not overrides(self.problem, "check"):
+            return Outcome(plain(cost), schedule, False, kept)
+        objective = self.check(schedule if overrides(self.problem, "rows") else genome)
+        if objective is None or objective is True:
+            objective = cost
+        elif objective is False:
+            raise ScheduleError(f"the check of the model {type(self.problem).__name__} rejects the best schedule")
+        if not math.isclose(objective, cost, rel_tol=1e-4, abs_tol=1e-6):
+            warnings.warn(f"`check` gives {objective} where `cost` gave {cost}; the result has the first", stacklevel=2)
+        return Outcome(plain(objective), schedule, True, kept)
+
+
+def _value_of(attribute: Any) -> Any:
+    return attribute() if callable(attribute) else attribute
+
+
+def _narrowed(leaf: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return leaf.astype(f"{leaf.dtype.kind}4") if leaf.dtype.itemsize == 8 else leaf
+
+
+def _as_int32(genome: Tree) -> Tree:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.int32), genome)
+
+
+def _comparable(costs: Any) -> Array:
+    """Signed, and with NaN as the least of all: that ends the search, and `outcome` then names the genome."""
+    costs = jnp.asarray(costs)
+    if jnp.issubdtype(costs.dtype, jnp.floating):
+        return jnp.where(jnp.isnan(costs), -jnp.inf, costs).astype(jnp.promote_types(costs.dtype, jnp.float32))
+    return costs.astype(jax.dtypes.canonicalize_dtype(jnp.promote_types(costs.dtype, jnp.int32)))
+
+
+def _checked_bound(bound: Any) -> float:
+    if bound is None:
+        return -math.inf
+    if np.ndim(bound) or np.asarray(bound).dtype.kind not in "iuf" or not float(bound) < math.inf:
+        raise InputError(f"lower_bound must be a number, not {bound!r}")
+    return plain(bound)
+
+
+def _check_cost(found: Any) -> None:
+    if not isinstance(found, jax.ShapeDtypeStruct):
+        raise InputError(
+            f"`cost` must return one number, not {'None' if found is None else 'a ' + type(found).__name__}"
+        )
+    if found.shape != ():
+        raise InputError(
+            f"`cost` must return one number, not an array of the shape {found.shape}; sum it, or take its max"
+        )
+    if not (jnp.issubdtype(found.dtype, jnp.integer) or jnp.issubdtype(found.dtype, jnp.floating)):
+        raise InputError(f"`cost` must return a real number, not a {found.dtype}")

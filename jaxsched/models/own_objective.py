@@ -1,0 +1,136 @@
+"""A built-in shop under an objective of the user's own."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from jaxsched.errors import InputError
+from jaxsched.identity import digest_of
+from jaxsched.kernels.loops import Tree, take
+from jaxsched.models import encode
+from jaxsched.models.protocol import Model
+from jaxsched.models.shop_model import ShopModel
+from jaxsched.problems.base import Shop
+from jaxsched.problems.job_shop import OBJECTIVES
+from jaxsched.problems.network import Network
+from jaxsched.problems.ticks import Ints, plain
+from jaxsched.schedules.checker import checked_placement
+from jaxsched.schedules.schedule import Schedule
+
+
+class Timing(NamedTuple):
+    """A decoded schedule, in the shop's own time unit. Operations are in the order of a result's rows."""
+
+    starts: Float[Array, " operations"]
+    ends: Float[Array, " operations"]
+    machine: Int[Array, " operations"]  # numbered from 0 as the shop lists them, like the jobs
+    job: Int[Array, " operations"]
+    job_ends: Float[Array, " jobs"]
+    release: Float[Array, " jobs"]
+    due: Float[Array, " jobs"]  # infinity where there is none
+    weight: Float[Array, " jobs"]
+
+
+def _last_operations(network: Network) -> Ints:
+    """For each job, those with no successor in it. Short rows repeat theirs."""
+    before, after = network.arcs.T
+    inner = before[network.job[before] == network.job[after]]
+    lasts = np.setdiff1d(np.arange(len(network)), inner)
+    counts = np.bincount(network.job[lasts])
+    return lasts[(counts.cumsum() - counts)[:, None] + np.arange(counts.max()) % counts[:, None]].astype(np.int32)
+
+
+class OwnObjective(Model):
+    """`shop`, with `function(timing)` to be minimised in place of its objective.
+
+    The function is plain JAX, takes a `Timing` and returns one number. Every operation starts as early
+    as its order allows. Nothing is known of the optimum unless `lower_bound` says so.
+    """
+
+    def __init__(
+        self,
+        shop: Shop,
+        function: Callable[[Timing], Any],
+        *,
+        objective_name: str | None = None,
+        lower_bound: float = -math.inf,
+    ) -> None:
+        if not isinstance(shop, Shop):
+            raise InputError(f"expected a built-in shop, not a {type(shop).__name__}; jaxsched.read opens files")
+        if not callable(function):
+            raise InputError(f"the objective must be a function of a Timing, not {function!r}")
+        named = objective_name or getattr(function, "__name__", "<")
+        # Under a built-in objective's name, `check` and `report` would take it for that objective.
+        self.objective_name = "own objective" if "<" in named else f"own {named}" if named in OBJECTIVES else named
+        self.name, self.notes = shop.name, shop.notes
+        self.shop = shop
+        self.function = function
+        self.lower_bound = lower_bound
+        model = encode(shop)
+        assert isinstance(model, ShopModel)
+        self._model = model
+        self._size = model.size
+        self.start = model.start
+        network = shop.network
+        self._facts = (
+            network.job.astype(np.int32),
+            _last_operations(network),
+            network.release,
+            network.due,
+            network.weight,
+        )
+        self._unit = np.float64(model.time_unit)
+
+    def _on_device(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("function", "_model", "_facts", "_unit")}
+
+    def genes(self) -> Tree:
+        return self._model.genes()
+
+    def cost(self, genome: Tree) -> Array:
+        job, last, *_ = self._facts
+        starts, ends, machine = self._model.timetable(genome, jobs=len(last), operations=len(job))
+        return self._value(starts * self._unit, ends * self._unit, machine)
+
+    def _value(self, starts: Array, ends: Array, machine: Array) -> Array:
+        job, last, release, due, weight = map(jnp.asarray, self._facts)
+        job_ends = take(ends, last).max(1)
+        return self.function(Timing(starts, ends, machine, job, job_ends, release, due, weight))
+
+    def move(self, genome: Tree, key: Array) -> Tree:
+        return self._model.move(genome, key)
+
+    def crossover(self, own: Tree, other: Tree, key: Array) -> Tree:
+        return self._model.crossover(own, other, key)
+
+    def random_genome(self, key: Array) -> Tree:
+        return self._model.random_genome(key)
+
+    def rows(self, genome: Tree) -> Schedule:
+        return self._model.schedule(genome)
+
+    def genome_of(self, plan: Any) -> Tree:
+        return self._model.genome_of(plan)
+
+    def check(self, schedule: Any) -> float:
+        placed = checked_placement(self.shop, schedule)
+        with jax.enable_x64(True):
+            starts, ends = (jnp.asarray(ticks / (placed.scale or 1)) for ticks in (placed.starts, placed.ends))
+            return plain(self._value(starts, ends, jnp.asarray(placed.machine, jnp.int32)))
+
+    def describe(self) -> str:
+        return f"{self.shop.describe()}, with an objective of your own"
+
+    @property
+    def fingerprint(self) -> str:
+        return digest_of([self.shop.fingerprint, self.function])
+
+    @property
+    def built_in_shop(self) -> Shop:
+        return self.shop

@@ -1,0 +1,26 @@
+"""Padding arrays to a few shapes, so that similar shops share compiled code."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BUCKETS = (10, 12, 16, 20, 25, 32, 40, 50, 64, 80)  # round sizes, which people choose, pad nothing
+
+
+def bucket(size: int, least: int = 8) -> int:
+    """The padded size: at most a third more, so that similar shops share compiled code."""
+    if size <= least:
+        return least
+    decade = 10 ** max(0, len(str(size - 1)) - 2)
+    return next(edge * decade for edge in (8, *_BUCKETS, 100) if edge * decade >= size)
+
+
+def padded(array: Any, shape: int | tuple[int, ...], dtype: Any, fill: Any = 0) -> NDArray[Any]:
+    result = np.full(shape, fill, dtype)
+    result[tuple(slice(size) for size in np.shape(array))] = array
+    return result
+
+
+def padded_order(order: Any, places: int) -> NDArray[np.int32]:
+    return np.concatenate([order, np.arange(len(order), places)]).astype(np.int32)

@@ -1,0 +1,98 @@
+"""The protocol by which any model, built in or not, runs in every general search."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import jax
+from jax import Array
+from jaxtyping import Shaped
+
+from jaxsched.built_in import OWN
+from jaxsched.errors import InputError
+from jaxsched.identity import digest_of
+from jaxsched.kernels.loops import Tree
+from jaxsched.kernels.operators import genes as operators
+from jaxsched.models import attributes
+from jaxsched.problems.base import Problem
+from jaxsched.schedules.result import Result
+from jaxsched.schedules.schedule import Schedule
+
+
+class Model(Problem):
+    """A problem to be minimised. Subclass it, keep your arrays as attributes, and define `genes` and `cost`.
+
+    `genes`, `cost`, `move`, `crossover` and `random_genome` run on the device, in plain JAX. There, the
+    attributes that are arrays or floats are traced, so instances of one shape share compiled code.
+    Whole numbers and the like stay as they are, and may set shapes. The rest runs on the host.
+    """
+
+    kind: ClassVar[str] = OWN
+    objective_name: str = "cost"
+    start: Tree = None  # a good genome to start from
+    lower_bound: float = -math.inf  # a search stops when it meets this
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        attributes.register(cls)
+
+    def genes(self) -> Tree:
+        """The genome's form: a `Permutation`, an `Assignment`, or a tuple or dict of them."""
+        raise InputError("it needs a method `genes`, which returns Permutations and Assignments")
+
+    def cost(self, genome: Tree) -> Shaped[Array, ""]:
+        """One number. Infinity marks a genome as infeasible."""
+        raise InputError("it needs a method `cost`, which takes a genome")
+
+    def costs(self, genomes: Tree) -> Shaped[Array, " members"]:
+        """The cost of each member of a population."""
+        return jax.vmap(self.cost)(genomes)
+
+    def move(self, genome: Tree, key: Array) -> Tree:
+        """A random small change."""
+        return operators.changed_at_random(self.genes(), genome, key)
+
+    def crossover(self, own: Tree, other: Tree, key: Array) -> Tree:
+        """A child of two genomes."""
+        return operators.crossed(self.genes(), own, other, key)
+
+    def random_genome(self, key: Array) -> Tree:
+        return operators.random_genome_of(self.genes(), key)
+
+    def rows(self, genome: Tree) -> Iterable[Any]:
+        """The schedule, as `Row`s or dicts. The genome arrives as NumPy arrays."""
+        return ()
+
+    def check(self, schedule: Any) -> float | None:
+        """Raise `ScheduleError` if a rule is broken, and return the objective if it is worked out here.
+
+        It gets a `Schedule`, or the genome if the model has no rows.
+        """
+        raise InputError(f"the model {type(self).__name__} has no method `check`")
+
+    def genome_of(self, plan: Any) -> Tree:
+        """The genome from which `solve(initial=plan)` starts."""
+        genome = plan.genome if isinstance(plan, Result) else plan
+        if genome is None or isinstance(genome, Schedule):
+            raise InputError("it has no genome; give a result of this model, or a genome")
+        return genome
+
+    def describe(self) -> str:
+        return f"a model of your own, {type(self).__name__}"
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the attributes but the name, and of the methods' code."""
+        own = [vars(cls) for cls in type(self).__mro__ if cls not in Model.__mro__]
+        defined = [{key: value for key, value in each.items() if attributes.is_users(key)} for each in own]
+        values = {key: value for key, value in attributes.of(self).items() if key not in ("name", "notes")}
+        return digest_of([type(self), defined, values])
+
+    def _on_device(self) -> dict[str, Any]:
+        """The attributes that the device's methods may read."""
+        host = ("name", "notes", "objective_name", "start", "lower_bound")
+        return {key: value for key, value in attributes.of(self).items() if key not in host}
+
+
+def overrides(model: Model, method: str) -> bool:
+    return getattr(type(model), method) is not getattr(Model, method)
