@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test bench
+.PHONY: demo test bench notebooks
 
 demo: $(VENV)/.has-base
 	mkdir -p output
@@ -13,6 +13,9 @@ test: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+notebooks: $(VENV)/.has-dev
+	$(BIN)/python notebooks/refresh.py $(ARGS)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m experiments $(ARGS)

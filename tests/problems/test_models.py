@@ -5,7 +5,7 @@ import pytest
 
 import jaxsched as js
 from jaxsched import Job, Machine, Operation, Product, Step, TeamClass
-from jaxsched.encoding.base import bucket
+from jaxsched.models.padding import bucket
 from tests import oracles, shops
 
 
