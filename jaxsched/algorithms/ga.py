@@ -40,6 +40,9 @@ class GA(Algorithm):
         if self.elites >= self.population:
             raise InputError("parameter elites must be below population")
 
+    def evaluated_at_once(self) -> int:
+        return self.population
+
     def init(self, shop: PyTree, start: Start, key: Array) -> Population:
         """Random genomes, and the start as one of them."""
         genomes = jax.vmap(self.model.random_genome)(jax.random.split(key, self.population))

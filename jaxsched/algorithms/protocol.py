@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int, Shaped, UInt32
 
 from jaxsched.built_in import OWN, SHOPS
 from jaxsched.errors import InputError
+from jaxsched.kernels.forms import Form
 from jaxsched.kernels.loops import Scalar, Tree, argmin, choose, get, member
 from jaxsched.models.encoding import Encoding
 from jaxsched.problems.base import Problem, Shop
@@ -75,9 +76,9 @@ class Best(NamedTuple):
         return self.offer(member(genomes, winner), get(costs, winner)).counting(len(costs))
 
 
-def parameter(default: Any, least: float = 0, most: float = 2**30, *, shape: bool = False) -> Any:
-    """A validated field. Changing it recompiles only if it sets a `shape`."""
-    return dataclasses.field(default=default, metadata={"range": (least, most), "traced": not shape})
+def parameter(default: Any, least: float = 0, most: float = 2**30, *, shape: bool = False, trips: bool = False) -> Any:
+    """A validated field. Changing it recompiles only if it sets a `shape`, or on a GPU a loop's `trips`."""
+    return dataclasses.field(default=default, metadata={"range": (least, most), "traced": not shape, "trips": trips})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,6 +115,14 @@ class Algorithm(ABC):
         """The length of a run without a budget. None gives it 10 seconds."""
         return None
 
+    def evaluated_at_once(self) -> int:
+        """How many genomes a step evaluates side by side. With 0, it goes to a GPU only when that is asked for."""
+        return 0
+
+    def widened(self) -> "Algorithm":
+        """What runs in its place on a GPU."""
+        return self
+
     def adapted(self, encoding: Any) -> "Algorithm":
         """What runs on this problem. Called on the host, once."""
         return self
@@ -144,12 +153,13 @@ def name_of(algorithm: Algorithm) -> str:
     return algorithm.name or type(algorithm).__name__
 
 
-def traced_values(algorithm: Algorithm) -> dict[str, Any]:
+def traced_values(algorithm: Algorithm, form: Form) -> dict[str, Any]:
     """The fields that reach the device as data."""
     values = {}
     for field in dataclasses.fields(algorithm):
         value = getattr(algorithm, field.name)
-        if field.metadata.get("traced", isinstance(value, float)):
+        fixed = form is Form.WIDE and field.metadata.get("trips")
+        if field.metadata.get("traced", isinstance(value, float)) and not fixed:
             values[field.name] = {bool: np.bool_, int: np.int32}.get(type(value), np.float32)(value)
     return values
 

@@ -11,7 +11,7 @@ from jaxtyping import Float, Shaped
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.algorithms.rises import first_rise, rises_from, tracked_rise
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, fixed_repeat, indices, member, take
+from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, indices, member, repeat, take
 
 _MOVES_IN_A_STEP = 16
 
@@ -41,6 +41,9 @@ class SA(Algorithm):
     end_temperature: float = parameter(0.005, 1e-12)
     copy_rate: float = parameter(0.002, 0, 1)
 
+    def evaluated_at_once(self) -> int:
+        return self.chains
+
     def init(self, shop: Tree, start: Start, key: Array) -> Chains:
         genomes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (self.chains, *leaf.shape)), start.genome)
         costs = self.model.costs(genomes)
@@ -61,7 +64,7 @@ class SA(Algorithm):
             rise = None if state.rise is None else tracked_rise(state.rise, rises)
             return Chains(state.best.update(genomes, costs), *kept, rise)
 
-        state = fixed_repeat(_MOVES_IN_A_STEP, attempt, state)
+        state = repeat(0, _MOVES_IN_A_STEP, attempt, state)
         copies = (chain == argmin(-state.costs)) & (random.uniform(key, -1) < self.copy_rate)
         source = jnp.where(copies, argmin(state.costs), chain)
         return state._replace(genomes=member(state.genomes, source), costs=take(state.costs, source))

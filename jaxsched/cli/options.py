@@ -48,6 +48,10 @@ TextEncoding = Annotated[
     str | None,
     Option(metavar="NAME", help="Of a text file that is not UTF-8, UTF-16 or Windows-1252; for example cp1251."),
 ]
+Device = Annotated[
+    str,
+    Option(metavar="NAME", help="cpu, gpu, or auto, which takes a GPU only for work that is wide enough to fill it."),
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bar.")]
 
 
@@ -72,9 +76,9 @@ def _value(text: str) -> Any:
     return {"on": True, "yes": True, "off": False, "no": False}.get(text, text)
 
 
-def start_devices() -> None:
+def start_devices(device: str = "auto") -> None:
     from jaxsched.engine.devices import setup, unused_gpu_warning
 
     setup()
-    if warning := unused_gpu_warning():
+    if device == "auto" and (warning := unused_gpu_warning()):
         print(f"warning: {warning}", file=sys.stderr)

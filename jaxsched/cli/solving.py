@@ -70,6 +70,7 @@ def solve(
         Path | None, Option(metavar="FILE", help="Save a Gantt chart as .png, .svg, .pdf or .html.")
     ] = None,
     gantt_by: Annotated[str, Option(metavar="ROWS", help="The chart's rows: machine or job.")] = "machine",
+    device: options.Device = "auto",
     quiet: options.Quiet = False,
 ) -> None:
     """Find a good schedule, check it, and print a summary.
@@ -96,12 +97,12 @@ def solve(
             js.check(problem, start)
         except ScheduleError as error:
             raise InputError(f"{initial}: it does not fit the problem: {error}") from None
-    options.start_devices()
+    options.start_devices(device)
     from jaxsched.engine.signals import catching_interrupt
 
     result = js.solve(
         problem, algorithm, time_limit=time_limit, iterations=iterations, seed=seed, initial=start, islands=islands,
-        parameters={key: value for key, (value,) in values.items()}, progress=False if quiet else None,
+        parameters={key: value for key, (value,) in values.items()}, progress=False if quiet else None, device=device,
     )  # fmt: skip
     with catching_interrupt():  # a late Ctrl-C must not cost the files
         try:
@@ -161,6 +162,7 @@ def simulate(
     seed: options.Seed = 0,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save the figures as .json.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the distribution as .png, .svg or .pdf.")] = None,
+    device: options.Device = "auto",
 ) -> None:
     """Say what a re-entrant shop's plan costs when inspections are random.
 
@@ -172,8 +174,8 @@ def simulate(
     _check_output(plot, _PICTURES)
     problem: Any = js.read(source)
     plan = read_plan(result)
-    options.start_devices()
-    simulation = js.simulate(problem, plan, scenarios, seed)
+    options.start_devices(device)
+    simulation = js.simulate(problem, plan, scenarios, seed, device=device)
     if output:
         js.write(simulation, output)
     if plot:

@@ -22,8 +22,10 @@ from jax.experimental import serialize_executable
 
 from jaxsched.algorithms.protocol import Algorithm, is_built_in, traced_values, with_values
 from jaxsched.engine import programs
+from jaxsched.engine.backends import Backend
 from jaxsched.engine.devices import cache_folder
 from jaxsched.formats.files import write_atomically
+from jaxsched.kernels.forms import Form, tracing
 from jaxsched.kernels.loops import Tree
 from jaxsched.models.shop_model import ShopModel
 
@@ -37,28 +39,41 @@ CPU_OPTIONS: dict[str, Any] = {
 
 
 class Compiled(NamedTuple):
-    start: Tree
+    start: Any
     chunk: Any
+
+    def memory(self) -> int:
+        """The most bytes that either program holds on one device."""
+        usages = filter(None, (program.memory_analysis() for program in self))
+        return max(
+            (
+                u.argument_size_in_bytes + u.output_size_in_bytes + u.temp_size_in_bytes - u.alias_size_in_bytes
+                for u in usages
+            ),
+            default=0,
+        )
 
 
 _compiled: OrderedDict[Hashable, Compiled] = OrderedDict()
 
 
-def signature(algorithm: Algorithm, arrays: Tree) -> Hashable:
+def signature(algorithm: Algorithm, arrays: Tree, form: Form) -> Hashable:
     """Equal for all that one program can run."""
     leaves, tree = jax.tree.flatten(arrays)
     shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
-    untraced = with_values(algorithm, dict.fromkeys(traced_values(algorithm)))
-    return type(algorithm), pickle.dumps(vars(untraced)) if is_built_in(algorithm) else untraced, tree, shapes
+    untraced = with_values(algorithm, dict.fromkeys(traced_values(algorithm, form)))
+    return type(algorithm), pickle.dumps(vars(untraced)) if is_built_in(algorithm) else untraced, tree, shapes, form
 
 
-def compiled(algorithm: Algorithm, lanes: programs.Lane, devices: Sequence[Any]) -> Compiled:
-    key = signature(algorithm, lanes), tuple(devices), jax.config.jax_enable_x64  # type: ignore[attr-defined]
+def compiled(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
+    """`lanes` may be shapes alone."""
+    devices = backend.devices
+    key = signature(algorithm, lanes, backend.form), devices, jax.config.jax_enable_x64  # type: ignore[attr-defined]
     if key not in _compiled:
         folder = cache_folder() if is_built_in(algorithm) and isinstance(lanes.model, ShopModel) else None
-        path = folder and folder / hashlib.sha256(repr((key, _environment())).encode()).hexdigest()[:32]
+        path = folder and folder / hashlib.sha256(repr((key, _environment(devices[0]))).encode()).hexdigest()[:32]
         found = path and _load(path, devices)
-        _compiled[key] = found or compile_programs(algorithm, lanes, devices)
+        _compiled[key] = found or compile_programs(algorithm, lanes, backend)
         if path and not found:
             _store(path, _compiled[key])
         if len(_compiled) > _KEPT_IN_MEMORY:
@@ -67,24 +82,26 @@ def compiled(algorithm: Algorithm, lanes: programs.Lane, devices: Sequence[Any])
     return _compiled[key]
 
 
-def compile_programs(algorithm: Algorithm, lanes: programs.Lane, devices: Sequence[Any]) -> Compiled:
-    sharding = programs.lane_sharding(devices)
-    options = CPU_OPTIONS if devices[0].platform == "cpu" else {}
+def compile_programs(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
+    sharding = programs.lane_sharding(backend.devices)
+    options = dict(CPU_OPTIONS) if backend.devices[0].platform == "cpu" else {}
+    if not isinstance(lanes.model, ShopModel):  # a user's NaN must come through, to be reported
+        options.pop("xla_cpu_enable_fast_min_max", None)
 
     def abstract(tree: Tree) -> Any:
         return jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), tree)
 
-    with ThreadPoolExecutor(1) as pool:  # XLA compiles the start while Python traces the chunk
+    with ThreadPoolExecutor(1) as pool, tracing(backend.form):  # XLA compiles the start while Python traces the chunk
         lowered = programs.start_program(algorithm, sharding).lower(abstract(lanes))
         start = pool.submit(lowered.compile, options)
         states = lowered.out_info
-        spans = programs.empty_spans(len(lanes.key), states.best.cost.dtype)
+        spans = programs.empty_spans(lanes.key.shape[0], states.best.cost.dtype)
         chunk = programs.chunk_program(algorithm, sharding).lower(*abstract((lanes, states, spans)))
         return Compiled(chunk=chunk.compile(options), start=start.result())
 
 
 @functools.cache
-def _environment() -> tuple[Any, ...]:
+def _environment(device: jax.Device) -> tuple[Any, ...]:
     """All that an executable depends on, beside its algorithm and shapes."""
     code = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
@@ -92,7 +109,6 @@ def _environment() -> tuple[Any, ...]:
     processor = platform.machine() + platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    device = jax.devices()[0]
     versions = jax.__version__, jaxlib.__version__, platform.python_version(), device.client.platform_version
     return code.hexdigest(), processor, device.device_kind, versions, os.environ.get("XLA_FLAGS")
 

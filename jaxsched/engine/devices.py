@@ -4,12 +4,10 @@ import contextlib
 import os
 import warnings
 from pathlib import Path
-from typing import Any
 
 import jax
 import platformdirs
 
-GPU_ISLANDS = 64  # independent searches on each GPU; one would leave it nearly idle
 _cache_folder: Path | None = None
 
 
@@ -42,17 +40,6 @@ def setup(cpu_devices: int | None = None, cache: bool | str | os.PathLike[str] =
 
 def cache_folder() -> Path | None:
     return _cache_folder
-
-
-def describe(device: Any) -> str:
-    return "cpu" if device.platform == "cpu" else f"{device.platform} ({device.device_kind})"
-
-
-def free_memory(device: Any) -> int:
-    """Bytes that one device's batch may take."""
-    if device.platform != "cpu" and (stats := device.memory_stats()):
-        return int(stats["bytes_limit"] - stats["bytes_in_use"]) // 2
-    return 2**28  # a CPU runs a batch's members in turn, so a wider one would gain nothing
 
 
 def unused_gpu_warning() -> str | None:

@@ -3,8 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
-import jax
-
+from jaxsched.engine.backends import Backend
 from jaxsched.engine.history import Tally
 from jaxsched.engine.lanes import Batch, Standings
 from jaxsched.engine.pacing import Chunk, Pacer
@@ -17,7 +16,7 @@ OnProgress = Callable[[float, float], None]  # the share of the budget spent, an
 
 def drive(
     runs: Sequence[Run],
-    devices: Sequence[jax.Device],
+    backend: Backend,
     islands: int = 1,
     width: int = 0,
     *,
@@ -25,7 +24,7 @@ def drive(
     on_progress: OnProgress | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Search runs of one signature and budget together, and yield each by number as it ends."""
-    batch = Batch(runs, devices, islands, width)
+    batch = Batch(runs, backend, islands, width)
     pacer = Pacer(runs[0].budget, head_start=max(run.prepared.seconds for run in runs))
     batch.start()
     tallies = {number: batch.tally(number) for number in range(len(runs))}

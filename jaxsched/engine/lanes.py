@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from jaxsched.algorithms.protocol import lowest
 from jaxsched.engine import programs
+from jaxsched.engine.backends import Backend
 from jaxsched.engine.compiler import compiled
-from jaxsched.engine.devices import describe
 from jaxsched.engine.history import Tally
 from jaxsched.engine.pacing import Chunk
 from jaxsched.engine.runs import Run
@@ -55,16 +55,17 @@ def stacked_lanes(runs: Sequence[Run], slots: Ints, width: int) -> programs.Lane
 class Batch:
     """Runs of one signature, compiled, in `width` lanes at least. Spare lanes do nothing."""
 
-    def __init__(self, runs: Sequence[Run], devices: Sequence[jax.Device], islands: int, width: int) -> None:
+    def __init__(self, runs: Sequence[Run], backend: Backend, islands: int, width: int) -> None:
         began = time.perf_counter()
         self._runs = runs
-        self._devices = devices
+        self._devices = devices = backend.devices
+        self._device_name = backend.name
         self._x64 = runs[0].encoding.wide
         self._width = math.ceil(max(width, len(runs) * islands) / len(devices)) * len(devices)
         self._slots = _slots(len(runs), islands, self._width, len(devices))
         with jax.enable_x64(self._x64):
             self._lanes = stacked_lanes(runs, self._slots, self._width)
-            self._programs = compiled(runs[0].search, self._lanes, devices)
+            self._programs = compiled(runs[0].search, self._lanes, backend)
         self._compile_seconds = time.perf_counter() - began
         self._costs = np.full(len(runs), np.inf)
         self._evaluations = np.zeros(self._width, np.int64)
@@ -85,7 +86,7 @@ class Batch:
             self._runs[number].prepared.seconds,
             compile_seconds=self._compile_seconds / len(self._runs),
             islands=islands,
-            device=describe(self._devices[0]),
+            device=self._device_name,
             device_share=islands / math.ceil(self._slots.size / len(self._devices)),  # spare lanes take no time
         )
 

@@ -10,10 +10,10 @@ import jax
 import numpy as np
 
 from jaxsched.algorithms.protocol import Algorithm, Start, traced_values
-from jaxsched.engine.devices import free_memory
 from jaxsched.engine.pacing import Budget
-from jaxsched.engine.programs import Lane, start_lane
+from jaxsched.engine.programs import Lane
 from jaxsched.errors import InputError
+from jaxsched.kernels.forms import Form
 from jaxsched.kernels.loops import Tree
 from jaxsched.models import encode
 from jaxsched.models.encoding import Encoding
@@ -69,7 +69,8 @@ class Run:
     algorithm: Algorithm  # as asked for
     seed: int
     budget: Budget
-    initial: Any = None  # a genome
+    initial: Tree = None  # a genome
+    form: Form = Form.TUNED
 
     @property
     def encoding(self) -> Encoding:
@@ -77,7 +78,8 @@ class Run:
 
     @functools.cached_property
     def search(self) -> Algorithm:
-        return self.algorithm.adapted(self.encoding)
+        algorithm = self.algorithm.widened() if self.form is Form.WIDE else self.algorithm
+        return algorithm.adapted(self.encoding)
 
     @property
     def start(self) -> Any:
@@ -90,12 +92,6 @@ class Run:
 
     def lane(self, island: int) -> Lane:
         start: Tree = self.start, np.bool_(self.initial is not None), np.int32(island)
-        return Lane(self.prepared.on_device, traced_values(self.search), Start(*start), key_of(self.seed, island))
-
-    def lanes_that_fit(self, device: Any) -> int:
-        """How many lanes like this run's the device's memory holds."""
-        with jax.enable_x64(self.encoding.wide):
-            lane = self.lane(0)
-            state = jax.eval_shape(functools.partial(start_lane, self.search), lane)
-        size = sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves((lane, state)))
-        return max(1, free_memory(device) // (4 * size))  # the rest is for a step's temporaries
+        return Lane(
+            self.prepared.on_device, traced_values(self.search, self.form), Start(*start), key_of(self.seed, island)
+        )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxsched.dispatching import timing
+from jaxsched.engine.backends import backend_for
 from jaxsched.engine.runs import check_seed, key_of
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.models.reentrant_shop import ReentrantModel
@@ -18,7 +19,9 @@ _MOST_COMPLETIONS = 200_000_000  # scenarios times units
 _STREAM = 2**32  # apart from every island's, so that no search has seen these scenarios
 
 
-def simulate(problem: ReentrantShop, result: Any, scenarios: int = 10_000, seed: int = 0) -> Simulation:
+def simulate(
+    problem: ReentrantShop, result: Any, scenarios: int = 10_000, seed: int = 0, *, device: str = "auto"
+) -> Simulation:
     """Run a plan as a dispatching policy, in scenarios whose inspections are drawn at random.
 
     Whenever a team is free and operations of its class are ready, the one that the plan starts
@@ -43,5 +46,7 @@ def simulate(problem: ReentrantShop, result: Any, scenarios: int = 10_000, seed:
         if None in values:
             raise InputError(f"the plan has no priority for {network.describe(values.index(None))}")
         priority = np.unique(values, return_inverse=True)[1]
-    ends = ReentrantModel(problem).simulate(priority, scenarios, key_of(seed, _STREAM))
+    backend = backend_for(device, scenarios)
+    gpu = backend.devices[0] if backend.is_gpu else None
+    ends = ReentrantModel(problem).simulate(priority, scenarios, key_of(seed, _STREAM), gpu)
     return Simulation(ends @ network.weight, ends, network.jobs, objective_of(placed), seed)

@@ -3,17 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax
-
 from jaxsched.algorithms import Algorithm, check_fit, configured
 from jaxsched.algorithms.protocol import name_of
-from jaxsched.engine.devices import GPU_ISLANDS
+from jaxsched.engine.backends import GPU_PAYS, Backend, backend_for
 from jaxsched.engine.driver import drive
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import search_bar
 from jaxsched.engine.results import settled_at_once
 from jaxsched.engine.runs import Prepared, Run, check_seed
 from jaxsched.engine.signals import catching_interrupt
+from jaxsched.engine.sizing import fitting_lanes, most_lanes, timely_lanes
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.kernels.loops import Tree
 from jaxsched.problems.base import Problem, require_problem
@@ -21,6 +20,7 @@ from jaxsched.problems.limits import check_count
 from jaxsched.schedules.result import Result
 
 _MOST_ISLANDS = 4096
+_GPU_ISLANDS = 64  # on each GPU, at most
 
 
 def solve(
@@ -34,6 +34,7 @@ def solve(
     parameters: Mapping[str, Any] | None = None,
     islands: int | None = None,
     progress: bool | None = None,
+    device: str = "auto",
 ) -> Result:
     """Search for a good schedule, and return the best one found, checked.
 
@@ -49,6 +50,7 @@ def solve(
         islands: Independent searches, of which the best counts. The default fills every device
             under a time limit alone, and is 1 otherwise, so that results agree between machines.
         progress: Whether to show a bar on standard error. By default, if that is a terminal.
+        device: "cpu", "gpu" or "auto", which takes a GPU only for a population wide enough to fill it.
 
     Ctrl-C ends the search early, and the result's `stop_reason` is then "interrupted".
     """
@@ -62,14 +64,16 @@ def solve(
         if islands > _MOST_ISLANDS:
             raise InputError(f"islands must be at most {_MOST_ISLANDS}")
 
+    # Under a time limit, more lanes than one run's own would only slow each of them down.
+    backend = backend_for(device, algorithm.evaluated_at_once() * (islands if islands and not budget.time_limit else 1))
+
     with catching_interrupt() as interrupt, search_bar(name_of(algorithm), progress) as on_progress:
         prepared = Prepared(problem)
-        run = Run(prepared, algorithm, seed, budget, _initial_genome(prepared, initial))
+        run = Run(prepared, algorithm, seed, budget, _initial_genome(prepared, initial), backend.form)
         if settled := settled_at_once(run):
             return settled
-        devices = jax.local_devices()
-        islands = int(islands or _default_islands(run, devices))
-        ((_, result),) = drive([run], devices[:islands], islands, interrupt=interrupt, on_progress=on_progress)
+        islands = int(islands or _default_islands(run, backend))
+        ((_, result),) = drive([run], backend.first(islands), islands, interrupt=interrupt, on_progress=on_progress)
     return result
 
 
@@ -80,9 +84,10 @@ def _initial_genome(prepared: Prepared, initial: Any) -> Tree:
         raise InputError(f"the initial schedule does not fit the problem: {error}") from None
 
 
-def _default_islands(run: Run, devices: list[Any]) -> int:
+def _default_islands(run: Run, backend: Backend) -> int:
     if run.budget.iterations is not None:
         return 1
-    if devices[0].platform == "cpu":
-        return len(devices)
-    return len(devices) * min(GPU_ISLANDS, run.lanes_that_fit(devices[0]))
+    if not backend.is_gpu:
+        return len(backend.devices)
+    lanes = min(_GPU_ISLANDS, most_lanes(run, backend), max(1, GPU_PAYS // max(1, run.search.evaluated_at_once())))
+    return len(backend.devices) * timely_lanes(run, backend, fitting_lanes(run, backend, lanes))

@@ -3,7 +3,8 @@
 `jaxsched.encode(problem).arrays` is the `shop` that they take.
 """
 
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans, insertion_makespans
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_shop import flow_makespans, insertion_makespans
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, decode, job_shop_costs
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_makespans
 from jaxsched.kernels.loops import choose, member

@@ -6,10 +6,7 @@ instead. docs/architecture.md lists the rules for code inside it.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import wraps
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -18,31 +15,11 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
+from jaxsched.kernels.forms import Form, Function, current, on_cpu, tracing, two_forms
+
 Scalar: TypeAlias = Any  # one number, from Python or traced; JAX has no type that covers the arithmetic of both
 Tree: TypeAlias = Any  # an array, or tuples, dicts and dataclasses of them
 T = TypeVar("T")
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-_platform: ContextVar[str | None] = ContextVar("platform", default=None)
-_inside_native = ContextVar("inside_native", default=False)
-
-
-@contextmanager
-def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
-def tracing_for(platform: str) -> Any:
-    """A context in which kernels take the form that they have on `platform`."""
-    return _setting(_platform, platform)
-
-
-def on_cpu() -> bool:
-    return (_platform.get() or jax.default_backend()) == "cpu"
 
 
 def native(function: Function) -> Function:
@@ -50,21 +27,26 @@ def native(function: Function) -> Function:
 
     Every traced value must arrive as an argument, since `vmap` becomes a loop over the batch.
     """
+    return two_forms(function, _routine(function))
 
-    def routine(*args: Any) -> Any:
-        with _setting(_inside_native, True):
-            # A fresh lambda, because jit would reuse a trace made under other settings.
+
+def tuned_as(tuned: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a wide function a twin for CPUs, which keeps the rules of `native` and gives the same values."""
+    return lambda wide: two_forms(wide, _routine(tuned))
+
+
+def _routine(function: Callable[..., T]) -> Callable[..., T]:
+    def marked(*args: Tree) -> T:
+        with tracing(Form.ROUTINE):
+            # A fresh lambda, so that an edited helper is never served from jit's cache.
             result, _ = jax.jit(lambda *inner: _touching(function, inner))(*args)
         # A hint only: an XLA that ignores it gives the same values, more slowly.
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
-    @wraps(function)
-    def wrapper(*args: Any) -> Any:
-        if _inside_native.get() or not on_cpu():
-            return function(*args)
-        return jax.custom_batching.sequential_vmap(routine)(*args)
+    def call(*args: Tree) -> T:
+        return (function if current() is Form.ROUTINE else jax.custom_batching.sequential_vmap(marked))(*args)
 
-    return wrapper  # type: ignore[return-value]
+    return call
 
 
 def _touching(function: Callable[..., T], args: tuple[Any, ...]) -> tuple[T, Any]:
@@ -79,7 +61,7 @@ def fence(values: T) -> T:
     XLA fuses a read into whatever uses it. If that comes after a write to the same array, it keeps
     a copy of the whole array. Fence the values read together with the arrays to be written.
     """
-    if not _inside_native.get():
+    if current() is not Form.ROUTINE:
         return values
     leaves, tree = jax.tree.flatten(values)
     # A call that is not inlined, since jaxlib 0.10 drops `optimization_barrier` before it fuses.
@@ -139,23 +121,36 @@ class _Counted(NamedTuple):
 
 
 def repeat(start: Scalar, stop: Scalar, body: Callable[[Array, T], T], state: T) -> T:
-    """`lax.fori_loop` with an int32 counter, whatever JAX's precision setting."""
+    """`lax.fori_loop` with an int32 counter, whatever JAX's precision setting.
+
+    In the wide form, give it Python's integers: a GPU waits for the host on each trip of any other loop.
+    """
 
     def advance(now: _Counted) -> _Counted:
         return _Counted(now.turn + 1, body(now.turn, now.state))
 
-    return lax.while_loop(lambda now: now.turn < stop, advance, _Counted(jnp.int32(start), state)).state
+    first = _Counted(jnp.int32(start), state)
+    if isinstance(start, int) and isinstance(stop, int) and not on_cpu():
+        return lax.scan(lambda now, _: (advance(now), None), first, length=max(0, stop - start))[0].state
+    return lax.while_loop(lambda now: now.turn < stop, advance, first).state
 
 
-def fixed_repeat(count: int, body: Callable[[Array, T], T], state: T) -> T:
-    """`repeat` from 0, for a count that is known while tracing."""
-    return lax.scan(
-        lambda now, _: (_Counted(now.turn + 1, body(*now)), None), _Counted(jnp.int32(0), state), length=count
-    )[0].state
+def repeat_while(condition: Callable[[T], Array], most: Scalar, body: Callable[[T], T], state: T) -> T:
+    """Apply `body` while `condition` holds, but `most` times at most. The wide form makes every trip."""
+    if not on_cpu():
+        return repeat(0, most, lambda _, state: when(condition(state), body, state), state)
+    return lax.while_loop(
+        lambda now: (now.turn < most) & condition(now.state),
+        lambda now: _Counted(now.turn + 1, body(now.state)),
+        _Counted(jnp.int32(0), state),
+    ).state
 
 
 def when(condition: Array, body: Callable[[T], T], state: T) -> T:
-    """Apply `body` if `condition` holds. A loop of one turn, since `lax.cond` copies its state."""
+    """Apply `body` if `condition` holds. The wide form always runs it, and may discard the outcome."""
+    if not on_cpu():
+        return choose(condition, body(state), state)
+    # A loop of one turn, since `lax.cond` copies its state.
     return repeat(0, condition.astype(jnp.int32), lambda _, inner: body(inner), state)
 
 

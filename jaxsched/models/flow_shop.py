@@ -7,7 +7,8 @@ from jax import Array
 
 from jaxsched.bounds.flow_shop import flow_shop_bound, johnson_order
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_ends, flow_makespans
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_shop import flow_ends, flow_makespans
 from jaxsched.kernels.loops import Tree, fence, indices, take
 from jaxsched.kernels.operators import permutations
 from jaxsched.kernels.operators.genes import Permutation
@@ -60,7 +61,7 @@ class FlowShopModel(ShopModel):
 
     def timetable(self, genome: Array, jobs: int, operations: int) -> Timetable:
         machines = operations // jobs
-        ends = take(flow_ends(self.arrays, genome), places_of(genome))[:jobs, :machines]
+        ends = take(flow_ends(self.arrays, genome[None])[..., 0], places_of(genome))[:jobs, :machines]
         starts = ends - self.arrays.times[:jobs, :machines]
         return Timetable(starts.ravel(), ends.ravel(), indices(operations) % machines)
 

@@ -11,7 +11,8 @@ import numpy as np
 from jax import Array
 
 from jaxsched.errors import InputError, ScheduleError, located
-from jaxsched.kernels.loops import Tree, each, fits_routine, native, tracing_for
+from jaxsched.kernels.forms import Form, tracing
+from jaxsched.kernels.loops import Tree, each, fits_routine, native
 from jaxsched.models.encoding import Encoding, Outcome
 from jaxsched.models.genomes import check_form, checked_genes, conformed, first_genome
 from jaxsched.models.protocol import Model, overrides
@@ -71,7 +72,7 @@ class GuardedModel(Encoding):
             if name != "cost" and not overrides(self.problem, name):
                 continue
             try:
-                with jax.enable_x64(self.wide), tracing_for("cpu"):
+                with jax.enable_x64(self.wide), tracing(Form.TUNED):
                     program, found = jax.make_jaxpr(call, return_shape=True)(self.arrays, self.start, _KEY)
             except _TRACING_ERRORS as error:
                 raise InputError(

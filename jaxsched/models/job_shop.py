@@ -13,10 +13,11 @@ from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links, c
 from jaxsched.kernels.loops import Tree
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
-from jaxsched.models.padding import bucket, padded, padded_order
+from jaxsched.models.padding import bucket, padded, padded_order, trips
 from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.problems.base import Shop
 from jaxsched.problems.network import Network
+from jaxsched.problems.paths import heights_of
 from jaxsched.problems.ticks import Ints, common_scale
 from jaxsched.schedules.checker import Placement, objective_of
 from jaxsched.schedules.schedule import Schedule, schedule_of
@@ -132,6 +133,7 @@ class JobShopModel(ShopModel):
     def _arrays(self) -> JobArrays:
         network, places = self.network, self.places
         options = bucket(max(len(network.option_time), places), 40)
+        heights = heights_of(network)
         fields: dict[str, Any] = {
             "operations": np.int32(len(network)),
             "machines": np.int32(len(network.machines)),
@@ -147,6 +149,8 @@ class JobShopModel(ShopModel):
             "lag": self.device_times(network.lag, places) if self.pooled else None,
             "growth": np.float64(1 + network.deterioration) if network.deterioration else None,
             "crew": self._crew() if self.wide else None,
+            "height": padded(heights, places, np.int32),
+            "tallest": trips(int(heights.max()), 8),
             "converging": bool(np.bincount(network.arcs[:, 0]).max(initial=0) <= 1),
             "pooled": self.pooled,
             "flexible": self.pooled or bool(network.option_count.max() > 1),
@@ -206,7 +210,7 @@ def _links(network: Network, places: int) -> Links:
     table[rank[fits], rows[fits]] = others[fits]
     columns: Any = tuple(table)
     if fits.all():
-        return Links(columns, None, None)
+        return Links(columns, None, None, 0)
     starts: Any = np.searchsorted(rows[~fits], np.arange(2 * places + 1)).astype(np.int32)
     rest: Any = padded(others[~fits], bucket(int((~fits).sum()), places), np.int32)
-    return Links(columns, starts, rest)
+    return Links(columns, starts, rest, trips(most - width, 4))

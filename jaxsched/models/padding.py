@@ -24,3 +24,9 @@ def padded(array: Any, shape: int | tuple[int, ...], dtype: Any, fill: Any = 0) 
 
 def padded_order(order: Any, places: int) -> NDArray[np.int32]:
     return np.concatenate([order, np.arange(len(order), places)]).astype(np.int32)
+
+
+def trips(count: int, least: int) -> int:
+    """A count of trips for the wide form, rounded up so that similar shops share compiled code."""
+    power = 2 ** (max(count, least) - 1).bit_length()
+    return power * 3 // 4 if least < count <= power * 3 // 4 else power

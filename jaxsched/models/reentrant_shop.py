@@ -11,9 +11,10 @@ from jax import Array
 from jaxsched.errors import InputError
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.simulation import Floor, completions
-from jaxsched.kernels.loops import Tree, on_cpu
+from jaxsched.kernels.forms import Form, cpu_devices, tracing
+from jaxsched.kernels.loops import Tree
 from jaxsched.models.job_shop import JobShopModel
-from jaxsched.models.padding import bucket, padded
+from jaxsched.models.padding import bucket, padded, trips
 from jaxsched.models.relaxation import Relaxation
 from jaxsched.problems.limits import MAX_OPERATIONS
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
@@ -29,6 +30,7 @@ class Products(NamedTuple):
     product: Array  # [operations]
     team_class: Array  # [operations]
     first_pass: Array  # [operations]: the same operation in its unit's first pass
+    pass_first: Array  # [operations]: the first operation of its pass
     template: Array  # [operations]: the same operation in the first pass of the product's first unit
     subtree_first: Array  # [operations]: a sub-tree is the operations from here to its top
     inner: Array  # [operations]: those that are no leaf, product by product
@@ -68,7 +70,15 @@ class ReentrantModel(JobShopModel):
         fields: Any = (
             *(
                 padded(a, self.places, np.int32)
-                for a in (product, self._class, self.first_pass, template, lowest, inner)
+                for a in (
+                    product,
+                    self._class,
+                    self.first_pass,
+                    np.arange(len(network)) - offset,
+                    template,
+                    lowest,
+                    inner,
+                )
             ),
             *(padded(a, bucket(len(products)), np.int32) for a in (counts.cumsum() - counts, counts)),
             padded(self._urgency(), self.places, np.float32),
@@ -77,7 +87,15 @@ class ReentrantModel(JobShopModel):
             self._floor(),
             self._relaxation(),
         )
-        self.arrays = dataclasses.replace(self.arrays, products=Products(*fields))
+        before, after = network.arcs.T
+        in_a_pass = before[self.first_pass[before] < self.first_pass[after]]
+        trees = bool(np.bincount(in_a_pass).max(initial=0) <= 1)
+        self.arrays = dataclasses.replace(self.arrays, products=Products(*fields), tree_products=trees)
+        if trees:  # repair then sifts within a pass
+            heights = self.arrays.height[self.first_pass]
+            self.arrays = dataclasses.replace(
+                self.arrays, height=padded(heights, self.places, np.int32), tallest=trips(int(heights.max()), 8)
+            )
 
     def _by_class(self, values: Any, fill: Any) -> Any:
         shape = bucket(len(self.problem.classes), 5), bucket(int(np.diff(self._first_team).max()), 5)
@@ -175,14 +193,17 @@ class ReentrantModel(JobShopModel):
                     f"scenario would average more than the limit of {10 * MAX_OPERATIONS:,} operations"
                 )
 
-    def simulate(self, priority: Ints, scenarios: int, key: Any) -> Floats:
-        """Completions as `[scenarios, units]`. Scenario n is the same whatever the plan or count."""
+    def simulate(self, priority: Ints, scenarios: int, key: Any, gpu: jax.Device | None = None) -> Floats:
+        """Completions as `[scenarios, units]`. Scenario n is the same whatever the plan, count or device."""
         self.check_simulable()
         units = len(self.network.jobs)
-        batch = max(1, min(128, _BATCH_SLOTS // self.places)) * (1 if on_cpu() else 32)
+        batch = max(1, min(128, _BATCH_SLOTS // self.places))
+        if gpu:
+            batch = min(128 * batch, bucket(scenarios))
         result = np.empty((scenarios, units))
-        with jax.enable_x64(True):
-            arguments = jax.device_put((self.arrays, padded(priority, self.places, np.int32), key))
+        with jax.enable_x64(True), tracing(Form.WIDE if gpu else Form.TUNED):
+            inputs = self.arrays, padded(priority, self.places, np.int32), key
+            arguments = jax.device_put(inputs, gpu or cpu_devices()[0])
             for first in range(0, scenarios, batch):
                 ends = np.asarray(_simulate_batch(*arguments, np.arange(first, first + batch, dtype=np.int32)))
                 result[first : first + batch] = ends[: scenarios - first, :units] * self.unit

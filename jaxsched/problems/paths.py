@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats
+from jaxsched.problems.ticks import Floats, Ints
 
 
 def shortest_times(network: Network) -> Floats:
@@ -35,3 +35,12 @@ def heads_of(network: Network, times: Floats) -> Floats:
         for after in network.successors[operation]:
             heads[after] = max(heads[after], heads[operation] * growth + lengths[operation])
     return np.array(heads)
+
+
+def heights_of(network: Network) -> Ints:
+    """The most operations in a row before each."""
+    heights = [0] * len(network)
+    for operation in network.topological:
+        for after in network.successors[operation]:
+            heights[after] = max(heights[after], heights[operation] + 1)
+    return np.array(heights)

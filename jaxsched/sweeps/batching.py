@@ -1,12 +1,12 @@
-"""Running a stream of runs in batches, each of one padded shape and algorithm."""
+"""Running a stream of runs in batches, each of one padded shape and algorithm, on the device that suits it."""
 
+import math
 import time
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import jax
-
+from jaxsched.engine import backends, sizing
+from jaxsched.engine.backends import Backend
 from jaxsched.engine.compiler import signature
 from jaxsched.engine.driver import drive
 from jaxsched.engine.results import settled_at_once
@@ -16,19 +16,30 @@ from jaxsched.formats.writing import RESULT_WRITERS
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps.planning import Order
 
-_CPU_LANES = 64  # of a batch on each device, at most
-_GPU_LANES = 1024
 _BATCH_SECONDS = 3.0  # on a CPU, where runs take turns; it bounds the work that a kill loses
+_MOST_WAITING = 2**16  # runs of all groups together
 
 Ended = tuple[Order, Result | Exception]
-_fitting: dict[Hashable, int] = {}
+Waiting = tuple[Order, Run]
 
 
 @dataclass
 class _Group:
-    width: int  # lanes of the compiled program
-    fill: int  # how many of them the next batch uses
-    waiting: list[tuple[Order, Run]] = field(default_factory=list)
+    """Runs that can share a compiled program."""
+
+    backend: Backend
+    lanes: int  # on each device, at most
+    fill: int  # how many runs the next batch waits for
+    measured: bool = False  # whether `lanes` has been checked against the compiled program
+    waiting: list[Waiting] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return self.lanes * len(self.backend.devices)
+
+    def narrow_to(self, lanes: int) -> None:
+        self.lanes = min(self.lanes, lanes)
+        self.fill = min(self.fill, self.width)
 
 
 def stored_form(order: Order, outcome: Result | Exception) -> bytes | Exception:
@@ -44,12 +55,20 @@ def _out_of_memory(error: Exception) -> bool:
     return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
 
 
+def gpu_runs_needed(order: Order) -> float:
+    """How many runs like this one keep a GPU busy. Under a time limit each would only slow the others down."""
+    at_once = order.algorithm.evaluated_at_once()
+    if not at_once or (order.budget.time_limit is not None and at_once < backends.GPU_PAYS):
+        return math.inf
+    return math.ceil(backends.GPU_PAYS / at_once)
+
+
 class Batcher:
     """It remembers what it learns of each group, so keep one for a whole sweep."""
 
-    def __init__(self) -> None:
-        self._devices = jax.local_devices()
-        self._on_cpu = self._devices[0].platform == "cpu"
+    def __init__(self, device: str = "auto") -> None:
+        self._narrow = backends.backend_for(device)
+        self._wide = backends.backend_for(device, backends.GPU_PAYS)
         self._groups: dict[Hashable, _Group] = {}
 
     def run(self, orders: Iterable[Order]) -> Iterator[Ended]:
@@ -59,63 +78,87 @@ class Batcher:
             try:
                 if prepared is None or prepared.problem is not order.problem:
                     prepared = Prepared(order.problem)
-                run = Run(prepared, order.algorithm, order.seed, order.budget)
-                if (settled := settled_at_once(run)) is None:
-                    group = self._group_of(run)
-                    group.waiting.append((order, run))
+                backend = self._wide if gpu_runs_needed(order) < math.inf else self._narrow
+                run = Run(prepared, order.algorithm, order.seed, order.budget, form=backend.form)
+                settled = settled_at_once(run)
             except Exception as error:  # one run must not end the rest
                 yield order, error
                 continue
-            if settled is not None:
+            if settled is None:
+                yield from self._queue(order, run, backend)
+            else:
                 yield order, settled
-            elif len(group.waiting) >= group.fill:
-                yield from self._flush(group)
-        for group in self._groups.values():
+        while group := next((group for group in self._groups.values() if group.waiting), None):
             yield from self._flush(group)
 
-    def _group_of(self, run: Run) -> _Group:
-        key = signature(run.search, run.prepared.on_device), run.budget
+    def _queue(self, order: Order, run: Run, backend: Backend) -> Iterator[Ended]:
+        try:
+            group = self._group_of(run, backend)
+        except Exception as error:
+            yield order, error
+            return
+        group.waiting.append((order, run))
+        if len(group.waiting) >= group.fill:
+            yield from self._flush(group)
+        elif backend.is_gpu and sum(len(each.waiting) for each in self._groups.values()) > _MOST_WAITING:
+            yield from self._flush(max(self._groups.values(), key=lambda each: len(each.waiting)))
+
+    def _group_of(self, run: Run, backend: Backend) -> _Group:
+        key = signature(run.search, run.prepared.on_device, run.form), run.budget
         if key not in self._groups:
-            devices = len(self._devices)
-            if self._on_cpu and run.budget.time_limit is not None:
-                lanes = 1  # the time limit then means a whole core
-            else:
-                if key[0] not in _fitting:
-                    _fitting[key[0]] = run.lanes_that_fit(self._devices[0])
-                lanes = min(_CPU_LANES if self._on_cpu else _GPU_LANES, 2 ** (_fitting[key[0]].bit_length() - 1))
-            self._groups[key] = _Group(lanes * devices, devices if self._on_cpu else lanes * devices)
+            whole_core = not backend.is_gpu and run.budget.time_limit is not None
+            lanes = 1 if whole_core else sizing.most_lanes(run, backend)
+            self._groups[key] = _Group(backend, lanes, len(backend.devices) * (lanes if backend.is_gpu else 1))
         return self._groups[key]
 
     def _flush(self, group: _Group) -> Iterator[Ended]:
         batch, group.waiting = group.waiting, []
-        yield from self._attempt(group, batch)
-
-    def _attempt(self, group: _Group, batch: list[tuple[Order, Run]]) -> Iterator[Ended]:
-        if len(batch) > group.width:
-            yield from self._attempt(group, batch[: len(batch) // 2])
-            yield from self._attempt(group, batch[len(batch) // 2 :])
-        elif batch:
-            left: dict[int, Any] = dict(enumerate(batch))
-            began, compiling = time.perf_counter(), 0.0
-            try:
-                for number, result in drive([run for _, run in batch], self._devices[: group.width], width=group.width):
-                    compiling += result.compile_seconds
-                    yield left.pop(number)[0], result
-            except Exception as error:
-                yield from self._recover(group, list(left.values()), error)
-            else:
-                if self._on_cpu:
-                    devices, took = len(self._devices), time.perf_counter() - began - compiling
-                    fitting = int(len(batch) * _BATCH_SECONDS / max(took, 1e-3)) // devices * devices
-                    group.fill = min(group.width, max(devices, fitting))
-
-    def _recover(self, group: _Group, batch: list[tuple[Order, Run]], error: Exception) -> Iterator[Ended]:
-        if _out_of_memory(error) and group.width > 1:
-            group.width //= 2
-            group.fill = min(group.fill, group.width)
+        if group.backend != self._narrow and len(batch) < gpu_runs_needed(batch[0][0]):
+            for order, run in batch:
+                yield from self._queue(order, replace(run, form=self._narrow.form), self._narrow)
+        else:
             yield from self._attempt(group, batch)
-        elif len(batch) == 1:
-            yield batch[0][0], error
-        else:  # find the run that fails
-            yield from self._attempt(group, batch[: len(batch) // 2])
-            yield from self._attempt(group, batch[len(batch) // 2 :])
+
+    def _attempt(self, group: _Group, batch: list[Waiting]) -> Iterator[Ended]:
+        left = dict(enumerate(batch))
+        try:
+            began = time.perf_counter()
+            lanes = self._lanes_for(group, batch)
+            compiling = time.perf_counter() - began
+            if len(batch) <= group.width:
+                backend = group.backend
+                for number, result in drive([run for _, run in batch], backend, width=lanes * len(backend.devices)):
+                    shared = round(result.compile_seconds + compiling / len(batch), 4)
+                    began += result.compile_seconds
+                    yield left.pop(number)[0], replace(result, compile_seconds=shared)
+                if not backend.is_gpu:
+                    self._refill(group, len(batch), time.perf_counter() - began - compiling)
+                return
+        except Exception as error:
+            if _out_of_memory(error) and group.lanes > 1:
+                group.narrow_to(group.lanes // 2)
+            elif len(left) == 1:
+                yield left.popitem()[1][0], error
+        # Too many for one batch, or else halves will find the run that fails.
+        rest = list(left.values())
+        size = min(group.width, -(-len(rest) // 2) if len(rest) <= group.width else len(rest))
+        for first in range(0, len(rest), max(1, size)):
+            yield from self._attempt(group, rest[first : first + size])
+
+    def _lanes_for(self, group: _Group, batch: list[Waiting]) -> int:
+        """A CPU skips spare lanes, so one program serves all its batches. A GPU works through them."""
+        backend, run = group.backend, batch[0][1]
+        lanes = group.lanes
+        if backend.is_gpu:
+            lanes = min(lanes, 2 ** (math.ceil(len(batch) / len(backend.devices)) - 1).bit_length())
+        if not group.measured:
+            fitting = sizing.timely_lanes(run, backend, sizing.fitting_lanes(run, backend, lanes))
+            group.measured = fitting < lanes or lanes == group.lanes
+            if fitting < lanes:
+                group.narrow_to(fitting)
+        return min(lanes, group.lanes)
+
+    def _refill(self, group: _Group, runs: int, took: float) -> None:
+        devices = len(group.backend.devices)
+        fitting = int(runs * _BATCH_SECONDS / max(took, 1e-3)) // devices * devices
+        group.fill = min(group.width, max(devices, fitting))

@@ -66,7 +66,7 @@ def _connected(address: str) -> Iterator[Any]:
         ray.shutdown()
 
 
-def run_on_ray(orders: Iterator[Order], address: str) -> Iterator[tuple[Order, bytes | Exception]]:
+def run_on_ray(orders: Iterator[Order], address: str, device: str) -> Iterator[tuple[Order, bytes | Exception]]:
     """One actor for each GPU, or else for each core. A dead one's runs go to a new one."""
     with _connected(address) as ray:
         on_gpu = ray.cluster_resources().get("GPU", 0) >= 1

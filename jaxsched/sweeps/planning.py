@@ -121,16 +121,19 @@ def _digest(*parts: Any) -> str:
 
 
 def identities(
-    problem: Problem, algorithm: Algorithm, budget: Budget, seeds: list[int], shard: tuple[int, int]
+    problem: Problem, algorithm: Algorithm, budget: Budget, seeds: list[int], shard: tuple[int, int], device: str
 ) -> Iterator[tuple[int, str]]:
     """The seeds of this shard, each with its run's identity. Stored sweeps depend on this recipe."""
-    family = _digest(problem.fingerprint, name_of(algorithm), parameters_of(algorithm), vars(budget))
+    recipe: list[Any] = [problem.fingerprint, name_of(algorithm), parameters_of(algorithm), vars(budget)]
+    if device == "gpu" and (budget.time_limit is not None or algorithm.widened() is not algorithm):
+        recipe.append(device)  # it is then another experiment
+    family = _digest(*recipe)
     for seed in seeds:
         if (int(family, 16) + seed) % shard[1] == shard[0] - 1:
             yield seed, _digest(family, seed)
 
 
-def command_for(source: Source, order: Order, format: str | None) -> str | None:
+def command_for(source: Source, order: Order, format: str | None, device: str) -> str | None:
     """The command that repeats one run alone, if there is one."""
     problem, algorithm = order.problem, order.algorithm
     if not isinstance(source.origin, Path) or not isinstance(problem, Shop) or type(algorithm) not in BY_NAME.values():
@@ -141,6 +144,7 @@ def command_for(source: Source, order: Order, format: str | None) -> str | None:
         ("--objective", problem.network.objective if problem.kind == "job_shop" else None),
         ("--algorithm", algorithm.name),
         *(("--param", f"{key}={json.dumps(value)}") for key, value in parameters_of(algorithm).items()),
+        ("--device", None if device == "auto" else device),
         ("--seed", order.seed),
         ("--iterations", order.budget.iterations),
         ("--time-limit", order.budget.time_limit),

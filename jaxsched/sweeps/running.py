@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxsched.algorithms import check_fit
 from jaxsched.algorithms.protocol import fits, name_of
+from jaxsched.engine.backends import backend_for, check_device
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import runs_bar
 from jaxsched.errors import InputError, located
@@ -27,6 +28,7 @@ def solve_many(
     iterations: int | None = None,
     parameters: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    device: str = "auto",
 ) -> list[Result]:
     """Solve every problem with every algorithm and seed, in batches on all devices.
 
@@ -38,6 +40,7 @@ def solve_many(
         iterations: For each run. The results are then those of `solve`, whatever the batches.
         parameters: By name, a value or a list of values. Every combination is run.
         progress: Whether to show a bar on standard error. By default, if that is a terminal.
+        device: "cpu", "gpu" or "auto", which takes a GPU only for batches wide enough to fill it.
 
     Results are in the order of the problems, then of the algorithms and parameters, then of the seeds.
     """
@@ -52,7 +55,7 @@ def solve_many(
             orders += [Order(problem, algorithm, seed, own, len(orders) + n) for n, seed in enumerate(listed)]
     results: list[Any] = [None] * len(orders)
     with runs_bar(len(orders), progress) as advance:
-        for order, outcome in Batcher().run(orders):
+        for order, outcome in Batcher(device).run(orders):
             if isinstance(outcome, Exception):
                 raise outcome
             results[order.tag] = outcome
@@ -86,6 +89,7 @@ def sweep(
     shard: tuple[int, int] = (1, 1),
     ray: str | None = None,
     progress: bool | None = None,
+    device: str = "auto",
 ) -> SweepOutcome:
     """Like `solve_many`, but each run goes to a file in `output`, and finished runs are skipped.
 
@@ -97,6 +101,9 @@ def sweep(
     grid = planning.algorithm_grid(algorithms, parameters)
     if not 1 <= shard[0] <= shard[1]:
         raise InputError(f"the shard must be I/N with I from 1 to N, not {shard[0]}/{shard[1]}")
+    check_device(device)
+    if device == "gpu" and ray is None:
+        backend_for(device)
     store, outcome = Store(output), SweepOutcome()
     sources = planning.sources_of(problems, skip=store.folder)
     store.create()
@@ -121,18 +128,18 @@ def sweep(
             new = []
             for algorithm in fitting:
                 own = budget.or_default(algorithm)
-                for seed, identity in planning.identities(problem, algorithm, own, listed, shard):
+                for seed, identity in planning.identities(problem, algorithm, own, listed, shard, device):
                     outcome.skipped += identity in seen
                     if identity not in seen:
                         seen.add(identity)
                         new.append((Order(problem, algorithm, seed, own), identity))
             advance(0, expected - len(new))
             for order, identity in new:
-                yield order._replace(tag=(identity, planning.command_for(source, order, format)))
+                yield order._replace(tag=(identity, planning.command_for(source, order, format, device)))
 
     try:
         with runs_bar(len(sources) * expected, progress) as advance:
-            for order, content in _execute(orders(advance), ray):
+            for order, content in _execute(orders(advance), ray, device):
                 label = f"{order.problem.name or 'unnamed'}-{name_of(order.algorithm)}-seed{order.seed}"
                 if isinstance(content, Exception):
                     bad_input = isinstance(content, InputError)
@@ -147,15 +154,15 @@ def sweep(
     return outcome
 
 
-def _execute(orders: Iterator[Order], ray: str | None) -> Iterator[tuple[Order, bytes | Exception]]:
+def _execute(orders: Iterator[Order], ray: str | None, device: str) -> Iterator[tuple[Order, bytes | Exception]]:
     first = next(orders, None)
     if first is None:  # nothing to start a backend or a cluster for
         return
     orders = itertools.chain([first], orders)
     if ray is None:
-        for order, outcome in Batcher().run(orders):
+        for order, outcome in Batcher(device).run(orders):
             yield order, stored_form(order, outcome)
     else:
         from jaxsched.sweeps.on_ray import run_on_ray
 
-        yield from run_on_ray(orders, ray)
+        yield from run_on_ray(orders, ray, device)

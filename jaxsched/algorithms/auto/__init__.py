@@ -13,6 +13,7 @@ from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 from jaxsched.kernels.loops import Tree
 
+_GPU_NEIGHBOURS = 1024
 # The first that suits a shop's arrays runs. A model that none suits gets the general search.
 _SPECIALISTS: tuple[Any, ...] = (BeamReinsertion, TwoStageAnnealing, MemeticTabu, ListAnnealing)
 
@@ -25,6 +26,9 @@ class Auto(Algorithm):
     """
 
     name = "auto"
+
+    def widened(self) -> Algorithm:
+        return GeneralAnnealing(neighbours=_GPU_NEIGHBOURS)
 
     def adapted(self, encoding: Any) -> Algorithm:
         search = next((each for each in _SPECIALISTS if each.suits(encoding.arrays)), GeneralAnnealing)

@@ -1,20 +1,44 @@
 """Jiang and Yan's genetic simulated annealing within the feasible region, for re-entrant shops."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms.papers.population import Population, first_population, mates
-from jaxsched.algorithms.protocol import Algorithm, Clock, Start, parameter
+from jaxsched.algorithms.protocol import Algorithm, Clock, Scored, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
-from jaxsched.kernels.loops import choose, each, fence, get, indices, member, put, repeat, take, when
+from jaxsched.kernels.loops import choose, each, fence, get, indices, member, put, repeat, take, tuned_as, when
 from jaxsched.kernels.operators import job_moves
-from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.kernels.operators.permutations import places_of, reorder
 from jaxsched.kernels.operators.repair import repair
 from jaxsched.kernels.operators.selection import roulette
+
+
+class _Filling(NamedTuple):
+    order: Array
+    donated: Array  # how many so far
+
+
+def _reorder_in_turn(size: Array, own: Array, chosen: Array, other: Array) -> Array:
+    def gather(place: Array, now: _Filling) -> _Filling:
+        item = get(other, place)
+        return _Filling(put(now.order, now.donated, item), now.donated + get(chosen, item))
+
+    def fill(place: Array, now: _Filling) -> _Filling:
+        item = get(own, place)
+        new = jnp.where(get(chosen, item), get(donations, now.donated), item)
+        return _Filling(put(now.order, place, new), now.donated + get(chosen, item))
+
+    donations = repeat(0, size, gather, _Filling(other, jnp.int32(0))).order
+    return repeat(0, size, fill, _Filling(own, jnp.int32(0))).order
+
+
+@tuned_as(_reorder_in_turn)
+def _reorder(size: Array, own: Array, chosen: Array, other: Array) -> Array:
+    return reorder(own, chosen & (indices(len(own)) < size), other)
 
 
 def subtree_crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -> Genome:
@@ -22,24 +46,19 @@ def subtree_crossover(shop: JobArrays, own: Genome, other: Genome, key: Array) -
 
     A sub-tree is an operation that is no leaf, in one pass of one unit, with all below it.
     """
-    products, operation = shop.products, indices(len(shop.job))
+    products = shop.products
+    operation = indices(len(shop.job))
     drawn = products.inner_first + random.below(key, products.inner_count, indices(len(products.inner_count)))
     top = take(jnp.where(products.inner_count > 0, take(products.inner, drawn), -1), products.product)
     chosen = (take(products.subtree_first, top) <= operation) & (operation <= top)
-
-    def gather(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        item = get(other.order, place)
-        return put(carry[0], carry[1], item), carry[1] + get(chosen, item)
-
-    def fill(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        item = get(own.order, place)
-        return put(carry[0], place, jnp.where(get(chosen, item), get(donated, carry[1]), item)), carry[1] + get(
-            chosen, item
-        )
-
-    donated, _ = repeat(0, shop.operations, gather, (other.order, jnp.int32(0)))
-    order, _ = repeat(0, shop.operations, fill, (own.order, jnp.int32(0)))
+    order = _reorder(shop.operations, own.order, chosen, other.order)
     return Genome(own.workers, repair(shop, order), jnp.where(chosen, other.choice, own.choice))
+
+
+class _Offspring(NamedTuple):
+    kept: Scored
+    best: Scored  # that was seen, even if it was not kept
+    evaluations: Array
 
 
 def mutation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
@@ -71,35 +90,39 @@ class FRGSAA(Algorithm):
         levels = max(1, int(self.start_temperature / self.end_temperature + 1e-4))
         return min(2**30, self.generations * levels)
 
+    def evaluated_at_once(self) -> int:
+        return self.population
+
     def init(self, shop: JobArrays, start: Start, key: Array) -> Population:
         return first_population(shop, start, key, self.population)
 
     def step(self, shop: JobArrays, state: Population, key: Array, clock: Clock) -> Population:
         levels = jnp.maximum(1, jnp.floor(self.start_temperature / self.end_temperature + 1e-4))
         temperature = self.start_temperature / (1 + jnp.floor(clock.progress * levels)) * shop.products.ticks
-        parents, costs = member(state[1:], roulette(random.fold(key, 0), state.costs, self.population))
+        parents, costs = member(
+            (state.genomes, state.costs), roulette(random.fold(key, 0), state.costs, self.population)
+        )
         partner, pair = mates(self.population)
 
-        def breed(own: Genome, cost: Array, other: Genome, shared: Array, key: Array) -> Any:
-            def attempt(change: Any, counter: int, now: Any) -> Any:
-                (genome, cost), seen, count = now
-                new = change(genome)
-                new_cost = job_shop_cost(shop, new)
-                accepted = ~self.annealing | (new_cost - cost <= temperature * random.exponential(key, counter))
-                accepted, better = fence((accepted, new_cost < seen[1]))
-                return (
-                    choose(accepted, (new, new_cost), (genome, cost)),
-                    choose(better, (new, new_cost), seen),
-                    count + 1,
+        def attempt(now: _Offspring, genome: Genome, chance: Array) -> _Offspring:
+            new = Scored(genome, job_shop_cost(shop, genome))
+            accepted = ~self.annealing | (new.cost - now.kept.cost <= temperature * chance)
+            accepted, better = fence((accepted, new.cost < now.best.cost))
+            return _Offspring(choose(accepted, new, now.kept), choose(better, new, now.best), now.evaluations + 1)
+
+        def breed(own: Scored, other: Genome, shared: Array, key: Array) -> _Offspring:
+            def cross(now: _Offspring) -> _Offspring:
+                return attempt(
+                    now, subtree_crossover(shop, now.kept.genome, other, shared), random.exponential(key, -2)
                 )
 
-            now = (own, cost), (own, cost), jnp.int32(0)
-            crosses = random.uniform(shared, -1) < self.crossover_rate
-            now = when(crosses, lambda now: attempt(lambda g: subtree_crossover(shop, g, other, shared), -2, now), now)
-            mutates = random.uniform(key, -1) < self.mutation_rate
-            return when(mutates, lambda now: attempt(lambda g: mutation(shop, g, key), -3, now), now)
+            def mutate(now: _Offspring) -> _Offspring:
+                return attempt(now, mutation(shop, now.kept.genome, key), random.exponential(key, -3))
+
+            now = when(random.uniform(shared, -1) < self.crossover_rate, cross, _Offspring(own, own, jnp.int32(0)))
+            return when(random.uniform(key, -1) < self.mutation_rate, mutate, now)
 
         keys = random.fold(random.fold(key, 1), pair), random.split(random.fold(key, 2), self.population)
-        children, seen, counts = each(breed, parents, costs, member(parents, partner), *keys)
-        best = state.best.update(*seen).counting(counts.sum(dtype=jnp.int32) - self.population)
-        return Population(best, *children)
+        children = each(breed, Scored(parents, costs), member(parents, partner), *keys)
+        best = state.best.update(*children.best).counting(children.evaluations.sum(dtype=jnp.int32) - self.population)
+        return Population(best, *children.kept)

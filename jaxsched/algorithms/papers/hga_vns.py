@@ -1,19 +1,21 @@
 """Jiang's hybrid genetic algorithm with variable neighbourhood search, for job shops with workers."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxsched.algorithms.papers.population import Population, first_population, mates
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost, job_shop_costs
-from jaxsched.kernels.loops import argmin, choose, fence, get, indices, member, native, put, repeat, when
+from jaxsched.kernels.loops import Scalar, argmin, choose, fence, get, indices, member, native, put, repeat, when
 from jaxsched.kernels.operators import job_moves
-from jaxsched.kernels.operators.permutations import order_crossover, reverse, two_places
+from jaxsched.kernels.operators.permutations import order_crossover, reverse, shuffle, two_places
 from jaxsched.kernels.operators.repair import repair
 from jaxsched.kernels.operators.selection import roulette
 
@@ -40,16 +42,10 @@ def mutation(shop: JobArrays, genome: Genome, key: Array) -> Genome:
 def _shuffle_span(shop: JobArrays, genome: Genome, key: Array) -> Genome:
     """N1: shuffle the operations between two places, and repair them."""
     first, last = two_places(random.fold(key, 0), shop.operations)
-
-    def exchange(place: Array, order: Array) -> Array:
-        other = place + random.below(key, last + 1 - place, place)
-        mine, theirs, other, order = fence((get(order, place), get(order, other), other, order))
-        return put(put(order, place, theirs), other, mine)
-
-    return genome._replace(order=repair(shop, repeat(first, last, exchange, genome.order)))
+    return genome._replace(order=repair(shop, shuffle(genome.order, first, last, key)))
 
 
-def _reassign(shop: JobArrays, genome: Genome, key: Array, flexible: Array, count: Array, times: Array) -> Genome:
+def _reassign(shop: JobArrays, genome: Genome, key: Array, flexible: Array, count: Array, times: Scalar) -> Genome:
     """N2: give `times` random operations, of the `count` that have a choice, another machine."""
 
     def change(turn: Array, genome: Genome) -> Genome:
@@ -60,31 +56,57 @@ def _reassign(shop: JobArrays, genome: Genome, key: Array, flexible: Array, coun
     return repeat(0, times, change, genome)
 
 
-@native
-def _vns(shop: JobArrays, best: Best, key: Array, flexible: Array, settings: tuple[Any, ...]) -> Best:
+class _Walk(NamedTuple):
+    best: Best
+    genome: Genome
+    cost: Array
+
+
+class _Settings(NamedTuple):
+    rounds: Scalar
+    moves: Scalar  # in a round, after its shake
+    threshold: Scalar
+    reassignments: Scalar
+
+
+def vns(shop: JobArrays, best: Best, key: Array, flexible: Array, settings: _Settings) -> Best:
     """Shake in one neighbourhood, descend by threshold accepting, and go back to N1 on success."""
-    rounds, moves, threshold, reassignments = settings
     count = (shop.option_count > 1).sum(dtype=jnp.int32)
 
     def one_round(number: Array, carry: tuple[Best, Array]) -> tuple[Best, Array]:
         best, in_n2 = carry
 
-        def attempt(turn: Array, walk: tuple[Best, Genome, Array]) -> tuple[Best, Genome, Array]:
-            found, genome, cost = walk
-            own = random.fold(key, number * (moves + 1) + turn)
-            # The shake is in this round's neighbourhood. The descent uses both.
-            second = jnp.where(turn == 0, in_n2, turn % 2 == 0) & (count > 0)
-            new = when(~second, lambda g: _shuffle_span(shop, g, own), genome)
-            new = when(second, lambda g: _reassign(shop, g, own, flexible, count, reassignments), new)
-            new_cost = job_shop_cost(shop, new)
-            allowed = threshold * (1 - turn.astype(jnp.float32) / moves.astype(jnp.float32))
-            accepted = (turn == 0) | ((new_cost - cost) / cost <= allowed)
-            return found.offer(new, new_cost).counting(1), *choose(accepted, (new, new_cost), (genome, cost))
+        def key_of(turn: Scalar) -> Array:
+            return random.fold(key, number * (settings.moves + 1) + turn)
 
-        found = repeat(0, moves + 1, attempt, (best, best.genome, best.cost))[0]
+        def n1(turn: Scalar, genome: Genome) -> Genome:
+            return _shuffle_span(shop, genome, key_of(turn))
+
+        def n2(turn: Scalar, genome: Genome) -> Genome:
+            if not shop.flexible:
+                return n1(turn, genome)
+            return _reassign(shop, genome, key_of(turn), flexible, count, settings.reassignments)
+
+        def attempt(turn: Array, neighbourhood: Callable[[Array, Genome], Genome], walk: _Walk) -> _Walk:
+            new = neighbourhood(turn, walk.genome)
+            cost = job_shop_cost(shop, new)
+            allowed = settings.threshold * (1 - turn.astype(jnp.float32) / jnp.float32(settings.moves))
+            kept = choose((cost - walk.cost) / walk.cost <= allowed, (new, cost), (walk.genome, walk.cost))
+            return _Walk(walk.best.offer(new, cost).counting(1), *kept)
+
+        def try_both(pair: Array, walk: _Walk) -> _Walk:
+            walk = attempt(2 * pair + 1, n1, walk)
+            return when(2 * pair + 2 <= settings.moves, functools.partial(attempt, 2 * pair + 2, n2), walk)
+
+        shaken = when(~in_n2, functools.partial(n1, 0), best.genome)
+        shaken = when(in_n2, functools.partial(n2, 0), shaken)
+        cost = job_shop_cost(shop, shaken)
+        walk = _Walk(best.offer(shaken, cost).counting(1), shaken, cost)
+        found = repeat(0, (settings.moves + 1) // 2, try_both, walk).best
         return found, ~in_n2 & (found.cost == best.cost)
 
-    return repeat(0, rounds, one_round, (best, jnp.bool_(False)))[0]
+    best, _ = repeat(0, settings.rounds, one_round, (best, jnp.bool_(False)))
+    return best
 
 
 @dataclass(frozen=True)
@@ -101,14 +123,17 @@ class HGAVNS(Algorithm):
     generations: int = parameter(300, 1)
     crossover_rate: float = parameter(0.8, 0, 1)
     mutation_rate: float = parameter(0.2, 0, 1)
-    vns: bool = parameter(True)
-    reassignments: int = parameter(10, 1, 10_000)  # k1
-    vns_rounds: int = parameter(4, 1, 10_000)
-    vns_moves: int = parameter(25, 1, 10_000)  # in a round
+    vns: bool = parameter(True, trips=True)
+    reassignments: int = parameter(10, 1, 10_000, trips=True)  # k1
+    vns_rounds: int = parameter(4, 1, 10_000, trips=True)
+    vns_moves: int = parameter(25, 1, 10_000, trips=True)  # in a round
     threshold: float = parameter(0.01)  # the relative rise accepted as a round begins; it falls to 0
 
     def default_iterations(self) -> int:
         return self.generations
+
+    def evaluated_at_once(self) -> int:
+        return 1 if self.vns else self.population  # the VNS takes most of the time, one genome after another
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> Population:
         return first_population(shop, start, key, self.population)
@@ -128,8 +153,8 @@ class HGAVNS(Algorithm):
 
         leader = Best.among(genomes, costs)
         flexible = jnp.nonzero(shop.option_count > 1, size=len(shop.job))[0].astype(jnp.int32)
-        settings = lax.mul(self.vns_rounds, jnp.int32(self.vns)), self.vns_moves, self.threshold, self.reassignments
-        leader = _vns(shop, leader, random.fold(key, 3), flexible, settings)
+        settings = _Settings(self.vns_rounds * self.vns, self.vns_moves, self.threshold, self.reassignments)
+        leader = native(vns)(shop, leader, random.fold(key, 3), flexible, settings)
         genomes, costs = jax.tree.map(
             lambda all, one: put(all, argmin(costs), one), (genomes, costs), (leader.genome, leader.cost)
         )

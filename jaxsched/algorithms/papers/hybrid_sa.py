@@ -49,6 +49,9 @@ class HybridSA(Algorithm):
         drops = math.log(self.end_temperature / self.start_temperature) / math.log(self.cooling)
         return (math.floor(drops + 1e-4) + 1) * self.swaps
 
+    def evaluated_at_once(self) -> int:
+        return self.chains
+
     def init(self, shop: TwoStageArrays, start: Start, key: Array) -> State:
         def first(key: Array) -> TwoStageGenome:
             line = random.below(random.fold(key, 0), shop.lines, indices(len(shop.parts)))

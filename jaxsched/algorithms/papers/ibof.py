@@ -10,8 +10,9 @@ from jax import Array
 from jaxsched.algorithms.papers.neh import insert_in_turn, longest_first
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
-from jaxsched.kernels.loops import Scalar, argmin, choose, get, indices, member, when
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_shop import flow_makespans
+from jaxsched.kernels.loops import Scalar, argmin, choose, get, indices, member, repeat_while, when
 from jaxsched.kernels.operators.permutations import move, partially_mapped_crossover, random_permutation, two_places
 
 
@@ -20,6 +21,12 @@ class State(NamedTuple):
     orders: Array  # [population, jobs]
     costs: Array
     health: Array  # the fitness summed over the chemotactic steps since the last reproduction
+
+
+class _Swim(NamedTuple):
+    state: State
+    source: Array  # where each member's moving job stands
+    swimming: Array
 
 
 def dispersal_chances(health: Array, fitness: Array, chance: Scalar) -> Array:
@@ -43,7 +50,7 @@ class IBOF(Algorithm):
     kinds = ("flow_shop",)
 
     population: int = parameter(40, 2, 10_000, shape=True)  # S
-    swims: int = parameter(6, 0, 1000)  # Ns
+    swims: int = parameter(6, 0, 1000, trips=True)  # Ns
     chemotactic_steps: int = parameter(10, 1, 1000)  # Nc
     reproductions: int = parameter(3, 1, 1000)  # Nre
     dispersals: int = parameter(2, 1, 1000)  # Ned
@@ -58,6 +65,9 @@ class IBOF(Algorithm):
 
     def _first_orders(self, shop: FlowArrays, key: Array) -> Array:
         return self._random_orders(shop, key)
+
+    def evaluated_at_once(self) -> int:
+        return self.population
 
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
         orders = self._first_orders(shop, key)
@@ -87,14 +97,14 @@ class IBOF(Algorithm):
         source = random.below(key, shop.jobs, who)
         stride = (source + 1 + random.below(key, shop.jobs - 1, self.population + who)) % shop.jobs - source
 
-        def swim(carry: tuple[State, Array, Array, Array]) -> tuple[State, Array, Array, Array]:
-            state, source, swimming, count = carry
+        def swim(now: _Swim) -> _Swim:
+            state, source, swimming = now
             target = (source + stride) % shop.jobs
             state, swimming = self._improve(shop, state, jax.vmap(move)(state.orders, source, target), swimming)
-            return state, target, swimming, count + 1
+            return _Swim(state, target, swimming)
 
-        carry = state, source, jnp.ones(self.population, bool), jnp.int32(0)
-        return jax.lax.while_loop(lambda c: c[2].any() & (c[3] <= self.swims), swim, carry)[0]
+        tumbling = _Swim(state, source, jnp.ones(self.population, bool))
+        return repeat_while(lambda now: now.swimming.any(), self.swims + 1, swim, tumbling).state
 
     def _cross(self, shop: FlowArrays, state: State, key: Array) -> State:
         leader = get(state.orders, argmin(state.costs))

@@ -7,9 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
-from jaxsched.kernels.decoders import flow_shop
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, flow_makespans
-from jaxsched.kernels.loops import Scalar, indices, native, repeat
+from jaxsched.kernels.decoders import flow_tiles
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_shop import flow_makespans, insertion_makespans
+from jaxsched.kernels.loops import Scalar, argmin, get, indices, repeat, tuned_as
+from jaxsched.kernels.operators.permutations import move
 from jaxsched.kernels.operators.reinsertion import reinsert
 
 _STEP_CELLS = 20_000_000  # position-machine cells in a step: a whole construction up to 1000x20
@@ -20,17 +22,26 @@ def longest_first(shop: FlowArrays) -> Array:
     return jnp.argsort(jnp.where(indices(len(totals)) < shop.jobs, -totals, 1), stable=True).astype(jnp.int32)
 
 
-@native
-def insert_in_turn(shop: FlowArrays, order: Array, first: Scalar, stop: Scalar) -> Array:
-    """Put the jobs at places `first` to `stop` where they are best among those before them."""
+def _insert_in_a_tile(shop: FlowArrays, order: Array, first: Scalar, stop: Scalar) -> Array:
     zero = jnp.zeros(1, jnp.int32)
 
-    def insert_one(placed: Array, carry: tuple[flow_shop.Tile, Array]) -> tuple[flow_shop.Tile, Array]:
+    def insert_one(placed: Array, carry: tuple[flow_tiles.Tile, Array]) -> tuple[flow_tiles.Tile, Array]:
         tile, chains = reinsert(shop, *carry, placed[None], placed, zero, zero)
         return tile, chains.orders
 
-    tile = flow_shop.load(shop, flow_shop.empty_tile(shop, 1), order[:, None], first)
+    tile = flow_tiles.load(shop, flow_tiles.empty_tile(shop, 1), order[:, None], first)
     return repeat(first, stop, insert_one, (tile, order[:, None]))[1][:, 0]
+
+
+@tuned_as(_insert_in_a_tile)
+def insert_in_turn(shop: FlowArrays, order: Array, first: Scalar, stop: Scalar) -> Array:
+    """Put the jobs at places `first` to `stop` where they are best among those before them."""
+
+    def insert_one(placed: Array, order: Array) -> Array:
+        costs = insertion_makespans(shop, order[None], placed, get(order, placed)[None])[0]
+        return jnp.where((first <= placed) & (placed < stop), move(order, placed, argmin(costs)), order)
+
+    return repeat(0, len(order), insert_one, order)
 
 
 class State(NamedTuple):

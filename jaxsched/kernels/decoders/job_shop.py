@@ -1,21 +1,26 @@
 """The list decoder of job shops and re-entrant shops, and their objectives."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
-from jaxsched.kernels.loops import Scalar, each, fence, get, native, put, repeat, take
+from jaxsched.kernels.forms import on_cpu
+from jaxsched.kernels.loops import Scalar, each, fence, get, indices, native, put, repeat, take, tuned_as
 
 T = TypeVar("T")
 BEFORE, AFTER = 0, 1
+_MOST_UNROLLED = 4  # links beyond the columns
 
 
-class Links(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Links:
     """Predecessors (side BEFORE) and successors (AFTER), at row `side * operations + operation`.
 
     The first few have a column each, padded with the last operation, which is never real and
@@ -25,6 +30,7 @@ class Links(NamedTuple):
     columns: tuple[Int[Array, " 2*operations"], ...]
     rest_start: Int[Array, " 2*operations+1"] | None
     rest: Int[Array, " more"] | None
+    longest_rest: int = field(metadata={"static": True})  # of any one row, rounded up
 
 
 class Crew(NamedTuple):
@@ -62,10 +68,13 @@ class JobArrays:
     weight: Float[Array, " operations"] | None
     due: Float[Array, " operations"] | None
     payer: Int[Array, " operations"] | None  # where a job has several last operations, one of them
+    height: Int[Array, " operations"]  # the most operations in a row before each
+    tallest: int = field(metadata={"static": True})  # no height is above it
     converging: bool = field(metadata={"static": True})  # no operation has two successors
     pooled: bool = field(metadata={"static": True})  # an operation's machines are identical teams
     flexible: bool = field(metadata={"static": True})  # some operation has a choice of machines
-    products: Any = None  # re-entrant shops only
+    products: Any = None  # this and the next for re-entrant shops only
+    tree_products: bool = field(default=False, metadata={"static": True})
 
 
 class Genome(NamedTuple):
@@ -76,14 +85,24 @@ class Genome(NamedTuple):
 
 def fold_links(shop: JobArrays, side: Scalar, operation: Array, add: Callable[[T, Array], T], total: T) -> T:
     """Accumulate over an operation's predecessors or successors, and perhaps some padding."""
-    links, row = shop.links, side * len(shop.job) + operation
+    links = shop.links
+    row = side * len(shop.job) + operation
     onwards = isinstance(side, int) and side == AFTER
     for column in links.columns[: 1 if onwards and shop.converging else None]:
         total = add(total, get(column, row))
     if links.rest is None or links.rest_start is None:
         return total
-    first, stop, rest = get(links.rest_start, row), get(links.rest_start, row + 1), links.rest
-    return repeat(first, stop, lambda i, total: add(total, get(rest, i)), total)
+    rest = links.rest
+    first, stop = get(links.rest_start, row), get(links.rest_start, row + 1)
+    if on_cpu():
+        return repeat(first, stop, lambda i, total: add(total, get(rest, i)), total)
+
+    def add_or_pad(turn: Scalar, total: T) -> T:
+        return add(total, jnp.where(first + turn < stop, get(rest, first + turn), len(shop.job) - 1))
+
+    if links.longest_rest > _MOST_UNROLLED:
+        return repeat(0, links.longest_rest, add_or_pad, total)
+    return functools.reduce(lambda total, turn: add_or_pad(turn, total), range(links.longest_rest), total)
 
 
 def ready_time(shop: JobArrays, ends: Array, operation: Array) -> Array:
@@ -115,26 +134,49 @@ def end_time(shop: JobArrays, factors: Array | None, start: Array, option: Array
     return time + (start if shop.growth is None else start * shop.growth)
 
 
-@native
+class _Floor(NamedTuple):
+    ends: Shaped[Array, " operations"]
+    free: Shaped[Array, " machines"]
+
+
+def _place(shop: JobArrays, genome: Genome, factors: Array | None, now: _Floor, operation: Array) -> _Floor:
+    """An operation starts once its predecessors have ended and its machine is free."""
+    option = get(shop.first_option, operation) + get(genome.choice, operation)
+    machine = get(shop.option_machine, option)
+    start = jnp.maximum(ready_time(shop, now.ends, operation), get(now.free, machine))
+    end = end_time(shop, factors, start, option, machine)
+    end, operation, machine, now = fence((end, operation, machine, now))
+    return _Floor(put(now.ends, operation, end), put(now.free, machine, end))
+
+
+def _decode_to_size(shop: JobArrays, genome: Genome) -> Array:
+    factors = speed_factors(shop, genome.workers)
+
+    def place(position: Array, now: _Floor) -> _Floor:
+        return _place(shop, genome, factors, now, get(genome.order, position))
+
+    return repeat(0, shop.operations, place, _Floor(jnp.zeros_like(shop.release), shop.available)).ends
+
+
+@tuned_as(_decode_to_size)
 def decode(shop: JobArrays, genome: Genome) -> Shaped[Array, " operations"]:
     """Each operation's end, when it starts as early as those listed before it allow."""
     factors = speed_factors(shop, genome.workers)
 
-    def place(position: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        ends, free = carry
-        operation = get(genome.order, position)
-        option = get(shop.first_option, operation) + get(genome.choice, operation)
-        machine = get(shop.option_machine, option)
-        start = jnp.maximum(ready_time(shop, ends, operation), get(free, machine))
-        end = end_time(shop, factors, start, option, machine)
-        end, operation, machine, ends, free = fence((end, operation, machine, ends, free))
-        return put(ends, operation, end), put(free, machine, end)
+    def place(now: _Floor, operation: Array) -> tuple[_Floor, None]:
+        return _place(shop, genome, factors, now, operation), None
 
-    return repeat(0, shop.operations, place, (jnp.zeros_like(shop.release), shop.available))[0]
+    done, _ = lax.scan(place, _Floor(jnp.zeros_like(shop.release), jnp.asarray(shop.available)), genome.order, unroll=4)
+    return jnp.where(indices(len(shop.job)) < shop.operations, done.ends, 0)
 
 
-def objective(shop: JobArrays, ends: Array, workers: Array) -> Array:
-    """The cost of a decoded schedule. One that overflows costs infinity."""
+def _with_changes(shop: JobArrays, total: Array, workers: Array) -> Array:
+    if shop.crew is not None:
+        total += (shop.crew.change_cost * jnp.abs(workers - shop.crew.current)).sum()
+    return jnp.where(total < jnp.inf, total, jnp.inf)
+
+
+def _objective_in_turn(shop: JobArrays, ends: Array, workers: Array) -> Array:
     weight, due, payer = shop.weight, shop.due, shop.payer
     if weight is None or due is None:
         return repeat(0, shop.operations, lambda o, most: jnp.maximum(most, get(ends, o)), ends[0])
@@ -149,10 +191,17 @@ def objective(shop: JobArrays, ends: Array, workers: Array) -> Array:
     def pay(operation: Array, total: Array) -> Array:
         return total + get(weight, operation) * jnp.maximum(get(ends, operation) - get(due, operation), 0)
 
-    total = repeat(0, shop.operations, pay, jnp.zeros((), ends.dtype))
-    if shop.crew is not None:
-        total += (shop.crew.change_cost * jnp.abs(workers - shop.crew.current)).sum()
-    return jnp.where(total < jnp.inf, total, jnp.inf)
+    return _with_changes(shop, repeat(0, shop.operations, pay, jnp.zeros((), ends.dtype)), workers)
+
+
+@tuned_as(_objective_in_turn)
+def objective(shop: JobArrays, ends: Array, workers: Array) -> Array:
+    """The cost of a decoded schedule. One that overflows costs infinity."""
+    if shop.weight is None or shop.due is None:
+        return ends.max()
+    if shop.payer is not None:
+        ends = jnp.zeros_like(ends).at[shop.payer].max(ends)
+    return _with_changes(shop, (shop.weight * jnp.maximum(ends - shop.due, 0)).sum(), workers)
 
 
 def job_shop_cost(shop: JobArrays, genome: Genome) -> Array:

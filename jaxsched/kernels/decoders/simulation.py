@@ -5,6 +5,7 @@ starts at once. A failed unit's next pass is ready only after its inspection and
 not ready affects no decision, so the policy cannot act on a result early.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,10 +14,12 @@ from jaxtyping import Float, Int
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import AFTER, JobArrays, fold_links
-from jaxsched.kernels.loops import argmin, each, fence, get, indices, native, put, take, when
+from jaxsched.kernels.forms import on_cpu
+from jaxsched.kernels.loops import argmin, each, fence, get, indices, native, put, repeat, take, when
 
 _NEVER = 2**62
 _SLOT_BITS = 20
+EVENTS = 64  # in a chunk of the wide form, between which the host asks whether any scenario goes on
 
 
 class Floor(NamedTuple):
@@ -49,6 +52,12 @@ class _Now(NamedTuple):
     start: Array  # of the next operation
 
 
+class _Waits(NamedTuple):
+    ready: Array
+    due: Array
+    blockers: Array
+
+
 def _ranks(floor: Floor, priority: Array, operation: Array) -> Array:
     return take(priority, operation).astype(jnp.int64) << _SLOT_BITS | indices(len(floor.unit)).astype(jnp.int64)
 
@@ -63,7 +72,8 @@ def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Arr
         rank = jnp.where(jnp.maximum(now.ready, now.team_free) == now.start, now.rank, _NEVER).min()
         slot = (rank & (2**_SLOT_BITS - 1)).astype(jnp.int32)
         unit, team_class, operation = (get(a, slot) for a in (floor.unit, floor.team_class, floor.operation))
-        end, teams = now.start + get(floor.time, slot), get(now.free, team_class)
+        end = jnp.minimum(now.start + get(floor.time, slot), _NEVER)
+        teams = get(now.free, team_class)
         slot, unit, team_class, end, teams, now = fence((slot, unit, team_class, end, teams, now))
         teams = fence(put(teams, argmin(teams), end))
         now = now._replace(
@@ -71,16 +81,20 @@ def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Arr
             free=put(now.free, team_class, teams),
             team_free=jnp.where(floor.team_class == team_class, teams.min(), now.team_free),
         )
-        is_root = slot == get(floor.root, unit)
+        going = now.start < _NEVER  # a finished scenario waits for the others of its chunk
+        is_root = going & (slot == get(floor.root, unit))
 
-        def release(arrays: tuple[Array, Array, Array], after: Array) -> tuple[Array, Array, Array]:
-            real = (after < shop.operations) & ~is_root
+        def release(waits: _Waits, after: Array) -> _Waits:
+            real = (after < shop.operations) & ~is_root & going
             at = jnp.where(real, slot + after - operation, len(floor.unit) - 1)
-            due, left = jnp.maximum(get(arrays[1], at), end), get(arrays[2], at) - real
-            at, due, left, (ready, dues, blockers) = fence((at, due, left, arrays))
-            return put(ready, at, jnp.where(left == 0, due, _NEVER)), put(dues, at, due), put(blockers, at, left)
+            due = jnp.maximum(get(waits.due, at), end)
+            left = get(waits.blockers, at) - real
+            at, due, left, waits = fence((at, due, left, waits))
+            ready = put(waits.ready, at, jnp.where(left == 0, due, _NEVER))
+            return _Waits(ready, put(waits.due, at, due), put(waits.blockers, at, left))
 
-        now = _Now(*fold_links(shop, AFTER, operation, release, now[:3]), *now[3:])
+        waits = fold_links(shop, AFTER, operation, release, _Waits(now.ready, now.due, now.blockers))
+        now = now._replace(**waits._asdict())
 
         def inspect(now: _Now) -> _Now:
             done, now = fence((get(now.done, unit) + 1, now))
@@ -109,7 +123,9 @@ def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Arr
         jnp.zeros_like(floor.delay),
         jnp.maximum(leaves, team_free).min(),
     )
-    return lax.while_loop(lambda now: now.start < _NEVER, run, now).ends * floor.ticks
+
+    chunk = run if on_cpu() else functools.partial(repeat, 0, EVENTS, lambda _, now: run(now))
+    return lax.while_loop(lambda now: now.start < _NEVER, chunk, now).ends * floor.ticks
 
 
 @native

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int
 
-from jaxsched.kernels.loops import Scalar, each, fence, get, indices, native, put, repeat, window
+from jaxsched.kernels.forms import on_cpu
+from jaxsched.kernels.loops import Scalar, each, fence, get, indices, put, repeat, take, tuned_as, window
 
 
 class TwoStageArrays(NamedTuple):
@@ -38,7 +40,7 @@ def two_stage_ends(
         return _Stages(made, jnp.maximum(now.free, ends)), (made, ends.max())
 
     idle = _Stages(jnp.zeros_like(shop.parts[0]), jnp.zeros_like(shop.assembly[0]))
-    return lax.scan(build, idle, genome.order)[1]
+    return lax.scan(build, idle, genome.order, unroll=1 if on_cpu() else 4)[1]
 
 
 def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: Scalar, stop: Scalar) -> Array:
@@ -57,10 +59,11 @@ def renew_ready_times(shop: TwoStageArrays, order: Array, ready: Array, first: S
     return ready
 
 
-@native
+@tuned_as(lambda shop, order: renew_ready_times(shop, order, jnp.zeros_like(order), 0, shop.jobs))
 def ready_times(shop: TwoStageArrays, order: Array) -> Int[Array, " jobs"]:
     """When all the parts of the job at each position are made."""
-    return renew_ready_times(shop, order, jnp.zeros_like(order), 0, shop.jobs)
+    made = jnp.cumsum(take(shop.parts, order), 0, jnp.int32).max(1)
+    return jnp.where(indices(len(order)) < shop.jobs, made, 0)
 
 
 def assembly_time(shop: TwoStageArrays, job: Array, line: Array) -> Array:
@@ -79,7 +82,11 @@ def line_ends(shop: TwoStageArrays, genome: TwoStageGenome, ready: Array) -> Int
     return repeat(0, shop.jobs, assemble, jnp.zeros_like(shop.assembly[0]))
 
 
-@native
+def _makespans_in_turn(shop: TwoStageArrays, genomes: TwoStageGenome) -> Array:
+    return each(lambda genome: line_ends(shop, genome, ready_times(shop, genome.order)).max(), genomes)
+
+
+@tuned_as(_makespans_in_turn)
 def two_stage_makespans(shop: TwoStageArrays, genomes: TwoStageGenome) -> Int[Array, " members"]:
     """The makespan of each genome of a population, in ticks."""
-    return each(lambda genome: line_ends(shop, genome, ready_times(shop, genome.order)).max(), genomes)
+    return jax.vmap(lambda genome: two_stage_ends(shop, genome)[1].max())(genomes)

@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.loops import Scalar, fence, get, indices, native, put, repeat, when
+from jaxsched.kernels.loops import Scalar, fence, get, indices, native, put, repeat, take, tuned_as, when
 from jaxsched.kernels.operators.permutations import moved, places_of, random_permutation
 from jaxsched.kernels.operators.repair import repair
 
@@ -62,20 +62,19 @@ def move_operation(shop: JobArrays, now: Neighbour, key: Array, reach: Scalar, r
     return Neighbour(genome, put(places, operation, target), first, last)
 
 
-def shift_job(shop: JobArrays, now: Neighbour, key: Array) -> Neighbour:
-    """Move all the operations of one job the same way, past those of other jobs."""
-    size, order = shop.operations, now.genome.order
-    job = get(shop.job, random.below(key, size, 8))
-    signed = 2 * random.uniform(key, 9) - 1
-    shift = (signed * jnp.abs(signed) * 0.6 * size.astype(jnp.float32) + jnp.sign(signed)).astype(jnp.int32)
-    job, shift = fence((job, shift))
+class _Lists(NamedTuple):
+    places: Array
+    own: Array  # how many of the job's own are done
 
-    def separate(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        lists, count = carry  # the job's own places fill it from the back, the others' from the front
-        own = get(shop.job, get(order, place)) == job
-        return put(lists, jnp.where(own, size - 1 - count, place - count), place), count + own
 
-    lists, count = repeat(0, size, separate, (order, jnp.int32(0)))
+def _shifted_in_turn(shop: JobArrays, order: Array, job: Array, shift: Array) -> tuple[Array, Array, Array]:
+    size = shop.operations
+
+    def separate(place: Array, now: _Lists) -> _Lists:
+        own = get(shop.job, get(order, place)) == job  # its places fill the list from the back
+        return _Lists(put(now.places, jnp.where(own, size - 1 - now.own, place - now.own), place), now.own + own)
+
+    lists, count = repeat(0, size, separate, _Lists(order, jnp.int32(0)))
 
     def merge(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         merged, done = carry
@@ -84,9 +83,30 @@ def shift_job(shop: JobArrays, now: Neighbour, key: Array) -> Neighbour:
         return put(merged, place, get(order, jnp.where(takes_own, own, other))), done + takes_own
 
     merged, _ = repeat(0, size, merge, (order, jnp.int32(0)))
-    first = jnp.maximum(get(lists, size - 1) + jnp.minimum(shift, 0), 0)
-    last = jnp.minimum(get(lists, size - count) + jnp.maximum(shift, 0), size - 1)
-    return Neighbour(now.genome._replace(order=merged), places_of(merged), first, last)
+    return merged, get(lists, size - 1), get(lists, size - count)
+
+
+@tuned_as(_shifted_in_turn)
+def _shifted(shop: JobArrays, order: Array, job: Array, shift: Array) -> tuple[Array, Array, Array]:
+    """The order with a job's operations `shift` places on, and the first and last place that they had."""
+    place = indices(len(order))
+    own = (take(shop.job, order) == job) & (place < shop.operations)
+    others_before = place - jnp.cumsum(own, dtype=jnp.int32) + own
+    passed = jnp.clip(others_before + shift, 0, shop.operations - own.sum(dtype=jnp.int32))
+    _, shifted = lax.sort((jnp.where(own, 2 * passed, 2 * others_before + 1), order), num_keys=1)
+    return shifted, jnp.where(own, place, len(order)).min(), jnp.where(own, place, 0).max()
+
+
+def shift_job(shop: JobArrays, now: Neighbour, key: Array) -> Neighbour:
+    """Move all the operations of one job the same way, past those of other jobs."""
+    size = shop.operations
+    job = get(shop.job, random.below(key, size, 8))
+    signed = 2 * random.uniform(key, 9) - 1
+    shift = (signed * jnp.abs(signed) * 0.6 * size.astype(jnp.float32) + jnp.sign(signed)).astype(jnp.int32)
+    order, first, last = _shifted(shop, now.genome.order, *fence((job, shift)))
+    first = jnp.maximum(first + jnp.minimum(shift, 0), 0)
+    last = jnp.minimum(last + jnp.maximum(shift, 0), size - 1)
+    return Neighbour(now.genome._replace(order=order), places_of(order), first, last)
 
 
 def _spare_workers(shop: JobArrays, workers: Array, machine: Array) -> Array:
@@ -158,4 +178,4 @@ def random_genome(shop: JobArrays, key: Array) -> Genome:
     def staff(turn: Array, workers: Array) -> Array:
         return redraw_workers(shop, workers, get(turns, turn), random.fold(key, 3 + turn))
 
-    return Genome(repeat(0, shop.machines, staff, jnp.asarray(shop.crew.least)), order, choice)
+    return Genome(repeat(0, machines, staff, jnp.asarray(shop.crew.least)), order, choice)

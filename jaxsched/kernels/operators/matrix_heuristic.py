@@ -1,10 +1,14 @@
 """Navaei et al.'s rule for giving each job an assembly machine."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Int
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, ready_times
+from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import fence, get, indices, native, put, repeat, take, when
 
 _NEVER = 2**31 - 1
@@ -25,11 +29,19 @@ def _break_tie(finish: Array, least: Array, key: Array) -> Array:
     finalists = (merit == merit.max()).astype(jnp.int32)
     # A random number for each finalist would cost more than all the rest, so count along instead.
     wanted = random.below(key, finalists.sum(dtype=jnp.int32))
+    if not on_cpu():
+        return (jnp.cumsum(finalists, dtype=jnp.int32) <= wanted).sum(dtype=jnp.int32)
 
     def next_finalist(_: Array, cell: Array) -> Array:
         return jnp.where((finalists > 0) & (indices(len(merit)) > cell), indices(len(merit)), _NEVER).min()
 
     return repeat(0, wanted + 1, next_finalist, jnp.int32(-1))
+
+
+class _Assigning(NamedTuple):
+    ready: Int[Array, " jobs"]  # by position; -1 once it is taken
+    free: Int[Array, " lines"]
+    line: Int[Array, " jobs"]
 
 
 @native
@@ -39,26 +51,27 @@ def matrix_heuristic(shop: TwoStageArrays, order: Array, key: Array) -> tuple[Tw
     It returns the assignment, and the makespan with each machine's jobs in the order chosen.
     """
     jobs, lines = shop.assembly.shape
-    times, cells = take(shop.assembly, order).T, indices(jobs * lines)
-    times = jnp.where(indices(lines)[:, None] < shop.lines, times, 2**30)
-    ready = jnp.where(indices(jobs) < shop.jobs, ready_times(shop, order), -1)  # -1: taken
+    cells = indices(jobs * lines)
+    times = jnp.where(indices(lines)[:, None] < shop.lines, take(shop.assembly, order).T, 2**30)
 
-    def assign(carry: tuple[Array, Array, Array], turn: Array) -> tuple[tuple[Array, Array, Array], None]:
-        def take_best(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            ready, free, _ = carry
-            finish = jnp.where(ready[None] < 0, _NEVER, jnp.maximum(ready[None], free[:, None]) + times)
-            flat = fence(finish.reshape(-1))
-            least = flat.min()
-            cell = jnp.where(flat == least, cells, _NEVER).min()
-            several = jnp.where(flat == least, cells, -1).max() > cell
-            cell = when(several, lambda _: _break_tie(flat.reshape(lines, jobs), least, random.fold(key, turn)), cell)
-            line, position, least, carry = fence(
-                (lax.div(cell, jnp.int32(jobs)), lax.rem(cell, jnp.int32(jobs)), least, carry)
-            )
-            return put(carry[0], position, -1), put(carry[1], line, least), put(carry[2], get(order, position), line)
+    def take_best(turn: Array, now: _Assigning) -> _Assigning:
+        finish = jnp.where(now.ready[None] < 0, _NEVER, jnp.maximum(now.ready[None], now.free[:, None]) + times)
+        flat = fence(finish.reshape(-1))
+        least = flat.min()
+        cell = jnp.where(flat == least, cells, _NEVER).min()
+        several = jnp.where(flat == least, cells, -1).max() > cell
+        cell = when(several, lambda _: _break_tie(flat.reshape(lines, jobs), least, random.fold(key, turn)), cell)
+        line, position = lax.div(cell, jnp.int32(jobs)), lax.rem(cell, jnp.int32(jobs))
+        line, position, least, now = fence((line, position, least, now))
+        return _Assigning(
+            put(now.ready, position, -1), put(now.free, line, least), put(now.line, get(order, position), line)
+        )
 
-        return when(turn < shop.jobs, take_best, carry), None
-
-    start = ready, jnp.zeros(lines, jnp.int32), jnp.zeros_like(order)
-    (_, free, line), _ = lax.scan(assign, start, indices(jobs))
-    return TwoStageGenome(order, line), free.max()
+    ready = jnp.where(indices(jobs) < shop.jobs, ready_times(shop, order), -1)
+    done = repeat(
+        0,
+        jobs,
+        lambda turn, now: when(turn < shop.jobs, lambda now: take_best(turn, now), now),
+        _Assigning(ready, jnp.zeros(lines, jnp.int32), jnp.zeros_like(order)),
+    )
+    return TwoStageGenome(order, done.line), done.free.max()

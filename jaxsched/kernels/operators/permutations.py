@@ -8,7 +8,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import Scalar, get, indices, put, repeat, take
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, take, tuned_as
 
 Order = Int[Array, " places"]
 
@@ -27,9 +27,19 @@ def two_places(key: Array, size: Scalar) -> tuple[Array, Array]:
     return jnp.minimum(first, second), jnp.maximum(first, second)
 
 
+def _places_in_turn(order: Order) -> Order:
+    return repeat(0, len(order), lambda place, places: put(places, get(order, place), place), order)
+
+
 def inverse(order: Order) -> Order:
     """The place of each item."""
     return jnp.zeros_like(order).at[order].set(indices(len(order)), unique_indices=True)
+
+
+@tuned_as(_places_in_turn)
+def places_of(order: Order) -> Order:
+    """`inverse` for a native routine, which cannot scatter."""
+    return inverse(order)
 
 
 def swap(order: Order, first: Scalar, second: Scalar) -> Order:
@@ -94,6 +104,28 @@ def partially_mapped_crossover(keeper: Order, donor: Order, first: Scalar, last:
     return jnp.where((first <= place) & (place <= last), donor, take(successor, keeper))
 
 
-def places_of(order: Array) -> Array:
-    """The inverse of an order, without the scatter that a native routine cannot hold."""
-    return repeat(0, len(order), lambda place, places: put(places, get(order, place), place), order)
+def _shuffle_in_turn(order: Order, first: Array, last: Array, key: Array) -> Order:
+    def exchange(place: Array, order: Array) -> Array:
+        other = place + random.below(key, last + 1 - place, place)
+        mine, theirs, other, order = fence((get(order, place), get(order, other), other, order))
+        return put(put(order, place, theirs), other, mine)
+
+    return repeat(first, last, exchange, order)
+
+
+@tuned_as(_shuffle_in_turn)
+def shuffle(order: Order, first: Array, last: Array, key: Array) -> Order:
+    """Fisher and Yates's shuffle of the places `first` to `last`: each in turn trades with itself or a later one."""
+    size = len(order)
+    place = indices(size)
+    other = jnp.where((first <= place) & (place < last), place + random.below(key, last + 1 - place, place), place)
+    # All the trades at once. When its turn comes, a place holds what the last to trade with it held.
+    source = jnp.full(size, -1, jnp.int32).at[other].max(jnp.where(other > place, place, -1))
+    source = jnp.where(source < 0, place, source)
+    for _ in range(size.bit_length()):  # squaring the map follows every chain to its end
+        source = take(source, source)
+    # A place ends with what the one before it to pick the same partner left there, or else the partner's own.
+    partner, picker = lax.sort((other, place), num_keys=2)
+    repeated = (partner == jnp.roll(partner, 1)) & (place > 0)
+    origin = jnp.where(repeated, take(source, jnp.roll(picker, 1)), partner)
+    return lax.sort((picker, take(order, origin)), num_keys=1)[1]

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Int
 
-from jaxsched.kernels.decoders import flow_shop
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, Tile
+from jaxsched.kernels.decoders import flow_tiles
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_tiles import Tile
 from jaxsched.kernels.loops import fence, indices, take
 from jaxsched.kernels.operators.permutations import moved
 
@@ -27,11 +28,11 @@ def reinsert(
     lanes = orders.shape[1]
     job = fence(take(orders.reshape(-1), source * lanes + indices(lanes)))
     times = fence(take(shop.times, job).T)
-    tile, costs = flow_shop.evaluate_insertions(shop, flow_shop.remove(shop, tile, source), length, times)
+    tile, costs = flow_tiles.evaluate_insertions(shop, flow_tiles.remove(shop, tile, source), length, times)
     place = indices(len(costs))[:, None]
     never = jnp.iinfo(jnp.int32).max
     felt = jnp.where(place <= length, costs + jnp.where(place == source[None], unease[None], 0), never)
     least = felt.min(0)
     target = fence(jnp.where(felt == least[None], place ^ salt[None], never).min(0) ^ salt)
     chains = Chains(moved(orders, job, source, target), least - jnp.where(target == source, unease, 0))
-    return flow_shop.insert(shop, tile, target, times), chains
+    return flow_tiles.insert(shop, tile, target, times), chains

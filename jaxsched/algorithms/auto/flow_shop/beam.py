@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float, Int, Integer
 
-from jaxsched.kernels.decoders.flow_shop import FlowArrays
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
 from jaxsched.kernels.loops import Scalar, fence, get, indices, member, put, repeat, when, window
 
 _BINS = 256

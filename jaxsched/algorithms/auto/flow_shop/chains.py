@@ -11,8 +11,9 @@ from jax import Array, lax
 
 from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders import flow_shop
-from jaxsched.kernels.decoders.flow_shop import FlowArrays, Tile
+from jaxsched.kernels.decoders import flow_tiles
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_tiles import Tile
 from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, repeat, take, when
 from jaxsched.kernels.operators.reinsertion import Chains, reinsert
 
@@ -62,6 +63,6 @@ def advance(
 
         return _Sweep(tile, chains, when(chains.costs.min() < best.cost, record, best))
 
-    tile = flow_shop.load(shop, flow_shop.empty_tile(shop, lanes), chains.orders, shop.jobs)
+    tile = flow_tiles.load(shop, flow_tiles.empty_tile(shop, lanes), chains.orders, shop.jobs)
     last = repeat(0, moves, move, _Sweep(tile, chains, best))
     return last.chains, last.best

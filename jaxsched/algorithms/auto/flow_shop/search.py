@@ -9,7 +9,9 @@ from jax import Array, lax
 from jaxsched.algorithms.auto.flow_shop import beam as beams
 from jaxsched.algorithms.auto.flow_shop.chains import advance, chains_from
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start, parameter
-from jaxsched.kernels.decoders.flow_shop import LANES, FlowArrays, flow_makespans
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.decoders.flow_shop import flow_makespans
+from jaxsched.kernels.decoders.flow_tiles import LANES
 from jaxsched.kernels.loops import Scalar, Tree, fence, native, when
 from jaxsched.kernels.operators.reinsertion import Chains
 

@@ -1,0 +1,66 @@
+"""The two forms of a kernel, and which of them is being traced.
+
+The *wide* form is plain JAX with a fixed number of trips, for GPUs. The *tuned* form is scalar loops
+in machine-code routines, for CPUs. The engine knows its device, and traces one form. Under a user's own
+`jit` both are traced, and JAX keeps the one for the device that it compiles for.
+"""
+
+import functools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from enum import Enum
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Form(Enum):
+    WIDE = "wide"
+    TUNED = "tuned"
+    ROUTINE = "tuned, and inside a routine"
+
+
+# JAX keys its caches on this, so no trace of one form is reused for another.
+_form = jax.make_user_context(None)
+
+
+def tracing(form: Form) -> AbstractContextManager[Any]:
+    return _form(form)
+
+
+def current() -> Form | None:
+    return _form.value
+
+
+def on_cpu() -> bool:
+    """Whether the tuned form is wanted. Where that is not yet known, the wide one is right anywhere."""
+    return current() in (Form.TUNED, Form.ROUTINE)
+
+
+def two_forms(wide: Function, tuned: Callable[..., Any]) -> Function:
+    """One function of arrays, with `wide`'s name and documentation."""
+
+    def traced(form: Form, function: Callable[..., Any], *args: Any) -> Any:
+        with tracing(form):
+            return function(*args)
+
+    @functools.wraps(wide)
+    def either(*args: Any) -> Any:
+        if current() is not None:
+            return (tuned if on_cpu() else wide)(*args)
+        return lax.platform_dependent(
+            *args, cpu=functools.partial(traced, Form.TUNED, tuned), default=functools.partial(traced, Form.WIDE, wide)
+        )
+
+    return either  # type: ignore[return-value]
+
+
+def cpu_devices() -> list[jax.Device]:
+    """JAX has them beside any GPU, unless `JAX_PLATFORMS` leaves them out. The default devices then stand in."""
+    try:
+        return jax.local_devices(backend="cpu")
+    except RuntimeError:
+        return jax.local_devices()
