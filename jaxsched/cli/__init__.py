@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from jaxsched._version import __version__
-from jaxsched.cli import generating, solving, sweeping
+from jaxsched.cli import generating, hardware, solving, sweeping
 from jaxsched.errors import InputError
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ for command in (
     sweeping.sweep,
     sweeping.report,
     generating.generate,
-    sweeping.devices,
+    hardware.devices,
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""The commands for many runs: sweep, report and devices."""
+"""The commands for many runs: sweep and report."""
 
 import re
 import sys
@@ -33,6 +33,7 @@ def sweep(
         str, Option(metavar="I/N", help="Do the I-th of N parts, from 1. They may share the folder.")
     ] = "1/1",
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster; `local` starts one.")] = None,
+    device: options.Device = "auto",
     quiet: options.Quiet = False,
 ) -> None:
     """Run every algorithm on every instance with every seed. The same command resumes.
@@ -42,12 +43,13 @@ def sweep(
     if not (parts := re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)):
         raise InputError(f"--shard takes I/N, such as 2/8, not {shard!r}")
     if ray is None:  # otherwise this process must keep off the GPU
-        options.start_devices()
+        options.start_devices(device)
     try:
         outcome = js.sweep(
             sources, output, [name.strip() for name in algorithms.split(",")], seeds=seeds, time_limit=time_limit,
             iterations=iterations, parameters=options.parameter_values(param), no_idle=no_idle, objective=objective,
             format=format, shard=(int(parts[1]), int(parts[2])), ray=ray, progress=False if quiet else None,
+            device=device,
         )  # fmt: skip
     except KeyboardInterrupt:
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)
@@ -78,17 +80,3 @@ def report(
     """
     print(js.report(folder, best_known))
     print(f"Saved {folder / 'report'}")
-
-
-def devices() -> None:
-    """Show the devices that JAX found, and where compiled code is kept."""
-    options.start_devices()
-    import jax
-
-    from jaxsched.engine.devices import cache_folder, describe
-
-    print(f"JAX {jax.__version__}, backend {jax.default_backend()}")
-    for device in jax.local_devices():
-        memory = (device.memory_stats() or {}).get("bytes_limit")
-        print(f"  device {device.id}: {describe(device)}" + (f", {memory / 2**30:.1f} GiB" if memory else ""))
-    print(f"Compiled code: {cache_folder() or 'not cached, since the folder cannot be made'}")
