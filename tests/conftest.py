@@ -46,3 +46,25 @@ def compilations(monkeypatch):
     monkeypatch.setattr(compiler, "cache_folder", lambda: None)
     monkeypatch.setattr(compiler, "compile_programs", lambda *args: seen.append(args[0]) or original(*args))
     return seen
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """A machine with a GPU, for which a CPU device stands in and runs the wide form."""
+    from jaxsched.engine import backends
+    from jaxsched.kernels.forms import Form
+
+    class StandIn(backends.Backend):
+        name = "gpu (stand-in)"
+
+    found = StandIn(tuple(jax.devices()[:1]), Form.WIDE)
+    monkeypatch.setattr(backends, "find_gpu", lambda: found)
+    return found
+
+
+@pytest.fixture(params=["tuned", "wide"])
+def form(request):
+    from jaxsched.kernels.forms import Form, tracing
+
+    with tracing(Form(request.param)):
+        yield

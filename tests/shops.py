@@ -56,3 +56,16 @@ def reentrant(seed, unit=1):
         js.Product("Q", 2, 0.5, [step("only")], rng.integers(1, 9) / 2, unit * int(rng.integers(4))),
     ]
     return js.ReentrantShop(classes, products)
+
+
+def dense(seed):
+    """Dense random precedence, past the columns that links have, and many zero times."""
+    rng = np.random.default_rng(seed)
+
+    def operation(n):
+        times = {
+            f"M{m}": int(rng.integers(4) * rng.integers(4)) for m in rng.choice(4, rng.integers(1, 4), replace=False)
+        }
+        return js.Operation(f"o{n}", times, [f"o{b}" for b in range(n) if n == 11 or rng.random() < 0.2])
+
+    return js.JobShop([js.Job(f"J{j}", [operation(n) for n in range(12)], int(rng.integers(9))) for j in range(3)])

@@ -11,6 +11,7 @@ import pytest
 import jaxsched as js
 from jaxsched.algorithms import SA, Algorithm, Best
 from jaxsched.engine import devices, driver, pacing
+from jaxsched.engine.backends import find_cpu
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.runs import Prepared, Run
 from jaxsched.engine.signals import catching_interrupt
@@ -75,7 +76,7 @@ def test_ctrl_c_returns_the_best_so_far():
     run = Run(Prepared(SHOP), SA(), 0, Budget(iterations=10**9))
     with catching_interrupt() as pressed:
         stream = driver.drive(
-            [run], jax.devices()[:1], interrupt=pressed, on_progress=lambda *_: signal.raise_signal(signal.SIGINT)
+            [run], find_cpu().first(1), interrupt=pressed, on_progress=lambda *_: signal.raise_signal(signal.SIGINT)
         )
         ((_, result),) = stream
     assert result.stop_reason == "interrupted"

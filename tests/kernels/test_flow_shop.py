@@ -15,6 +15,7 @@ def population(rng, jobs, places, members):
     return np.array([[*rng.permutation(jobs), *range(jobs, places)] for _ in range(members)], np.int32)
 
 
+@pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("no_idle", [False, True])
 @pytest.mark.parametrize("largest", [256, 2000, 10**6])
 @given(jobs=st.integers(1, 8), machines=st.integers(1, 5), seed=st.integers(0, 999))
@@ -33,6 +34,7 @@ def test_makespans_and_insertions_equal_the_oracle(no_idle, largest, jobs, machi
         assert (costs[length + 1 :] == 2**31 - 1).all()
 
 
+@pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("no_idle", [False, True])
 @pytest.mark.parametrize(("jobs", "machines"), [(600, 3), (9, 170)])
 def test_large_shapes_under_a_users_own_jit_and_vmap(no_idle, jobs, machines):

@@ -33,7 +33,7 @@ def random_population(shop, keys):
 
 
 @pytest.mark.parametrize(("objective", "effects"), [("makespan", False), *((name, True) for name in OBJECTIVES)])
-def test_costs_equal_the_oracle(objective, effects):
+def test_costs_equal_the_oracle(objective, effects, form):
     for seed in range(10):
         shop = shops.job(seed, objective, effects)
         encoded, size = js.encode(shop), len(shop.network)
@@ -45,28 +45,15 @@ def test_costs_equal_the_oracle(objective, effects):
             assert js.check(shop, encoded.schedule(genome)) == pytest.approx(wanted, rel=1e-12)
 
 
-def wide_shop(seed):
-    """Dense random precedence, past the columns that links have, and many zero times."""
-    rng = np.random.default_rng(seed)
-
-    def operation(n):
-        times = {
-            f"M{m}": int(rng.integers(4) * rng.integers(4)) for m in rng.choice(4, rng.integers(1, 4), replace=False)
-        }
-        return js.Operation(f"o{n}", times, [f"o{b}" for b in range(n) if n == 11 or rng.random() < 0.2])
-
-    return js.JobShop([js.Job(f"J{j}", [operation(n) for n in range(12)], int(rng.integers(9))) for j in range(3)])
-
-
-def test_an_operation_may_have_any_number_of_predecessors():
-    shop = wide_shop(0)
+def test_an_operation_may_have_any_number_of_predecessors(form):
+    shop = shops.dense(0)
     encoded = js.encode(shop)
     genomes, costs = random_population(encoded.arrays, keys(0, 6))
     assert costs.tolist() == [oracles.job_shop_cost(shop, g.order[:36], g.choice, g.workers) for g in members(genomes)]
 
 
 def test_repair_leaves_a_feasible_order_alone():
-    arrays = js.encode(wide_shop(0)).arrays
+    arrays = js.encode(shops.dense(0)).arrays
     order = random_population(arrays, keys(0, 6))[0].order[0]
     assert (jax.jit(kernels.repair)(arrays, order) == order).all()
 
@@ -118,7 +105,7 @@ def tabu_walk(shop, genome, key):
 
 def test_tabu_moves_keep_the_graph_acyclic_and_its_heads_true():
     for seed in range(25):
-        shop = wide_shop(seed)
+        shop = shops.dense(seed)
         encoded = js.encode(shop)
         walk, now, ends = tabu_walk(encoded.arrays, encoded.start, keys(seed, 1)[0])
         assert js.check(shop, encoded.schedule(now)) == ends.max()

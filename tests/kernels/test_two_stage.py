@@ -1,11 +1,15 @@
 import jax
 import numpy as np
+import pytest
 
 import jaxsched as js
 from jaxsched import kernels
 from tests import oracles, shops
 
 heuristic, makespans = jax.jit(kernels.matrix_heuristic), jax.jit(kernels.two_stage_makespans)
+
+
+pytestmark = pytest.mark.usefixtures("form")
 
 
 def assigned(parts, assembly, seed=0):
