@@ -19,6 +19,7 @@ EXPERIMENTS = {
     **dict.fromkeys(("kernel_ratios", "growth"), "kernel_speed"),
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),
     **dict.fromkeys(("ibof", "hybrid_sa", "hga_vns", "fr_gsaa", "expected_cost"), "papers"),
+    "gpu_cost": "gpu",
 }
 
 
@@ -28,12 +29,15 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="short budgets and few instances")
     parser.add_argument("--data", type=Path, help="a folder with the public benchmark files, at any depth")
     parser.add_argument("--output", type=Path, default=Path("output/benchmarks"), help="for tables and pictures")
+    parser.add_argument("--dump", type=Path, metavar="FOLDER", help="where gpu_cost writes each iteration's HLO")
     arguments = parser.parse_args()
     for name in set(arguments.names) - set(EXPERIMENTS):
         parser.error(f"unknown experiment {name!r}")
     arguments.output.mkdir(parents=True, exist_ok=True)
+    if arguments.names == ["gpu_cost"]:  # it only compiles for a GPU, and must not look for one
+        jax.config.update("jax_platforms", "cpu")
     js.setup()
-    context = Context(arguments.quick, arguments.data, arguments.output)
+    context = Context(arguments.quick, arguments.data, arguments.output, arguments.dump)
     print(f"JAX {jax.__version__} on {jax.devices()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in arguments.names or EXPERIMENTS:
         text = getattr(importlib.import_module(f"experiments.{EXPERIMENTS[name]}"), name)(context)

@@ -1,12 +1,13 @@
 """Instances, timing and tables for the experiments."""
 
+import contextlib
 import csv
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -24,6 +25,7 @@ class Context:
     quick: bool
     data: Path | None
     output: Path
+    dump: Path | None = None
 
     def pick(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -90,3 +92,20 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         return f"{value:.{2 if abs(value) < 1000 else 0}f}" if isinstance(value, float) else str(value)
 
     return "\n".join("| " + " | ".join(map(text, row)) + " |" for row in (header, ["---"] * len(header), *rows))
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Pin every thread, where the system can."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+
+    def pin(chosen: Any) -> None:
+        for thread in os.listdir("/proc/self/task") if cores else ():
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread), chosen)
+
+    pin(cores and {min(cores)})
+    try:
+        yield
+    finally:
+        pin(cores)

@@ -1,35 +1,16 @@
 """The public kernels beside compiled scalar loops, and how their cost grows with size."""
 
-import contextlib
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
 import jaxsched as js
-from experiments.common import Context, fastest, table
+from experiments.common import Context, fastest, one_core, table
 from jaxsched import kernels
-from jaxsched.kernels.decoders import flow_shop
+from jaxsched.kernels.decoders import flow_tiles
 from jaxsched.kernels.loops import native, repeat
-
-
-@contextlib.contextmanager
-def _one_core() -> Iterator[None]:
-    """Pin every thread, where the system can."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-
-    def pin(chosen: Any) -> None:
-        for thread in os.listdir("/proc/self/task") if cores else ():
-            with contextlib.suppress(ProcessLookupError):
-                os.sched_setaffinity(int(thread), chosen)
-
-    pin(cores and {min(cores)})
-    try:
-        yield
-    finally:
-        pin(cores)
 
 
 def _compiled(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -47,11 +28,11 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
 def _insertions_in_place(shop: Any, orders: Any) -> Any:
     """As many evaluations, on one tile of 32 orders whose times are kept in sequence order."""
     lanes = orders[:32].T
-    tile, new = flow_shop.load(shop, flow_shop.empty_tile(shop, 32), lanes, 99), shop.times[lanes[-1]].T
+    tile, new = flow_tiles.load(shop, flow_tiles.empty_tile(shop, 32), lanes, 99), shop.times[lanes[-1]].T
 
     def evaluate(_: Any, carry: Any) -> Any:
         tile, costs = carry  # the length depends on the last result, so that no turn can be skipped
-        return flow_shop.evaluate_insertions(shop, tile, shop.jobs - 1 - (costs[0, 0] < 0), new)
+        return flow_tiles.evaluate_insertions(shop, tile, shop.jobs - 1 - (costs[0, 0] < 0), new)
 
     return repeat(0, len(orders) // 32, evaluate, (tile, lanes))[1].T
 
@@ -89,7 +70,7 @@ def kernel_ratios(context: Context) -> str:
     rows = []
     for name, (ours, theirs) in cases.items():
         assert np.array_equal(ours(), theirs())
-        with _one_core():
+        with one_core():
             seconds = fastest([ours, theirs], 30)
         rows.append([name, *(1e6 * each / members for each in seconds), seconds[1] / seconds[0]])
     return table(["Kernel", "jaxsched µs", "Numba µs", "Speed ratio"], rows)
@@ -114,7 +95,7 @@ def growth(context: Context) -> str:
                 [_call(kernel, *each) for each in arguments],
                 [_compiled(kernel, *each).memory_analysis() for each in arguments],
             )
-            with _one_core():
+            with one_core():
                 seconds = np.array(fastest(calls, 15))
         memory = np.array([each.argument_size_in_bytes + each.temp_size_in_bytes for each in usage])
         ratios = (", ".join(f"{ratio:.1f}" for ratio in values[1:] / values[:-1]) for values in (seconds, memory))
