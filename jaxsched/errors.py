@@ -25,8 +25,9 @@ def located(place: object) -> Iterator[None]:
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that is not known, with the nearest one that is, or else the choices."""
     known = list(known)
-    lowered = {choice.lower(): choice for choice in known}
-    if nearest := difflib.get_close_matches(str(name).lower(), lowered, n=1):
+    # Comparing takes time in the square of the length.
+    lowered = {choice.lower()[:60]: choice for choice in known[:5000]}
+    if nearest := difflib.get_close_matches(str(name).lower()[:60], lowered, n=1):
         return InputError(f"unknown {what} {name!r}; did you mean {lowered[nearest[0]]!r}?")
     hint = f"choose from {some(known)}" if known else "there are none"
     return InputError(f"unknown {what} {name!r}; {hint}")

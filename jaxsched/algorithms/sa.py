@@ -20,7 +20,7 @@ class Chains(NamedTuple):
     best: Best
     genomes: Tree
     costs: Shaped[Array, " chains"]
-    rise: Float[Array, ""] | None  # a small one, in a model that does not know its parts
+    rise: Float[Array, ""] | None  # a small one, in a model that does not know its typical one
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class SA(Algorithm):
     def init(self, shop: Tree, start: Start, key: Array) -> Chains:
         genomes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (self.chains, *leaf.shape)), start.genome)
         costs = self.model.costs(genomes)
-        rise = first_rise(self.model, start.genome, costs[0], key) if self.model.parts() is None else None
+        rise = (
+            first_rise(self.model, start.genome, costs[0], key) if self.model.typical_rise(costs[0]) is None else None
+        )
         return Chains(Best.among(genomes, costs), genomes, costs, rise)
 
     def step(self, shop: Tree, state: Chains, key: Array, clock: Clock) -> Chains:
@@ -70,5 +72,5 @@ class SA(Algorithm):
         return state._replace(genomes=member(state.genomes, source), costs=take(state.costs, source))
 
     def _typical_rise(self, state: Chains) -> Array:
-        parts = self.model.parts()
-        return 3 * jnp.asarray(state.rise) if parts is None else state.best.cost / parts
+        known = self.model.typical_rise(state.best.cost)
+        return 3 * jnp.asarray(state.rise) if known is None else known

@@ -145,9 +145,9 @@ def check(
     try:
         value = js.check(problem, plan)
         if claims and claims.objective_name in (None, name):
-            if not math.isclose(value, claims.objective, rel_tol=0 if isinstance(value, int) else 1e-9):
+            if not math.isclose(value, claims.objective, rel_tol=0 if isinstance(value, int) else 1e-13):
                 raise ScheduleError(f"it reports the objective {claims.objective}, but the schedule's is {value}")
-            if claims.lower_bound > value * (1 + 1e-9):
+            if claims.lower_bound > max(value, claims.objective):
                 raise ScheduleError(f"it reports the lower bound {claims.lower_bound}, above its objective {value}")
     except ScheduleError as error:
         print(f"Broken: {error}")

@@ -6,15 +6,30 @@ from typing import Any
 import numpy as np
 
 from jaxsched.dispatching.timing import order_by
-from jaxsched.problems.network import Network
+from jaxsched.problems.network import Network, Staffing
 from jaxsched.problems.paths import shortest_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
 
 
-def starting_workers(network: Network) -> Ints:
-    """Each cell's workers, shared out as evenly as its machines' limits allow."""
+def starting_workers(network: Network) -> list[Ints]:
+    """Staffings worth trying: all the workers shared out evenly, and as few changes as the limits allow."""
     if not (staffing := network.staffing):
-        return np.zeros(0, np.int64)
+        return [np.zeros(0, np.int64)]
+    return [_evenly(staffing), _nearly_current(staffing)]
+
+
+def _nearly_current(staffing: Staffing) -> Ints:
+    workers = np.clip(staffing.current, staffing.least, staffing.most)
+    excess = np.bincount(staffing.cell, workers, len(staffing.cell_workers)) - staffing.cell_workers
+    for machine in np.argsort(staffing.change_cost, kind="stable").tolist():
+        cell = staffing.cell[machine]
+        leaving = int(np.clip(excess[cell], 0, workers[machine] - staffing.least[machine]))
+        workers[machine] -= leaving
+        excess[cell] -= leaving
+    return workers
+
+
+def _evenly(staffing: Staffing) -> Ints:
     workers = staffing.least.copy()
     for cell, total in enumerate(staffing.cell_workers.tolist()):
         machines = np.flatnonzero(staffing.cell == cell)

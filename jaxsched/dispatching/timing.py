@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.schedules.checker import Placement
 
 
 def decode(network: Network, order: Ints, option: Ints, workers: Ints) -> tuple[Floats, Floats]:
@@ -26,3 +27,19 @@ def order_by(network: Network, *keys: Floats) -> Ints:
     """Operations sorted by the keys, first key first, and by precedence where those tie."""
     rank = np.argsort(network.topological)
     return np.lexsort((rank, *reversed(keys)))
+
+
+def order_of(placed: Placement) -> Ints:
+    """A schedule's operations by their times, but never against precedence, which rounding could upset."""
+    network = placed.network
+    # Rounding can put an instant operation a little after one that starts with it. It cannot upset their middles.
+    times = placed.starts if placed.scale else placed.starts / 2 + placed.ends / 2
+    rank = np.argsort(order_by(network, times, placed.ends))
+    before, after = network.arcs.T
+    if (rank[before] < rank[after]).all():
+        return np.argsort(rank)
+    ranks = rank.tolist()
+    for operation in network.topological:
+        for successor in network.successors[operation]:
+            ranks[successor] = max(ranks[successor], ranks[operation])
+    return order_by(network, np.array(ranks))

@@ -7,7 +7,7 @@ from jaxsched.engine.backends import Backend
 from jaxsched.engine.history import Tally
 from jaxsched.engine.lanes import Batch, Standings
 from jaxsched.engine.pacing import Chunk, Pacer
-from jaxsched.engine.results import result_of
+from jaxsched.engine.results import really_meets_goal, result_of
 from jaxsched.engine.runs import Run
 from jaxsched.schedules.result import Result
 
@@ -35,7 +35,7 @@ def drive(
         stop = pacer.reason_to_stop(interrupted=bool(interrupt and interrupt.is_set()))
 
         for number in list(tallies):
-            reason = "finished" if standings.settled[number] else stop
+            reason = "finished" if _is_done(batch, runs[number], standings, number) else stop
             if reason or standings.improved[number]:
                 _take_stock(tallies[number], runs[number], standings, number, chunk, pacer)
             if reason:
@@ -45,6 +45,14 @@ def drive(
             pacer.skip_pause()
         if on_progress and tallies:
             on_progress(pacer.progress, runs[0].encoding.objective_at(float(standings.cost[0])))
+
+
+def _is_done(batch: Batch, run: Run, standings: Standings, number: int) -> bool:
+    if standings.met_goal[number]:
+        if really_meets_goal(run, batch.best_genome(number), standings.cost[number].item()):
+            return True
+        batch.drop_goal(number)  # the algorithm's cost is not the objective, so the bound says nothing of it
+    return bool(standings.finished[number])
 
 
 def _take_stock(tally: Tally, run: Run, standings: Standings, number: int, chunk: Chunk, pacer: Pacer) -> None:

@@ -28,7 +28,7 @@ class Tally:
         """
         last = self.history[-1].objective if self.history else math.inf
         for slot, value in enumerate(objectives):
-            if -math.inf < value < last and (objective := plain(f"{value:.14g}")) < last:
+            if -math.inf < value < last and (objective := plain(f"{value:.15g}")) < last:
                 last = objective
                 before_end = steps - min(steps, -(-slot * planned // LOG_SLOTS) + 1)
                 seconds = self.seconds - took * before_end / max(steps, 1)

@@ -26,7 +26,8 @@ class Standings(NamedTuple):
 
     cost: NDArray[np.number]
     improved: NDArray[np.bool_]
-    settled: NDArray[np.bool_]  # it met a bound, or its algorithm is done
+    met_goal: NDArray[np.bool_]
+    finished: NDArray[np.bool_]  # its algorithm is done, or has met its own bound
     steps: Ints
     log: NDArray[np.number]  # [runs, LOG_SLOTS]
     bound: NDArray[np.number]  # the highest of any island
@@ -112,16 +113,19 @@ class Batch:
         improved = best.cost[winners] < self._costs
         self._costs = best.cost[winners]
         self._genomes, self._winners = best.genome, winners
-        bounded = best.cost <= np.maximum(self._goals, best.bound)
         return Standings(
             cost=self._costs,
             improved=improved,
-            settled=bounded[slots].any(1) | best.finished[slots].all(1),
+            met_goal=(best.cost <= self._goals)[slots].any(1),
+            finished=(best.cost <= best.bound)[slots].any(1) | best.finished[slots].all(1),
             steps=reports.steps[winners],
             log=reports.log[winners],
             bound=np.where(best.bound == lowest(best.bound.dtype), -np.inf, best.bound)[slots].max(1),
             evaluations=self._evaluations[slots].sum(1),
         )
+
+    def drop_goal(self, number: int) -> None:
+        self._goals[self._slots[number]] = lowest(self._goals.dtype)
 
     def best_genome(self, number: int) -> Tree:
         return jax.tree.map(itemgetter(self._winners[number]), self._genomes)

@@ -9,13 +9,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsched.algorithms.protocol import Algorithm, Start, traced_values
+from jaxsched.algorithms.protocol import Algorithm, Start, is_built_in, traced_values
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.programs import Lane
 from jaxsched.errors import InputError
 from jaxsched.kernels.forms import Form
 from jaxsched.kernels.loops import Tree
-from jaxsched.models import encode
+from jaxsched.models import encoded
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.base import Problem
@@ -46,13 +46,18 @@ def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
     return {k: v if isinstance(v, bool | int | float | str | None) else repr(v) for k, v in values.items()}
 
 
+def takes_conditioning(algorithm: Algorithm) -> bool:
+    """A user's algorithm gets the arrays of `encode`, whose costs are the objective in `unit`s."""
+    return is_built_in(algorithm) and algorithm.scores_objective
+
+
 class Prepared:
     """A problem with its encoding. Bounds and a first schedule count as search time."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, conditioned: bool = False) -> None:
         began = time.perf_counter()
         self.problem = problem
-        self.encoding = encode(problem)
+        self.encoding = encoded(problem, conditioned)
         self.on_device = jax.tree.map(np.asarray, self.encoding)
         self.seconds = time.perf_counter() - began
 
@@ -60,7 +65,9 @@ class Prepared:
     def start_is_optimal(self) -> bool:
         """Asked of built-in shops only, since a user's model need not have a feasible start."""
         encoding = self.encoding
-        return isinstance(encoding, ShopModel) and encoding.outcome(encoding.start).objective <= encoding.lower_bound
+        if not isinstance(encoding, ShopModel):
+            return False
+        return encoding.meets(encoding.outcome(encoding.start).objective, encoding.lower_bound)
 
 
 @dataclass(frozen=True)

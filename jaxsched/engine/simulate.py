@@ -40,7 +40,7 @@ def simulate(
         placed = checked_placement(problem, result)
     except ScheduleError as error:
         raise InputError(f"the plan does not fit the problem: {error}") from None
-    priority = np.argsort(timing.order_by(network, placed.starts, placed.ends))
+    priority = np.argsort(timing.order_of(placed))
     if table := getattr(result, "priorities", None):
         values = [table.get(job, {}).get(name) for job, name in zip(network.job_names, network.names, strict=True)]
         if None in values:

@@ -10,7 +10,7 @@ from jaxsched.engine.driver import drive
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import search_bar
 from jaxsched.engine.results import settled_at_once
-from jaxsched.engine.runs import Prepared, Run, check_seed
+from jaxsched.engine.runs import Prepared, Run, check_seed, takes_conditioning
 from jaxsched.engine.signals import catching_interrupt
 from jaxsched.engine.sizing import fitting_lanes, most_lanes, timely_lanes
 from jaxsched.errors import InputError, ScheduleError
@@ -68,7 +68,7 @@ def solve(
     backend = backend_for(device, algorithm.evaluated_at_once() * (islands if islands and not budget.time_limit else 1))
 
     with catching_interrupt() as interrupt, search_bar(name_of(algorithm), progress) as on_progress:
-        prepared = Prepared(problem)
+        prepared = Prepared(problem, takes_conditioning(algorithm))
         run = Run(prepared, algorithm, seed, budget, _initial_genome(prepared, initial), backend.form)
         if settled := settled_at_once(run):
             return settled

@@ -1,6 +1,7 @@
 """The text formats of the public benchmarks, recognised from their content."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ class Block(NamedTuple):
 
 
 Section = list[tuple[int, str]]  # line numbers and texts
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _CAPTION = re.compile(r"(processing )?times\s*:?|machines\s*:?|\+{3}.*", re.IGNORECASE)
 _TAILLARD_HEADER = re.compile(r"(number|nb) of jobs\s*,", re.IGNORECASE)
 _NAMED = re.compile(r"instance\s+(\S+)", re.IGNORECASE)
@@ -241,7 +242,8 @@ def _candidates(block: Block) -> list[str]:
         raise block.header.error("the first line must give the numbers of jobs and machines")
     jobs, machines = head[:2]
     widths = [len(line.values) for line in body] or [0]
-    usual = max(set(widths), key=widths.count)
+    counts = Counter(widths)
+    usual = max(set(widths), key=counts.__getitem__)
     if len(head) == 3:
         return ["birgin", "fjsplib"] if widths[0] == 2 or (machines == 0 and len(body) == jobs) else ["fjsplib"]
     if len(head) > 3:

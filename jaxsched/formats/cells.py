@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from jaxsched.errors import InputError
+from jaxsched.errors import InputError, some
 from jaxsched.formats.sheets import Line, Sheet, Unevaluated
 from jaxsched.problems.limits import check_amount
 
@@ -18,8 +18,9 @@ _SECONDS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "h:mm", "hh:mm"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86_400),
 }
+_LONGEST_HEADER = 200
 _UNIT = re.compile(rf"\s*[(\[](.*)[)\]]$|[\s_/,-]+(?:in\s+)?({'|'.join(_SECONDS)})$")
-_PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., '’\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
@@ -31,6 +32,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def heading(cell: Any) -> tuple[str, str | None]:
     """A header in lower case without its unit, and that unit."""
     text = unicodedata.normalize("NFKC", "" if cell is None else str(cell)).casefold().strip(" :*")
+    text = " ".join(text.split())[:_LONGEST_HEADER]  # the search for a unit takes time in its square
     unit = _UNIT.search(text)
     if unit and unit.start():
         text = text[: unit.start()]
@@ -40,6 +42,10 @@ def heading(cell: Any) -> tuple[str, str | None]:
 
 def column_letter(column: int) -> str:
     return (column_letter(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def filled_columns(lines: Iterable[Line]) -> set[int]:
+    return {column for line in lines for column, cell in enumerate(line.cells) if cell is not None}
 
 
 def is_total(cell: Any) -> bool:
@@ -101,13 +107,8 @@ class Table:
                 raise self.error(line, len(line.cells) - 1, cause)
 
     def note_ignored(self, used: Iterable[int]) -> None:
-        width = max(len(line.cells) for line in (self.header, *self.lines))
-        spare = set(range(width)).difference(used)
-        filled = [
-            c for c in sorted(spare) if any(self.cell(line, c) is not None for line in (self.header, *self.lines))
-        ]
-        if filled:
-            self.notes.append(f"ignored columns: {', '.join(map(self.label, filled))}")
+        if spare := filled_columns([self.header, *self.lines]).difference(used):
+            self.notes.append(f"ignored columns: {some(map(self.label, sorted(spare)), 50)}")
 
     def expect_numbers(self, times: Iterable[int], others: Iterable[int] = ()) -> None:
         """Learn the decimal mark from these columns, and bring times to the first one's unit."""

@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +18,7 @@ from jaxsched.schedules.result import Improvement, Result
 from jaxsched.schedules.schedule import Schedule
 
 VERSION = 1
+_ESCAPE = re.compile(r"\\ud[89ab]..\\ud[c-f]..|(?P<lone>\\ud[89a-f]..)|\\.", re.IGNORECASE)
 
 _RESULT_TYPES = {
     field.name: field.type
@@ -27,8 +30,7 @@ _RESULT_TYPES = {
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result = dict(pairs)
     if len(result) < len(pairs):
-        keys = [key for key, _ in pairs]
-        repeated = next(key for place, key in enumerate(keys) if key in keys[:place])
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
         owner = f" of {result['name']!r}" if "name" in result else ""
         raise InputError(f"the key {repeated!r}{owner} is given twice")
     return result
@@ -46,6 +48,10 @@ def load_object(text: str) -> dict[str, Any]:
         raise InputError("not usable JSON: it is nested too deeply, or a number is too long") from None
     if not isinstance(data, dict):
         raise InputError("expected a JSON object, in braces")
+    for found in _ESCAPE.finditer(text) if "\\u" in text else ():
+        if found["lone"]:
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line}: {found[0]} is half a character (a lone surrogate)")
     return data
 
 
@@ -84,6 +90,8 @@ def result_to_dict(result: Result) -> dict[str, Any]:
     values = {key: getattr(result, key) for key in _RESULT_TYPES if getattr(result, key) is not None}
     if result.checked:
         del values["checked"]
+    if not result.warnings:
+        del values["warnings"]
     if result.genome is not None:
         values["genome"] = msgspec.to_builtins(result.genome, enc_hook=np.ndarray.tolist)
     workers = {"workers": result.workers} if result.workers else {}

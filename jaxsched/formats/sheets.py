@@ -1,5 +1,6 @@
 """Grids of cells, from delimited text, workbooks and data frames."""
 
+import bisect
 import csv
 import io
 import re
@@ -16,6 +17,7 @@ from jaxsched.problems.limits import MAX_OPTIONS
 
 _DELIMITERS = "\t;,|"
 _MOST_CELLS = 4 * MAX_OPTIONS
+_LAST_ROW = 2**20
 
 
 class Line(NamedTuple):
@@ -42,13 +44,30 @@ def _cleaned(cell: Any) -> Any:
     return cell
 
 
+def _check_cells(total: int, row: int) -> None:
+    if total > _MOST_CELLS:
+        raise InputError(f"row {row}: the table is past the limit of {_MOST_CELLS:,} cells")
+
+
+def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+    """Each row's cells, and none for the gaps: a few bytes can put one cell in row 1,000,000,000, or column XFD."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    total = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if number > _LAST_ROW:
+            raise InputError(f"sheet {sheet.title!r} has a row past the last that a workbook can have")
+        _check_cells(total := total + len(row), number)
+        if row:
+            yield number, [None if cell is EMPTY_CELL else cell for cell in row]
+
+
 def _lines(rows: Any) -> list[Line]:
     lines, total = [], 0
     for number, row in rows:
         cells = [_cleaned(cell) for cell in row]
         total += len(cells) + 1
-        if total > _MOST_CELLS:
-            raise InputError(f"row {number}: the table is past the limit of {_MOST_CELLS:,} cells")
+        _check_cells(total, number)
         while cells and cells[-1] is None:
             cells.pop()
         if cells:
@@ -127,7 +146,7 @@ def _worksheet(sheet: Any, xml: bytes, content: bytes) -> Sheet:
     from openpyxl.utils.cell import range_boundaries
 
     sheet.reset_dimensions()  # files often state them wrongly
-    lines = _lines(enumerate(([_value(cell) for cell in row] for row in sheet.iter_rows()), 1))
+    lines = _lines((number, [cell and _value(cell) for cell in row]) for number, row in _filled_rows(sheet))
     rows = {line.number: line.cells for line in lines}
 
     def fill(cells: list[Any], column: int, value: Any) -> None:
@@ -138,16 +157,16 @@ def _worksheet(sheet: Any, xml: bytes, content: bytes) -> Sheet:
     if re.search(rb"(</(\w+:)?f>|<(\w+:)?f [^>]*/>)(<(\w+:)?v ?/>|<v></v>)?</", xml):
         formulas = _workbook(content, data_only=False)[sheet.title]
         formulas.reset_dimensions()
-        for number, row in enumerate(formulas.iter_rows(), 1):
+        for number, row in _filled_rows(formulas):
             for column, cell in enumerate(row):
-                if cell.data_type == "f" and rows.get(number, [])[column : column + 1] in ([], [None]):
+                if cell and cell.data_type == "f" and rows.get(number, [])[column : column + 1] in ([], [None]):
                     fill(rows.setdefault(number, []), column, Unevaluated(cell.value))
-    last = max(rows, default=0)
+    numbers, merged = sorted(rows), 0
     for reference in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
         left, top, _, bottom = range_boundaries(reference.decode())
         for value in rows.get(top, [])[left - 1 : left]:
-            for number in range(top + 1, min(bottom, last) + 1):
-                if number in rows:
-                    fill(rows[number], left - 1, value)
+            for number in numbers[bisect.bisect_right(numbers, top) : bisect.bisect_right(numbers, bottom)]:
+                _check_cells(merged := merged + 4 + max(0, left - len(rows[number])), number)
+                fill(rows[number], left - 1, value)
     lines = [Line(*pair) for pair in sorted(rows.items())]
     return Sheet(lines, name=sheet.title, hidden=sheet.sheet_state != "visible")

@@ -11,6 +11,7 @@ from jaxsched.errors import InputError, some, unknown
 from jaxsched.formats.cells import (
     Table,
     as_name,
+    filled_columns,
     find_columns,
     heading,
     is_total,
@@ -126,7 +127,7 @@ def read_routing(sheet: Sheet, header: int) -> Shop:
             step.after = step.after or (cell, line)
             if (
                 cell != step.after[0]
-                and len({frozenset(re.split(r"\s*[;,|]\s*", as_name(c))) for c in (cell, step.after[0])}) > 1
+                and len({frozenset(map(str.strip, re.split("[;,|]", as_name(c)))) for c in (cell, step.after[0])}) > 1
             ):
                 earlier = f"after {step.after[0]!r} in row {step.after[1].number}"
                 cause = f"{job!r}, {name!r} comes after {cell!r} here, but {earlier}"
@@ -166,7 +167,8 @@ def read_matrix(sheet: Sheet, header: int) -> Shop:
     table = Table(sheet, header)
     table.check_widths()
     width = max(len(line.cells) for line in (table.header, *table.lines))
-    filled = [c for c in range(width) if any(table.cell(line, c) is not None for line in table.lines)]
+    filled = sorted(filled_columns(table.lines))
+    numeric = {column for line in table.lines for column, cell in enumerate(line.cells) if looks_numeric(cell)}
     named = [c for c in find_columns(table.header, SYNONYMS).get("job", []) if c in filled]
     first = named[0] if named else filled[0]
     if not named and all(map(looks_numeric, table.header.cells[first:])):
@@ -184,7 +186,7 @@ def read_matrix(sheet: Sheet, header: int) -> Shop:
         title = heading(table.cell(table.header, column))[0]
         if not title or any(title in SYNONYMS[name] for name in _JOB_FIELDS) or title in _NOT_MACHINES:
             return False
-        return any(looks_numeric(table.cell(line, column)) for line in table.lines)
+        return column in numeric
 
     for column in filled:
         if (

@@ -11,10 +11,14 @@ from jaxsched.problems.base import Problem, require_problem
 
 def encode(problem: Problem) -> Encoding:
     """The problem's padded `arrays`, a `start` genome, and `schedule(genome)` to go back."""
+    return encoded(problem, conditioned=False)
+
+
+def encoded(problem: Problem, conditioned: bool) -> Encoding:
     require_problem(problem)
     if isinstance(problem, Encoding):
         return problem
     if isinstance(problem, Model):
         return GuardedModel(problem)
     module, name = MODELS[SHOPS[problem.kind]].split(".")
-    return getattr(importlib.import_module(f"jaxsched.models.{module}"), name)(problem)
+    return getattr(importlib.import_module(f"jaxsched.models.{module}"), name)(problem, conditioned)

@@ -1,11 +1,12 @@
 """A model that is ready for the engine, which is what `encode` returns."""
 
+import math
 from abc import abstractmethod
 from typing import Any, NamedTuple
 
 from jax import Array
 
-from jaxsched.kernels.loops import Tree
+from jaxsched.kernels.loops import Scalar, Tree
 from jaxsched.models.protocol import Model
 from jaxsched.problems.base import Shop
 from jaxsched.schedules.schedule import Schedule
@@ -28,6 +29,7 @@ class Encoding(Model):
     size: str  # for grouping results
     unit: float = 1.0
     wide = False  # whether the arrays need JAX's 64-bit mode
+    ordinary: Scalar = math.inf  # the longest time on the device that is no outlier
     native = True  # whether `costs` and `move` keep the rules of `kernels.loops.native`
 
     @abstractmethod
@@ -38,8 +40,8 @@ class Encoding(Model):
     def outcome(self, genome: Tree, cost: float | None = None) -> Outcome:
         """Decode and check. `cost` is the device's, if it can be trusted."""
 
-    def parts(self) -> Array | None:
-        """About how many parts the cost has, of which a move changes one. None if that is not known."""
+    def typical_rise(self, cost: Array) -> Array | None:
+        """About what a move adds to a genome of this cost. None if only trying can tell."""
         return None
 
     def objective_at(self, cost: float) -> float:
@@ -53,6 +55,14 @@ class Encoding(Model):
     def goal(self) -> float:
         """A search may stop at this cost."""
         return self.lower_bound / self.unit
+
+    def meets(self, objective: float, bound: float) -> bool:
+        """Whether the bound proves the objective optimal."""
+        return objective == bound
+
+    def resolution(self) -> float:
+        """By how much the device's costs may be off, in the objective's unit."""
+        return 0.0
 
     def describe(self) -> str:
         return self.problem.describe()

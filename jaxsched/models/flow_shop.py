@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -15,6 +16,7 @@ from jaxsched.kernels.operators.genes import Permutation
 from jaxsched.kernels.operators.permutations import places_of
 from jaxsched.models.padding import bucket, padded, padded_order
 from jaxsched.models.shop_model import ShopModel, Timetable
+from jaxsched.models.units import ordinary_limit
 from jaxsched.problems.flow_shop import FlowShop, end_times
 from jaxsched.schedules.checker import Placement, common_order
 from jaxsched.schedules.schedule import Schedule, schedule_of
@@ -24,13 +26,14 @@ class FlowShopModel(ShopModel):
     problem: FlowShop
     arrays: FlowArrays
 
-    def __init__(self, problem: FlowShop) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: FlowShop, conditioned: bool = False) -> None:
+        super().__init__(problem, conditioned)
         self._use_integers()
         jobs, machines = problem.times.shape
         self.size = f"{jobs}x{machines}"
         self._ticks = self.network.ticks(problem.times)
-        times = self._in_units(problem.times)
+        times = self.units.on_device(problem.times)
+        self.ordinary = ordinary_limit(times)
         # A critical path has one cell for each job and one for each machine, at most. The no-idle
         # kernels keep only offsets between two machines narrow, and none exceeds a machine's load.
         longest = times.sum(0).max() if problem.no_idle else times.max(1).sum() + times.max(0).sum()
@@ -39,7 +42,7 @@ class FlowShopModel(ShopModel):
         narrow: Any = padded(times, shape, np.uint16 if longest < 2**16 else np.int32)
         self.arrays = FlowArrays(narrow, np.int32(jobs), problem.no_idle, packing)  # type: ignore[arg-type]
         bound = flow_shop_bound(self._ticks, problem.no_idle)
-        self.lower_bound = self.rounded_bound(bound / (self.network.scale or 1))
+        self._set_bound(bound / (self.network.scale or 1))
         # Johnson's rule on the two ends of the line, each weighted by its distance from the other.
         slope = np.arange(machines)
         orders = np.arange(jobs), johnson_order(self._ticks @ slope[::-1], self._ticks @ slope)
@@ -56,8 +59,8 @@ class FlowShopModel(ShopModel):
         jobs = self.arrays.jobs
         return permutations.move(genome, *fence((random.below(key, jobs, 0), random.below(key, jobs, 1))))
 
-    def parts(self) -> Array:
-        return self.arrays.jobs + self.arrays.times.shape[1]
+    def typical_rise(self, cost: Array) -> Array:
+        return jnp.minimum(cost / (self.arrays.jobs + self.arrays.times.shape[1]), self.ordinary / 10)
 
     def timetable(self, genome: Array, jobs: int, operations: int) -> Timetable:
         machines = operations // jobs

@@ -1,8 +1,10 @@
 """Job shops on the device. A genome is workers, an order of the operations, and machine choices."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -13,11 +15,13 @@ from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links, c
 from jaxsched.kernels.loops import Tree
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
+from jaxsched.models.conditioning import clipped
 from jaxsched.models.padding import bucket, padded, padded_order, trips
 from jaxsched.models.shop_model import ShopModel, Timetable
+from jaxsched.models.units import Units, ordinary_limit
 from jaxsched.problems.base import Shop
 from jaxsched.problems.network import Network
-from jaxsched.problems.paths import heights_of
+from jaxsched.problems.paths import heights_of, shortest_times
 from jaxsched.problems.ticks import Ints, common_scale
 from jaxsched.schedules.checker import Placement, objective_of
 from jaxsched.schedules.schedule import Schedule, schedule_of
@@ -28,47 +32,55 @@ _MOST_COLUMNS = 4
 class JobShopModel(ShopModel):
     pooled = False
 
-    def __init__(self, problem: Shop) -> None:
-        super().__init__(problem)
-        network = self.network
+    def __init__(self, problem: Shop, conditioned: bool = False, *, floats: bool = False) -> None:
+        super().__init__(problem, conditioned)
+        network = self.inner
         self.size = f"{len(network.jobs)}x{len(network.machines)}"
         self.places = bucket(len(network), 12) + 1  # the last is never real
         self._machines = bucket(len(network.machines), 5)
         effects = network.deterioration or (network.staffing and network.staffing.effect)
-        self.wide = bool(effects) or network.objective != "makespan"
+        self.wide = floats or bool(effects) or network.objective != "makespan"
+        cost = self._choose_start()
+        if conditioned and network.objective == "makespan" and not effects:
+            self.inner = network = clipped(network, cost)
         if self.wide:
             self._use_floats()
         else:
             self._use_integers()
-        self._choose_start()
-        self.lower_bound = self.rounded_bound(network_bound(network))
+        dated = network.objective == "weighted_tardiness"
+        self._set_bound(network_bound(network), float(network.weight @ network.due.clip(max=network.horizon)) * dated)
         self.arrays = self._arrays()
+        if not network.deterioration:
+            shortest = shortest_times(network) / (network.scale or 1)
+            self.ordinary = ordinary_limit(self.device_times(shortest, len(network)))
 
     def _use_floats(self) -> None:
         """The device counts in ticks, which float64 adds exactly."""
-        network = self.network
-        self.unit = 1 / (network.scale or 1)
+        network = self.inner
+        self.units = Units(1 / (network.scale or 1))
         rates: Any = [network.weight, network.cost, network.staffing.change_cost if network.staffing else []]
         rate_scale = common_scale(np.concatenate(rates), 1)
-        due = network.due[np.isfinite(network.due)]
-        if network.scale and rate_scale and np.array_equal(network.ticks(due) / network.scale, due):
-            self.grain = network.scale * rate_scale
+        due_scale = common_scale(network.due[network.due < network.horizon], network.horizon)
+        if network.scale and rate_scale and due_scale:
+            self.grain = Fraction(1, math.lcm(network.scale, due_scale) * rate_scale)
 
-    def _choose_start(self) -> None:
-        network = self.network
-        workers = rules.starting_workers(network)
+    def _choose_start(self) -> float:
+        """The best of a few quick plans. Returns its objective."""
+        network = self.inner
         listed = np.array(network.topological), network.first_option
-        plans = [rules.dispatch(network, rules.urgency(network), pooled=self.pooled), listed]
-        costs = [self._cost(order, option, workers) for order, option in plans]
+        orders = [rules.dispatch(network, rules.urgency(network), pooled=self.pooled), listed]
+        plans = [(*order, workers) for order in orders for workers in rules.starting_workers(network)]
+        costs = [self._cost(*plan) for plan in plans]
         if not min(costs) < 1e300:
             raise InputError(
                 f"with deterioration {network.deterioration:g}, times grow by that share at each "
                 "operation in a row and pass the range of float64; lower it or split the shop"
             )
-        self.start = self.genome_from(*plans[costs.index(min(costs))], workers)
+        self.start = self.genome_from(*plans[costs.index(min(costs))])
+        return min(costs)
 
     def _cost(self, order: Ints, option: Ints, workers: Ints) -> float:
-        network = self.network
+        network = self.inner
         starts, ends = timing.decode(network, order, option, workers)
         if not ends.max() < 1e300:
             return math.inf
@@ -76,15 +88,15 @@ class JobShopModel(ShopModel):
 
     def genome_from(self, order: Ints, option: Ints, workers: Ints) -> Any:
         counts = np.ones(self._machines, np.int32)
-        if self.network.staffing:
-            counts[self.network.staffing.machines] = workers
-        choice = padded(option - self.network.first_option, self.places, np.int32)
+        if self.inner.staffing:
+            counts[self.inner.staffing.machines] = workers
+        choice = padded(option - self.inner.first_option, self.places, np.int32)
         parts: Any = counts, padded_order(order, self.places), choice
         return Genome(*parts)
 
     def genome(self, placed: Placement) -> Any:
-        order = timing.order_by(self.network, placed.starts, placed.ends)
-        return self.genome_from(order, self.network.options_on(placed.machine), placed.workers)
+        order = timing.order_of(placed)
+        return self.genome_from(order, self.inner.options_on(placed.machine), placed.workers)
 
     def genes(self) -> Tree:
         """Precedence and the cells' totals are kept by the operators."""
@@ -108,8 +120,10 @@ class JobShopModel(ShopModel):
     def random_genome(self, key: Array) -> Genome:
         return job_moves.random_genome(self.arrays, key)
 
-    def parts(self) -> Array:
-        return 1 + self.arrays.operations // 3
+    def typical_rise(self, cost: Array) -> Array:
+        shop = self.arrays
+        weight = 1 if shop.weight is None else shop.weight.sum()
+        return jnp.minimum(cost / (1 + shop.operations // 3), weight * self.ordinary / 5)
 
     def timetable(self, genome: Genome, jobs: int, operations: int) -> Timetable:
         shop = self.arrays
@@ -127,11 +141,11 @@ class JobShopModel(ShopModel):
 
     def device_times(self, values: Any, size: int) -> Any:
         if self.wide:
-            return padded(self.network.ticks(values), size, np.float64)
-        return padded(self._in_units(values), size, np.int32)
+            return padded(self.inner.ticks(values), size, np.float64)
+        return padded(self.units.on_device(values), size, np.int32)
 
     def _arrays(self) -> JobArrays:
-        network, places = self.network, self.places
+        network, places = self.inner, self.places
         options = bucket(max(len(network.option_time), places), 40)
         heights = heights_of(network)
         fields: dict[str, Any] = {
@@ -158,7 +172,7 @@ class JobShopModel(ShopModel):
         return JobArrays(**fields, **self._costs())
 
     def _costs(self) -> dict[str, Any]:
-        network, places = self.network, self.places
+        network, places = self.inner, self.places
         if network.objective == "makespan":
             return dict.fromkeys(("weight", "due", "payer"))
         weight, due, payer = network.cost, np.zeros(len(network)), None
@@ -175,7 +189,7 @@ class JobShopModel(ShopModel):
         return {"weight": padded(weight, places, np.float64), "due": padded(due, places, np.float64), "payer": payer}
 
     def _crew(self) -> Crew | None:
-        if not (staffing := self.network.staffing):
+        if not (staffing := self.inner.staffing):
             return None
 
         def by_machine(values: Any, elsewhere: float, dtype: Any = np.int32) -> Any:
@@ -183,7 +197,7 @@ class JobShopModel(ShopModel):
             result[staffing.machines] = values
             return result
 
-        counts_changes = self.network.objective == "production_cost"
+        counts_changes = self.inner.objective == "production_cost"
         effect: Any = np.float64(staffing.effect)
         return Crew(
             by_machine(staffing.cell, len(staffing.cell_names)),

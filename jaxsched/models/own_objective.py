@@ -14,10 +14,11 @@ from jaxsched.errors import InputError
 from jaxsched.identity import digest_of
 from jaxsched.kernels.loops import Tree, take
 from jaxsched.models import encode
+from jaxsched.models.job_shop import JobShopModel
 from jaxsched.models.protocol import Model
 from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.base import Shop
-from jaxsched.problems.job_shop import OBJECTIVES
+from jaxsched.problems.job_shop import OBJECTIVES, JobShop
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Ints, plain
 from jaxsched.schedules.checker import checked_placement
@@ -72,7 +73,8 @@ class OwnObjective(Model):
         self.shop = shop
         self.function = function
         self.lower_bound = lower_bound
-        model = encode(shop)
+        # An int32 cannot hold a late clock, and this objective may depend on the clock.
+        model = JobShopModel(shop, floats=True) if isinstance(shop, JobShop) else encode(shop)
         assert isinstance(model, ShopModel)
         self._model = model
         self._size = model.size
@@ -85,7 +87,7 @@ class OwnObjective(Model):
             network.due,
             network.weight,
         )
-        self._unit = np.float64(model.time_unit)
+        self._unit = np.float64(model.unit)
 
     def _on_device(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("function", "_model", "_facts", "_unit")}

@@ -19,7 +19,7 @@ from jaxsched.models.relaxation import Relaxation
 from jaxsched.problems.limits import MAX_OPERATIONS
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.reentrant_shop import ReentrantShop
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, common_scale
 
 _MOST_CELLS = 4000  # of the bound's time grid
 _MOST_TABLE = 2_000_000  # its rows times cells
@@ -47,9 +47,9 @@ class ReentrantModel(JobShopModel):
     problem: ReentrantShop
     pooled = True
 
-    def __init__(self, problem: ReentrantShop) -> None:
-        super().__init__(problem)
-        network, products = self.network, problem.products
+    def __init__(self, problem: ReentrantShop, conditioned: bool = False) -> None:
+        super().__init__(problem, conditioned)
+        network, products = self.inner, problem.products
         self._unit_product = np.repeat(np.arange(len(products)), [p.quantity for p in products])
         self._unit_first = np.searchsorted(network.job, np.arange(len(network.jobs)))
         self._pass_size = np.array([len(p.operations) for p in products])[self._unit_product]
@@ -106,7 +106,7 @@ class ReentrantModel(JobShopModel):
 
     def _urgency(self) -> Floats:
         """Units by expected work for each unit of weight, and in a unit the longest way to go first."""
-        network = self.network
+        network = self.inner
         chances = np.array([product.pass_probability for product in self.problem.products])[self._unit_product]
         work = np.bincount(network.job, self._times) / np.bincount(network.job) * self._pass_size
         rank = np.argsort(np.argsort(work / np.maximum(chances * network.weight, 1e-200), kind="stable"))
@@ -115,13 +115,16 @@ class ReentrantModel(JobShopModel):
         return np.asarray((rank[network.job] + 3 * (1 - left / (left.max() or 1))) / (len(rank) + 3))
 
     def _floor(self) -> Floor:
-        network, products = self.network, self.problem.products
-        ticks = 1.0 if network.scale else network.horizon / 2**40
+        network, products = self.inner, self.problem.products
+        # A delay that no planned pass follows is not among the network's times, but a scenario can meet it.
+        delays = np.array([product.rework_delay for product in products])
+        horizon = network.horizon + delays.max()
+        scale = common_scale(np.concatenate([network.times, delays]), horizon) or 2**40 / horizon
         slots = np.unique(self.first_pass)
         width, units = bucket(len(slots) + 1, 16), bucket(len(network.jobs))
 
         def steps(values: Any) -> Floats:
-            return np.rint(network.ticks(values) / ticks)
+            return np.rint(np.asarray(values) * scale)
 
         def by_unit(key: str) -> Any:
             return np.array([getattr(product, key) for product in products])[self._unit_product]
@@ -141,12 +144,12 @@ class ReentrantModel(JobShopModel):
             padded(network.weight, units, np.float64),
             padded(log_failure, units, np.float64, -1),
             self._by_class(steps(network.available), 2**62).astype(np.int64),
-            np.float64(ticks),
+            np.float64((network.scale or 1) / scale),
         )
         return Floor(*fields)
 
     def _relaxation(self) -> Relaxation:
-        network = self.network
+        network = self.inner
         firsts = np.unique(self._unit_product, return_index=True)[1]
         rows = np.flatnonzero(np.isin(network.job, firsts))
         width = bucket(len(rows) + 1, 16)
@@ -156,7 +159,8 @@ class ReentrantModel(JobShopModel):
         parent = np.where(np.array(kept) < 0, width - 1, np.searchsorted(rows, kept))
 
         # The grid outlasts a good schedule by a unit's span, and is as fine as the times if it may be.
-        horizon = self.schedule(self.start).ends.max() * (network.scale or 1) * 1.05 + urgency.max() / 2
+        length = (self.schedule(self.start).ends.max() - self.origin) * (network.scale or 1)
+        horizon = length * 1.05 + urgency.max() / 2
         most = max(16, min(_MOST_CELLS, _MOST_TABLE // width))
         divisor = np.gcd.reduce(network.ticks(network.times).astype(np.int64)) if network.scale else 0
         cell = math.ceil(horizon / most / divisor) * float(divisor) if divisor else horizon / most
@@ -196,7 +200,7 @@ class ReentrantModel(JobShopModel):
     def simulate(self, priority: Ints, scenarios: int, key: Any, gpu: jax.Device | None = None) -> Floats:
         """Completions as `[scenarios, units]`. Scenario n is the same whatever the plan, count or device."""
         self.check_simulable()
-        units = len(self.network.jobs)
+        units = len(self.inner.jobs)
         batch = max(1, min(128, _BATCH_SLOTS // self.places))
         if gpu:
             batch = min(128 * batch, bucket(scenarios))

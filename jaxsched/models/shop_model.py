@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import jax
@@ -10,13 +11,13 @@ from jax import Array
 from jaxtyping import Int, Shaped
 
 from jaxsched.kernels.loops import Tree
+from jaxsched.models.conditioning import Shifted, shifted
 from jaxsched.models.encoding import Encoding, Outcome
+from jaxsched.models.units import Units, common_step, integer_units
 from jaxsched.problems.base import Shop
-from jaxsched.problems.ticks import Floats, plain
+from jaxsched.problems.ticks import plain
 from jaxsched.schedules.checker import Placement, check, checked_placement
 from jaxsched.schedules.schedule import Schedule
-
-_DEVICE_HORIZON = 2**29  # int32 then has room for a head plus a tail plus a time
 
 
 class Timetable(NamedTuple):
@@ -28,15 +29,22 @@ class Timetable(NamedTuple):
 
 
 class ShopModel(Encoding):
-    exact = True  # whether a cost on the device is the objective, or only close to it
-    grain: float | None = None  # every objective is a multiple of `step / grain`
-    step: float = 1.0
+    """With `conditioned`, the device sees an `inner` network that has the same best schedules and kinder numbers.
 
-    def __init__(self, problem: Shop) -> None:
+    Costs are then no longer a multiple of the objective, so only jaxsched's own searches get it.
+    """
+
+    units = Units()
+    grain: Fraction | None = None  # the inner network's objectives are multiples of it
+
+    def __init__(self, problem: Shop, conditioned: bool = False) -> None:
         self.problem = problem
         self.name, self.notes = problem.name, problem.notes
         self.network = problem.network
         self.objective_name = self.network.objective
+        self.conditioned = conditioned
+        unmoved = Shifted(self.network, 0.0, Fraction(0))
+        self.inner, self.origin, self.offset = shifted(self.network) if conditioned else unmoved
 
     @abstractmethod
     def timetable(self, genome: Tree, jobs: int, operations: int) -> Timetable:
@@ -47,9 +55,8 @@ class ShopModel(Encoding):
         """A genome that decodes to this schedule or a better one."""
 
     @property
-    def time_unit(self) -> float:
-        """The time that 1 stands for on the device."""
-        return self.unit
+    def unit(self) -> float:  # type: ignore[override]
+        return self.units.unit
 
     def cost(self, genome: Tree) -> Array:
         return self.costs(jax.tree.map(lambda leaf: leaf[None], genome))[0]
@@ -67,34 +74,54 @@ class ShopModel(Encoding):
         schedule = self.schedule(genome)
         return Outcome(self.check(schedule), schedule)
 
-    def _use_integers(self) -> None:
-        """Choose the device's unit: the times' common divisor, or coarser if int32 needs it."""
-        network = self.network
-        horizon = network.horizon * (network.scale or 1)
-        if network.scale:
-            self.grain = network.scale
-            self.step = float(np.gcd.reduce(network.ticks(network.times).astype(np.int64))) or 1.0
-        self.exact = bool(network.scale) and horizon / self.step <= _DEVICE_HORIZON
-        self.unit = (self.step if self.exact else horizon / _DEVICE_HORIZON) / (network.scale or 1)
+    def objective_at(self, cost: float) -> float:
+        return self.units.time_at(cost) + float(self.offset)
 
-    def _in_units(self, times: Floats) -> Floats:
-        return np.rint(times / self.unit)
-
-    def rounded_bound(self, bound: float) -> float:
-        """Lift a bound to the next possible objective, but never by its own rounding error."""
-        if self.grain is None:
-            return plain(bound * (1 - 1e-12))
-        steps = bound * self.grain / self.step
-        return plain(math.ceil(steps - min(0.5, 1e-12 * steps)) * self.step / self.grain)
-
-    def proved_bound(self, cost: float) -> float:
-        if not self.exact or cost <= 0:
-            return self.lower_bound
-        return max(self.lower_bound, self.rounded_bound(self.objective_at(cost)))
+    def cost_at(self, objective: float) -> float:
+        return self.units.cost_at(objective - float(self.offset))
 
     def goal(self) -> float:
-        if not self.exact:
+        if not self.units.exact:
             return -math.inf
-        if self.grain is None:
-            return self.lower_bound / self.unit * (1 + 1e-11)
-        return (self.lower_bound + 0.25 * self.step / self.grain) / self.unit
+        return self.units.cost_at(self._inner_bound + (self.grain / 4 if self.grain else 2 * self._error))
+
+    def proved_bound(self, cost: float) -> float:
+        if not self.units.exact or cost <= 0:
+            return self.lower_bound
+        return max(self.lower_bound, self._rounded(self.units.time_at(cost))[0])
+
+    def meets(self, objective: float, bound: float) -> bool:
+        """Exactly where objectives are decimals, and else to within the rounding of float64."""
+        if self.grain:
+            return objective == bound
+        below = (len(self.network) + 4) * math.ulp(objective) + self._error
+        return -below <= objective - bound <= 2 * self._error + 4 * math.ulp(objective)
+
+    def resolution(self) -> float:
+        return 0.0 if self.units.exact else len(self.network) * self.units.unit
+
+    def _on_device(self) -> dict[str, Any]:
+        return super()._on_device() | {
+            "ordinary": np.float64(self.ordinary) if self.wide else np.float32(self.ordinary)
+        }
+
+    def _use_integers(self) -> None:
+        self.units = integer_units(self.inner, blocks=self.conditioned)
+        if self.inner.scale:
+            self.grain = Fraction(int(common_step(self.inner)), self.inner.scale)
+
+    def _set_bound(self, bound: float, cancelled: float = 0.0) -> None:
+        """From one on the inner network. `cancelled` is the size of the terms that were subtracted on the way."""
+        self._cancelled = cancelled
+        self.lower_bound, self._inner_bound, self._error = self._rounded(bound)
+
+    def _rounded(self, bound: float) -> tuple[float, float, float]:
+        """Take off what rounding can have added, and lift the rest to the next possible objective."""
+        error = (len(self.network) + 16) * math.ulp(1.0) * (bound + self._cancelled)
+        if self.grain and self.network.objective == "makespan":
+            error = min(error, float(self.grain) / 2)  # its sums are of whole ticks
+        safe = max(Fraction(bound) - Fraction(error), Fraction(0))
+        if self.grain:
+            safe = math.ceil(safe / self.grain) * self.grain
+        total = safe + self.offset
+        return int(total) if total.denominator == 1 else plain(total), float(safe), float(error)

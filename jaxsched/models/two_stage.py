@@ -12,8 +12,10 @@ from jaxsched.kernels.loops import Tree, indices, take
 from jaxsched.kernels.operators import two_stage_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
 from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.models.conditioning import clipped
 from jaxsched.models.padding import bucket, padded, padded_order
 from jaxsched.models.shop_model import ShopModel, Timetable
+from jaxsched.models.units import ordinary_limit
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.checker import Placement, common_order
@@ -21,28 +23,34 @@ from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
 class TwoStageModel(ShopModel):
-    def __init__(self, problem: AssemblyFlowShop) -> None:
-        super().__init__(problem)
-        self._use_integers()
-        (jobs, machines), lines = problem.part_times.shape, problem.assembly_times.shape[1]
+    def __init__(self, problem: AssemblyFlowShop, conditioned: bool = False) -> None:
+        super().__init__(problem, conditioned)
+        jobs, machines = problem.part_times.shape
+        lines = problem.assembly_times.shape[1]
         self.size = f"{jobs}x{machines}x{lines}"
         self._places = bucket(jobs, 16)
         self._parts = self.network.ticks(problem.part_times)
         self._assembly = self.network.ticks(problem.assembly_times)
+        orders = np.arange(jobs), np.argsort(-self._assembly.min(1), kind="stable")
+        fastest = self._assembly.argmin(1)  # where assembly is the bottleneck, no other machine pays
+        plans = [(order, *self._assemble(order, line)) for order in orders for line in (None, fastest)]
+        order, line, ends = min(plans, key=lambda plan: plan[2].max())
+        self.start = self._genome(order, line)
+
+        if conditioned:
+            self.inner = clipped(self.inner, ends.max() / (self.network.scale or 1))
+        self._use_integers()
+        parts, assembly = np.hsplit(self.inner.option_time.reshape(jobs, -1), [machines])
+        self._set_bound(two_stage_bound(self.inner.ticks(parts), self.inner.ticks(assembly)) / (self.inner.scale or 1))
+        parts, assembly = self.units.on_device(parts), self.units.on_device(assembly)
+        self.ordinary = ordinary_limit(np.maximum(parts.max(1), assembly.min(1)))
         fields: Any = (
-            padded(self._in_units(problem.part_times), (self._places, bucket(machines)), np.int32),
-            padded(self._in_units(problem.assembly_times), (self._places, bucket(lines, 4)), np.int32),
+            padded(parts, (self._places, bucket(machines)), np.int32),
+            padded(assembly, (self._places, bucket(lines, 4)), np.int32),
             np.int32(jobs),
             np.int32(lines),
         )
         self.arrays = TwoStageArrays(*fields)
-        bound = two_stage_bound(self._parts, self._assembly)
-        self.lower_bound = self.rounded_bound(bound / (self.network.scale or 1))
-        orders = np.arange(jobs), np.argsort(-self._assembly.min(1), kind="stable")
-        fastest = self._assembly.argmin(1)  # where assembly is the bottleneck, no other machine pays
-        plans = [(order, *self._assemble(order, line)) for order in orders for line in (None, fastest)]
-        order, line, _ = min(plans, key=lambda plan: plan[2].max())
-        self.start = self._genome(order, line)
 
     def _assemble(self, order: Ints, line: Ints | None = None) -> tuple[Ints, Floats]:
         """Each job's assembly machine and its end there. Without `line`, the first to finish it."""
@@ -71,8 +79,8 @@ class TwoStageModel(ShopModel):
     def move(self, genome: TwoStageGenome, key: Array) -> TwoStageGenome:
         return two_stage_moves.neighbour(self.arrays, genome, key)
 
-    def parts(self) -> Array:
-        return self.arrays.jobs
+    def typical_rise(self, cost: Array) -> Array:
+        return jnp.minimum(cost / self.arrays.jobs, self.ordinary / 10)
 
     def timetable(self, genome: TwoStageGenome, jobs: int, operations: int) -> Timetable:
         shop, machines = self.arrays, operations // jobs - 1

@@ -1,6 +1,7 @@
 """The job shop: classic, flexible or assembly, with workers and deterioration if wanted."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -84,7 +85,12 @@ class JobShop(Shop):
             machines = [Machine(m) if isinstance(m, str) else m for m in machines]
         self.machines = records(machines, Machine, "machines")
         self.cells = records(cells, Cell, "cells")
-        check_size(len(choices), len(self.machines), sum(map(len, choices)))
+        check_size(
+            len(choices),
+            len(self.machines),
+            sum(map(len, choices)),
+            sum(len(o.after or ()) for job in self.jobs for o in job.operations),
+        )
         if objective not in OBJECTIVES:
             raise unknown("objective", objective, OBJECTIVES)
         check_amount(worker_effect, "worker_effect")
@@ -147,14 +153,17 @@ class JobShop(Shop):
 
     def _staffing(self) -> Staffing | None:
         check_names((cell.name for cell in self.cells), "a cell")
-        cells = [cell.name for cell in self.cells]
+        cells = {cell.name: number for number, cell in enumerate(self.cells)}
         for machine in self.machines:
             with located(f"machine {machine.name!r}"):
                 _check_machine(machine, cells)
         staffed = {n: machine for n, machine in enumerate(self.machines) if machine.cell is not None}
+        needs: Counter[str | None] = Counter()
+        for machine in staffed.values():
+            needs[machine.cell] += machine.min_workers or 0
         for cell in self.cells:
             _check_workers(cell.workers, f"cell {cell.name!r}: workers", 0)
-            needed = sum(m.min_workers or 0 for m in staffed.values() if m.cell == cell.name)
+            needed = needs[cell.name]
             if needed > cell.workers:
                 raise InputError(
                     f"cell {cell.name!r} has {counted(cell.workers, 'worker')}, but its machines need at least {needed}"
@@ -167,7 +176,7 @@ class JobShop(Shop):
         )
         return Staffing(
             np.array(list(staffed)),
-            np.array([cells.index(str(machine.cell)) for machine in staffed.values()]),
+            np.array([cells[str(machine.cell)] for machine in staffed.values()]),
             least,
             most,
             current,
@@ -201,7 +210,7 @@ def _check_workers(count: Any, place: str, least: int) -> None:
         raise InputError(f"{place} is past the limit of {_MOST_WORKERS:,}")
 
 
-def _check_machine(machine: Machine, cells: Sequence[str]) -> None:
+def _check_machine(machine: Machine, cells: Collection[str]) -> None:
     check_amount(machine.available, "available")
     check_amount(machine.change_cost, "change_cost")
     least = {"min_workers": 1, "max_workers": machine.min_workers or 1, "current_workers": 0}

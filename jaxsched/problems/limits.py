@@ -1,6 +1,7 @@
 """Size limits, and the checks on numbers and names that every model shares."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -13,14 +14,17 @@ from jaxsched.errors import InputError
 MAX_OPERATIONS = 200_000
 MAX_MACHINES = 2_000
 MAX_OPTIONS = 5_000_000  # pairs of an operation and a machine that can do it
+MAX_ARCS = 2_000_000  # pairs of an operation and one that it comes right after
 MAX_TOTAL = 2.0**53  # float64 holds every integer below it
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def check_size(operations: float, machines: float, options: float = 0) -> None:
+def check_size(operations: float, machines: float, options: float = 0, arcs: float = 0) -> None:
     for count, limit, what in (
         (operations, MAX_OPERATIONS, "operations"),
         (machines, MAX_MACHINES, "machines"),
         (options, MAX_OPTIONS, "machine choices"),
+        (arcs, MAX_ARCS, "pairs of an operation and a predecessor"),
     ):
         if count > limit:
             shown = f"{count:,.0f}" if count < 1e18 else "over 1e18"
@@ -52,6 +56,8 @@ def check_names(names: Iterable[Any], what: str) -> None:
     for name in names:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"the name of {what} must be text that is not blank, not {name!r}")
+        if not name.isascii() and _SURROGATE.search(name):
+            raise InputError(f"the name {name!a} of {what} holds half a character (a lone surrogate)")
         if name in seen:
             raise InputError(f"duplicate name {name!r} for {what}")
         seen.add(name)

@@ -27,9 +27,14 @@ def tails_of(network: Network, times: Floats) -> Floats:
     return np.array(tails)
 
 
-def heads_of(network: Network, times: Floats) -> Floats:
+def earliest_starts(network: Network) -> Floats:
+    """By each operation's release and its machines alone, in the user's unit."""
     available = _least_over_options(network, network.available[network.option_machine])
-    heads = network.ticks(np.maximum(network.release[network.job], available)).tolist()
+    return np.maximum(network.release[network.job], available)
+
+
+def heads_of(network: Network, times: Floats) -> Floats:
+    heads = network.ticks(earliest_starts(network)).tolist()
     growth, lengths = 1 + network.deterioration, (times + network.ticks(network.lag)).tolist()
     for operation in network.topological:
         for after in network.successors[operation]:

@@ -28,6 +28,8 @@ def records(values: Any, kind: type[R], key: str) -> tuple[R, ...]:
     try:
         data = msgspec.to_builtins(values, enc_hook=_builtin)
         return msgspec.convert(data, tuple[kind, ...])  # type: ignore[valid-type]
+    except UnicodeError:
+        raise InputError(f"{key}: some text holds half a character (a lone surrogate)") from None
     except msgspec.ValidationError as error:
         cause, _, path = str(error).partition(" - at ")
         path = path.rstrip("`").partition("$")[2]

@@ -72,7 +72,7 @@ class ReentrantShop(Shop):
             raise InputError("a re-entrant shop needs at least one product")
         check_names((each.name for each in self.classes), "a class")
         check_names((product.name for product in self.products), "a product")
-        teams = operations = options = 0
+        teams = operations = options = arcs = 0
         for each in self.classes:
             with located(f"class {each.name!r}"):
                 _check_class(each)
@@ -84,9 +84,10 @@ class ReentrantShop(Shop):
                 self._trees.append(_checked_tree(product, sizes))
             passes = product.planned_passes
             operations += product.quantity * passes * len(product.operations)
+            arcs += product.quantity * passes * sum(max(1, len(before)) for before in self._trees[-1][1])
             options += sum(sizes[step.team_class] for step in product.operations)
-            with located(f"product {product.name!r}, with {product.quantity} x {passes:.6g} passes"):
-                check_size(operations, teams, options)
+            with located(f"product {product.name!r}, with {product.quantity} x {min(passes, 1e30):.6g} passes"):
+                check_size(operations, teams, options, arcs)
         check_total(self.network.horizon)
 
     def describe(self) -> str:

@@ -15,7 +15,10 @@ from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
-_TOLERANCE = 1e-11  # relative, and only where times are not whole in any tick
+# Tolerances, which apply only where times are not whole in any tick. All are relative.
+_ROUNDING = 1e-14  # of a time: a spreadsheet keeps 15 digits
+_SUMS = 1e-11  # of a time that is a long sum,
+_SLIVER = 1e-6  # but no more than this of an ordinary operation, however late the clock is
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +39,10 @@ class Placement:
         if self.scale:
             return first < second
         # Sums of inexact times err by a share of the largest, however small the result is.
-        floor = _TOLERANCE * self.network.horizon / 100
-        return first < second - np.maximum(_TOLERANCE * np.abs(second), floor)
+        size = np.maximum(np.abs(second), min(self.ends.max(), self.network.horizon))
+        durations = (self.ends - self.starts)[self.ends > self.starts]
+        sliver = _SLIVER * np.median(durations) if len(durations) else 0
+        return first < second - np.maximum(_ROUNDING * size, np.minimum(_SUMS * size, sliver))
 
     def time(self, ticks: float) -> float:
         return plain(ticks / (self.scale or 1))

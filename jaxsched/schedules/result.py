@@ -45,6 +45,7 @@ class Result:
     command: str | None = None
     expected_cost: dict[str, float] | None = None
     priorities: dict[str, dict[str, float]] | None = None
+    warnings: tuple[str, ...] = ()
     history: tuple[Improvement, ...] = ()
     genome: Any = field(default=None, compare=False)  # of a user's model
     schedule: Schedule
@@ -63,10 +64,10 @@ class Result:
 
     def summary(self) -> list[tuple[str, str]]:
         """Labels and texts for people."""
-        if self.gap == 0:
+        if self.objective == self.lower_bound:
             quality = "proved optimal"
         elif self.lower_bound > 0:
-            quality = f"at most {self.gap:.2%} above the optimum"
+            quality = f"at most {max(self.gap, 1e-4):.2%} above the optimum"
         else:
             quality = "no better bound is known"
         settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
@@ -93,6 +94,7 @@ class Result:
             ("Stopped", f"{self.stop_reason.replace('_', ' ')}, after {work}"),
             ("Time", f"{self.search_seconds:.2f} s of search, {self.compile_seconds:.2f} s of compilation"),
             ("Device", f"{self.device}, {self.islands} island{'s' * (self.islands != 1)}"),
+            *(("Warning", text) for text in self.warnings),
         ]
 
     def __str__(self) -> str:

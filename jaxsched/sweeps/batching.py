@@ -10,7 +10,7 @@ from jaxsched.engine.backends import Backend
 from jaxsched.engine.compiler import signature
 from jaxsched.engine.driver import drive
 from jaxsched.engine.results import settled_at_once
-from jaxsched.engine.runs import Prepared, Run
+from jaxsched.engine.runs import Prepared, Run, takes_conditioning
 from jaxsched.errors import InputError
 from jaxsched.formats.writing import RESULT_WRITERS
 from jaxsched.schedules.result import Result
@@ -73,13 +73,16 @@ class Batcher:
 
     def run(self, orders: Iterable[Order]) -> Iterator[Ended]:
         """Each order with its result or error, as it ends. Orders of one problem should be adjacent."""
-        prepared = None
+        problem = None
+        prepared: dict[bool, Prepared] = {}
         for order in orders:
             try:
-                if prepared is None or prepared.problem is not order.problem:
-                    prepared = Prepared(order.problem)
+                if order.problem is not problem:
+                    problem, prepared = order.problem, {}
+                if (conditioned := takes_conditioning(order.algorithm)) not in prepared:
+                    prepared[conditioned] = Prepared(order.problem, conditioned)
                 backend = self._wide if gpu_runs_needed(order) < math.inf else self._narrow
-                run = Run(prepared, order.algorithm, order.seed, order.budget, form=backend.form)
+                run = Run(prepared[conditioned], order.algorithm, order.seed, order.budget, form=backend.form)
                 settled = settled_at_once(run)
             except Exception as error:  # one run must not end the rest
                 yield order, error

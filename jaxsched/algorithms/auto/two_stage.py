@@ -52,22 +52,26 @@ class TwoStageAnnealing(Algorithm):
         return State(Best.of(start.genome, ends.max()), start.genome, Cycle.at(0.0))
 
     def step(self, shop: TwoStageArrays, state: State, key: Array, clock: Clock) -> State:
-        jobs, lines = shop.jobs.astype(jnp.float32), shop.lines.astype(jnp.float32)
+        jobs = shop.jobs.astype(jnp.float32)
         moves = max(8, _STEP_JOBS // len(shop.parts))
         cycle, phase = state.cycle.advanced(clock.progress, moves / (self.cycle * jobs**2))
-        temperature = self.hot * self.cooling**phase * shop.assembly.sum(dtype=jnp.float32) / (jobs * lines)
+        # Work on a slow machine counts for less, or no move would ever give it its share.
+        means = jnp.minimum(shop.assembly.astype(jnp.float32), self.model.ordinary).sum(0) / jobs
+        speeds = jnp.where(indices(len(means)) < shop.lines, 1 / jnp.maximum(means, 1e-3), 0)
+        prices = fence(speeds / speeds.sum())
+        temperature = self.hot * self.cooling**phase * (prices * means).sum()
         floor = state.best.cost  # taken off every end, so that float32 keeps the differences
 
         def scored(genome: TwoStageGenome, ready: Array) -> tuple[_Chain, Array]:
             ends = two_stage.line_ends(shop, genome, ready)
-            mean = jnp.where(indices(len(ends)) < shop.lines, ends - floor, 0).astype(jnp.float32).sum() / lines
+            mean = ((ends - floor).astype(jnp.float32) * prices).sum()
             last = (ends.max() - floor).astype(jnp.float32)
             return _Chain(genome, ready, last + self.smoothing * (mean - last)), ends.max()
 
         def attempt(turn: Array, carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
             _, current = carry
             change = two_stage_moves.draw_change(shop, current.genome, key, turn)
-            added = change.work.astype(jnp.float32) / lines
+            added = two_stage_moves.added_work(shop, current.genome, change, prices)
             allowed = fence(temperature * random.exponential(key, ~turn) - self.thrift * added)
 
             def evaluate(carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:

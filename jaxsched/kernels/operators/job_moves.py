@@ -125,16 +125,19 @@ def redraw_workers(shop: JobArrays, workers: Array, machine: Array, key: Array) 
 
 
 def move_worker(shop: JobArrays, workers: Array, key: Array) -> Array:
-    """Add or remove a worker. A full cell takes the added one from another of its machines."""
+    """Add or remove workers: one, or more where a machine's range is wide. A full cell takes them from another."""
     assert shop.crew is not None
-    crew, number = shop.crew, indices(len(workers))
+    crew = shop.crew
+    number = indices(len(workers))
     machine = random.below(key, shop.machines, 10)
-    change = jnp.where(random.uniform(key, 11) < 0.7, jnp.int32(1), -1)
+    span = (get(crew.most, machine) - get(crew.least, machine)).astype(jnp.float32)
+    count = jnp.maximum(span / 3, 1) ** jnp.maximum(2 * random.uniform(key, -10) - 1, 0)
+    change = jnp.where(random.uniform(key, 11) < 0.7, jnp.int32(1), -1) * count.astype(jnp.int32)
     donors = (crew.cell == get(crew.cell, machine)) & (number != machine) & (workers > crew.least)
     donor = jnp.where(donors, random.below(key, 2**16, 12 + number) * len(workers) + number, -1).max()
-    full = (change > 0) & (_spare_workers(shop, workers, machine) == 0)
-    new = workers + jnp.where(number == machine, change, 0) - (full & (number == donor % len(workers)))
-    valid = ((crew.least <= new) & (new <= crew.most)).all() & (~full | (donor >= 0))
+    lacking = jnp.maximum(change - _spare_workers(shop, workers, machine), 0)
+    new = workers + jnp.where(number == machine, change, 0) - jnp.where(number == donor % len(workers), lacking, 0)
+    valid = ((crew.least <= new) & (new <= crew.most)).all() & ((lacking == 0) | (donor >= 0))
     return jnp.where(valid, new, workers)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float
 
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, assembly_time
@@ -21,7 +22,6 @@ class Change(NamedTuple):
     source: Array
     target: Array
     swaps: Array
-    work: Array  # the assembly time that it adds
 
 
 def draw_change(shop: TwoStageArrays, genome: TwoStageGenome, key: Array, turn: Scalar = 0) -> Change:
@@ -34,13 +34,17 @@ def draw_change(shop: TwoStageArrays, genome: TwoStageGenome, key: Array, turn: 
         jnp.where(kind == 4, theirs, jnp.where(kind & 1, drawn, mine)),
         jnp.where(kind == 4, mine, theirs),
     )
-    work = (
-        assembly_time(shop, job, line)
-        - assembly_time(shop, job, mine)
-        + assembly_time(shop, other, other_line)
-        - assembly_time(shop, other, theirs)
-    )
-    return fence(Change(job, line, other, other_line, source, jnp.where(kind < 3, target, source), kind == 2, work))
+    return fence(Change(job, line, other, other_line, source, jnp.where(kind < 3, target, source), kind == 2))
+
+
+def added_work(shop: TwoStageArrays, genome: TwoStageGenome, change: Change, prices: Float[Array, " lines"]) -> Array:
+    """The assembly time that a change adds, with each machine's time at its price."""
+
+    def rise(job: Array, line: Array) -> Array:
+        new, old = (get(prices, at) * assembly_time(shop, job, at) for at in (line, get(genome.line, job)))
+        return new - old
+
+    return rise(change.job, change.line) + rise(change.other, change.other_line)
 
 
 def changed(genome: TwoStageGenome, change: Change) -> TwoStageGenome:

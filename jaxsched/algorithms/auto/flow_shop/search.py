@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxsched.algorithms.auto.flow_shop import beam as beams
@@ -43,6 +44,7 @@ class BeamReinsertion(Algorithm):
     beam_share: float = 0.6  # of the budget, at most
     idle_weight: float = 6.0  # in the beam's guide, times the squared gap to the bound
     bound: float = 1.0
+    mean_time: float = 1.0
     hot: float = 0.18  # this and the next as shares of the mean time
     cold: float = 0.02
     copy_rate: float = 0.01  # in a pass over the jobs
@@ -57,7 +59,9 @@ class BeamReinsertion(Algorithm):
         capacity = min(2**10 if jobs <= 25 else 2**16, 2**36 // (jobs * jobs * (machines + 5)) + 1, 2**22 // machines)
         # Fewer lanes where a tile would fall far out of the cache.
         lanes = LANES if (jobs + machines) * machines <= 12_000 else 8 if jobs * machines < 60_000 else 1
-        sized = replace(self, capacity=capacity, lanes=lanes, bound=max(1.0, encoding.lower_bound / encoding.unit))
+        bound = max(1.0, encoding.cost_at(encoding.lower_bound))
+        mean = float(np.minimum(encoding.arrays.times[: encoding.arrays.jobs].astype(float), encoding.ordinary).mean())
+        sized = replace(self, capacity=capacity, lanes=lanes, bound=bound, mean_time=mean)
         if encoding.arrays.no_idle:  # its makespan is a sum over the machines, so moves change it by more
             return replace(sized, hot=0.9, cold=0.05, copy_rate=self.copy_rate * (jobs > 32))
         if jobs <= 32:  # independent chains at a steady heat soon visit every deep valley
@@ -91,7 +95,7 @@ class BeamReinsertion(Algorithm):
             since = state.passes.began
             state = native(_beam_step)(shop, state, clock.progress, self.beam_share, self.bound)
         left = (1 - clock.progress) / (1 - since)
-        heat = self.cold + (self.hot - self.cold) * left
+        heat = (self.cold + (self.hot - self.cold) * left) * self.mean_time
         best, chains = native(_anneal)(shop, state.best, state.chains, key, annealing, heat, self.copy_rate)
         return State(best, chains, state.passes)
 
@@ -105,8 +109,7 @@ def _anneal(
 
     def anneal(pair: tuple[Best, Chains]) -> tuple[Best, Chains]:
         best, chains = pair
-        mean = shop.times.sum(dtype=jnp.float32) / (jobs * shop.times.shape[1])
-        settings = heat * mean, copy_rate * moves / jobs, moves
+        settings = heat, copy_rate * moves / jobs, moves
         chains, found = advance(shop, chains, Scored(best.genome, best.cost), key, *settings)
         return best._replace(genome=found.genome, cost=found.cost).counting(moves * lanes * shop.jobs), chains
 

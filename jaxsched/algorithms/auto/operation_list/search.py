@@ -43,6 +43,7 @@ class ListAnnealing(Algorithm):
     improves_start = True
 
     hot: float = 0.03  # as a share of the cost that one job carries
+    more_heat: float = 0.0  # added to it where the budget has time to cool from there
     cooling: float = 0.02  # the last temperature, as a share of the first
     cycle: float = 300.0  # the most moves in one cooling, times the square of the operations
     reach: float = 4.0  # places that an operation may move, times the machines
@@ -56,6 +57,9 @@ class ListAnnealing(Algorithm):
         return isinstance(shop, JobArrays)
 
     def adapted(self, encoding: Any) -> Algorithm:
+        if encoding.objective_name in ("weighted_completion", "weighted_tardiness") and not encoding.pooled:
+            # Only the jobs' last ends count, so the valleys are deep and far apart.
+            return replace(self, more_heat=0.07, cycle=40.0, job_rate=0.08)
         if not encoding.pooled:
             return self
         # A grid on which most times round down to nothing gives no bound worth its time.
@@ -71,10 +75,10 @@ class ListAnnealing(Algorithm):
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         if state.ascent is None:
-            return self._anneal(shop, state, key, clock.progress)
+            return self._anneal(shop, state, key, clock)
         bounding = clock.progress < self.bound_share
         state = when(bounding, lambda state: self._ascend(shop, state, key, clock.progress), state)
-        return when(~bounding, lambda state: self._anneal(shop, state, key, clock.progress), state)
+        return when(~bounding, lambda state: self._anneal(shop, state, key, clock), state)
 
     def _ascend(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
         """Raise the bound, and try the schedule that its relaxed plans suggest."""
@@ -85,13 +89,18 @@ class ListAnnealing(Algorithm):
         genome, ends = choose(cost < state.best.cost, (genome, ends), (state.genome, state.ends))
         return State(best, genome, ends, Cycle.at(progress), ascent)
 
-    def _anneal(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
+    def _anneal(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         moves = max(4, min(2000, _STEP_OPERATIONS // len(shop.job)))
-        cycle, phase = state.cycle.advanced(progress, moves / (self.cycle * shop.operations.astype(jnp.float32) ** 2))
-        scale = state.best.cost if shop.weight is None else (shop.weight * state.ends).sum()
+        share = moves / (self.cycle * shop.operations.astype(jnp.float32) ** 2)
+        cycle, phase = state.cycle.advanced(clock.progress, share)
+        cycles = share * (clock.iteration + 1).astype(jnp.float32) / jnp.maximum(clock.progress, 1e-6)  # in the budget
+        hot = self.hot + self.more_heat * jnp.minimum(2 * cycles, 1)
+        # No move can change an end by more than all the ordinary times together.
+        ends = jnp.minimum(state.ends, self.model.ordinary / 10 * shop.operations)
+        scale = jnp.minimum(state.best.cost, ends.max()) if shop.weight is None else (shop.weight * ends).sum()
         # In a tiny shop every move is a large one, so it starts hotter.
         boost = 1 + (30 / shop.operations.astype(jnp.float32)) ** 2
-        temperature = self.hot * boost * (self.cooling / boost) ** phase * scale / (shop.job.max() + 1)
+        temperature = hot * boost * (self.cooling / boost) ** phase * scale / (shop.job.max() + 1)
         reach = (self.reach * shop.machines.astype(jnp.float32)).astype(jnp.int32)
         chain, (found, cost) = native(functools.partial(list_annealing.anneal, moves=moves))(
             shop,
