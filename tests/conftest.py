@@ -44,7 +44,9 @@ def compilations(monkeypatch):
     seen, original = [], compiler.compile_programs
     monkeypatch.setattr(compiler, "_compiled", OrderedDict())
     monkeypatch.setattr(compiler, "cache_folder", lambda: None)
-    monkeypatch.setattr(compiler, "compile_programs", lambda *args: seen.append(args[0]) or original(*args))
+    monkeypatch.setattr(
+        compiler, "compile_programs", lambda *args, **more: seen.append(args) or original(*args, **more)
+    )
     return seen
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import inspect
 import math
 from abc import ABC, abstractmethod
 from numbers import Integral, Real
@@ -150,7 +151,11 @@ def is_built_in(algorithm: Algorithm) -> bool:
 
 
 def name_of(algorithm: Algorithm) -> str:
-    return algorithm.name or type(algorithm).__name__
+    """Its `name`, or its class's. A subclass is another algorithm, so it does not go by a name that it inherits."""
+    cls = type(algorithm)
+    parents = (each for each in cls.__mro__[1:] if issubclass(each, Algorithm) and not inspect.isabstract(each))
+    inherited = any(getattr(each, "name", "") == algorithm.name for each in parents)
+    return algorithm.name if algorithm.name and not inherited else cls.__name__
 
 
 def traced_values(algorithm: Algorithm, form: Form) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """The `jaxsched` command. Commands import JAX and matplotlib only when they need them."""
 
-import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from jaxsched._version import __version__
 from jaxsched.cli import generating, hardware, solving, sweeping
+from jaxsched.cli.outputs import prepare_streams
 from jaxsched.errors import InputError
 
 app = typer.Typer(
@@ -43,11 +44,11 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name need not fit the console's code page
+    prepare_streams()
     try:
-        app(arguments, prog_name="jaxsched")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            app(arguments, prog_name="jaxsched")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,9 +1,6 @@
 """The commands for one problem: solve, check and simulate."""
 
 import math
-import os
-import tempfile
-from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,26 +9,10 @@ from typer import Option
 
 import jaxsched as js
 from jaxsched.cli import options
+from jaxsched.cli.outputs import check_output, save_and_show, try_each
 from jaxsched.errors import InputError, ScheduleError, located
-from jaxsched.formats.files import check_writable
 
 _PICTURES = (".png", ".svg", ".pdf")
-
-
-def _check_output(path: Path | None, suffixes: Collection[str], *inputs: Any) -> None:
-    if path is not None:
-        check_writable(path, suffixes)
-        if path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs):
-            raise InputError(f"{path}: writing it would overwrite the input")
-
-
-def _save(result: Any, path: Path) -> None:
-    try:
-        js.write(result, path)
-    except InputError as error:  # it could be written before the search
-        rescue = Path(tempfile.mkdtemp(prefix="jaxsched-")) / path.name
-        js.write(result, rescue)
-        raise InputError(f"{error}; the result is in {rescue} instead") from None
 
 
 def solve(
@@ -75,15 +56,15 @@ def solve(
 ) -> None:
     """Find a good schedule, check it, and print a summary.
 
-    Ctrl-C ends the search early, and the best schedule so far is still saved.
+    Ctrl-C or SIGTERM ends the search early, and the best schedule so far is still saved.
 
     Example: jaxsched solve shop.xlsx --time-limit 30 --output plan.xlsx --gantt plan.html
     """
     from jaxsched.formats.writing import RESULT_WRITERS
 
     for path in output or ():
-        _check_output(path, RESULT_WRITERS, source)
-    _check_output(gantt, (*_PICTURES, ".html"), source)
+        check_output(path, RESULT_WRITERS, source)
+    check_output(gantt, (*_PICTURES, ".html"), source)
     if gantt_by not in ("machine", "job"):
         raise InputError(f"--gantt-by takes machine or job, not {gantt_by!r}")
     values = options.parameter_values(param)
@@ -97,23 +78,16 @@ def solve(
             js.check(problem, start)
         except ScheduleError as error:
             raise InputError(f"{initial}: it does not fit the problem: {error}") from None
-    options.start_devices(device)
     from jaxsched.engine.signals import catching_interrupt
 
-    result = js.solve(
-        problem, algorithm, time_limit=time_limit, iterations=iterations, seed=seed, initial=start, islands=islands,
-        parameters={key: value for key, (value,) in values.items()}, progress=False if quiet else None, device=device,
-    )  # fmt: skip
     with catching_interrupt():  # a late Ctrl-C must not cost the files
-        try:
-            for path in output or ():
-                _save(result, path)
-            if gantt:
-                js.plot.save_gantt(result, gantt, gantt_by)
-        finally:
-            print(result)
-    for path in filter(None, [*(output or ()), gantt]):
-        print(f"Saved {path}")
+        options.start_devices(device)
+        result = js.solve(
+            problem, algorithm, time_limit=time_limit, iterations=iterations, seed=seed, initial=start, islands=islands,
+            parameters={key: value for key, (value,) in values.items()}, progress=False if quiet else None,
+            device=device,
+        )  # fmt: skip
+        save_and_show(result, output or [], gantt, gantt_by)
 
 
 def check(
@@ -170,16 +144,20 @@ def simulate(
     """
     from jaxsched.formats.reading import read_plan
 
-    _check_output(output, [".json"], source, result)
-    _check_output(plot, _PICTURES)
+    check_output(output, [".json"], source, result)
+    check_output(plot, _PICTURES)
     problem: Any = js.read(source)
     plan = read_plan(result)
     options.start_devices(device)
     simulation = js.simulate(problem, plan, scenarios, seed, device=device)
-    if output:
-        js.write(simulation, output)
-    if plot:
+
+    def draw(path: Path) -> None:
         from jaxsched.plot import canvas
 
-        canvas.save(js.plot.distribution(simulation, ax=canvas.offscreen()), plot)
+        canvas.save(js.plot.distribution(simulation, ax=canvas.offscreen()), path)
+
+    writers: Any = {output: lambda path: js.write(simulation, path), plot: draw}
+    failures = try_each({path: write for path, write in writers.items() if path})
     print(simulation)
+    if failures:
+        raise InputError("; ".join(failures.values()))

@@ -57,6 +57,8 @@ def sweep(
     messages = list(dict.fromkeys(outcome.bad_inputs + outcome.failures))
     print(f"{outcome.ran} ran, {outcome.skipped} were done before, {len(messages)} failed.")
     print(f"Summary: {output / 'summary.csv'}")
+    if outcome.repeats:
+        print(f"{outcome.repeats} runs were asked for twice, by shops of one name and content or by equal settings.")
     if outcome.misfits:
         print(f"{outcome.misfits} runs were left out, because their algorithm is for another kind of shop.")
     if outcome.ran and (iterations is None or time_limit is not None):
@@ -71,7 +73,7 @@ def sweep(
 def report(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="A sweep's folder. The sweep need not be finished.")],
     best_known: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="With the columns instance and best_known.")
+        Path | None, Option(metavar="FILE.csv", help="With the columns instance, best_known and perhaps variant.")
     ] = None,
 ) -> None:
     """Compare a sweep's algorithms: gaps, paired tests, convergence and a performance profile.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import jax
 
+from jaxsched.engine.cores import core_allowance
 from jaxsched.errors import InputError, unknown
 from jaxsched.kernels.forms import Form, cpu_devices
 
@@ -30,6 +31,10 @@ class Backend:
     @property
     def name(self) -> str:
         return describe(self.devices[0])
+
+    def share(self, busy: int) -> float:
+        """How much of a whole device each has, when `busy` of them work. JAX can have more CPU devices than cores."""
+        return 1.0 if self.is_gpu else min(1.0, core_allowance() / min(busy, len(self.devices)))
 
     def first(self, count: int) -> "Backend":
         return replace(self, devices=self.devices[:count])

@@ -1,7 +1,9 @@
 """Compiling a search's programs once: in this process, and on disk for later ones.
 
 The disk holds whole executables under a key that needs no tracing, since tracing a search takes
-longer than loading it. That key covers this package's code only, so it serves built-in algorithms.
+longer than loading it. That key covers this package's code only, so it serves built-in algorithms and
+shops. A user's code may have been edited, so each call of `solve` or `sweep` traces it again, and
+compiles it only if the traced program is new.
 """
 
 import contextlib
@@ -11,7 +13,7 @@ import os
 import pickle
 import platform
 from collections import OrderedDict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,11 +22,13 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
+from jaxsched._version import __version__
 from jaxsched.algorithms.protocol import Algorithm, is_built_in, traced_values, with_values
 from jaxsched.engine import programs
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.devices import cache_folder
 from jaxsched.formats.files import write_atomically
+from jaxsched.identity import digest_of
 from jaxsched.kernels.forms import Form, tracing
 from jaxsched.kernels.loops import Tree
 from jaxsched.models.shop_model import ShopModel
@@ -55,6 +59,7 @@ class Compiled(NamedTuple):
 
 
 _compiled: OrderedDict[Hashable, Compiled] = OrderedDict()
+_traced_users_code: dict[Hashable, Compiled] = {}
 
 
 def signature(algorithm: Algorithm, arrays: Tree, form: Form) -> Hashable:
@@ -62,55 +67,96 @@ def signature(algorithm: Algorithm, arrays: Tree, form: Form) -> Hashable:
     leaves, tree = jax.tree.flatten(arrays)
     shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
     untraced = with_values(algorithm, dict.fromkeys(traced_values(algorithm, form)))
-    return type(algorithm), pickle.dumps(vars(untraced)) if is_built_in(algorithm) else untraced, tree, shapes, form
+    return (
+        type(algorithm),
+        pickle.dumps(vars(untraced)) if is_built_in(algorithm) else digest_of(vars(untraced)),
+        tree,
+        shapes,
+        form,
+    )
+
+
+def retrace_users_code() -> None:
+    _traced_users_code.clear()
 
 
 def compiled(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
     """`lanes` may be shapes alone."""
-    devices = backend.devices
-    key = signature(algorithm, lanes, backend.form), devices, jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    key = signature(algorithm, lanes, backend.form), backend.devices, jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    if is_built_in(algorithm) and isinstance(lanes.model, ShopModel):
+        return _remembered(key, lambda: _from_disk(key, algorithm, lanes, backend))
+    if (found := _traced_users_code.get(key)) is None:
+        lowered = list(_lowered(algorithm, lanes, backend))
+        text = "".join(program.as_text() for program in lowered)
+        # The text shows neither which function a callback calls, nor the trees that the arrays stand in.
+        content = hashlib.sha256(text.encode()).digest(), lowered[1].in_tree, backend.devices
+        build = functools.partial(compile_programs, iter(lowered), backend)
+        found = _traced_users_code[key] = build() if "callback" in text else _remembered(content, build)
+    return found
+
+
+def _remembered(key: Hashable, build: Callable[[], Compiled]) -> Compiled:
     if key not in _compiled:
-        folder = cache_folder() if is_built_in(algorithm) and isinstance(lanes.model, ShopModel) else None
-        path = folder and folder / hashlib.sha256(repr((key, _environment(devices[0]))).encode()).hexdigest()[:32]
-        found = path and _load(path, devices)
-        _compiled[key] = found or compile_programs(algorithm, lanes, backend)
-        if path and not found:
-            _store(path, _compiled[key])
+        _compiled[key] = build()
         if len(_compiled) > _KEPT_IN_MEMORY:
             _compiled.popitem(last=False)
     _compiled.move_to_end(key)
     return _compiled[key]
 
 
-def compile_programs(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
+def _from_disk(key: Hashable, algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
+    folder = cache_folder()
+    path = folder and folder / hashlib.sha256(repr((key, _environment(backend.devices[0]))).encode()).hexdigest()[:32]
+    if found := path and _load(path, backend.devices):
+        return found
+    built = compile_programs(_lowered(algorithm, lanes, backend), backend, trusted=True)
+    # An executable that JAX took from its own cache can be stored again, but not run after that.
+    if path and not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        _store(path, built)
+    return built
+
+
+def _lowered(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Iterator[Any]:
+    """The start, and then the chunk."""
     sharding = programs.lane_sharding(backend.devices)
+
+    def lower(program: Any, *arguments: Tree) -> Any:
+        shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), arguments)
+        with tracing(backend.form):
+            return program(algorithm, sharding).lower(*shapes)
+
+    start = lower(programs.start_program, lanes)
+    yield start
+    spans = programs.empty_spans(lanes.key.shape[0], start.out_info.best.cost.dtype)
+    yield lower(programs.chunk_program, lanes, start.out_info, spans)
+
+
+def compile_programs(lowered: Iterator[Any], backend: Backend, trusted: bool = False) -> Compiled:
     options = dict(CPU_OPTIONS) if backend.devices[0].platform == "cpu" else {}
-    if not isinstance(lanes.model, ShopModel):  # a user's NaN must come through, to be reported
+    if not trusted:  # a user's NaN must come through, to be reported
         options.pop("xla_cpu_enable_fast_min_max", None)
+    with ThreadPoolExecutor(1) as pool:  # XLA compiles the start while Python traces the chunk
+        started = pool.submit(next(lowered).compile, options)
+        return Compiled(chunk=next(lowered).compile(options), start=started.result())
 
-    def abstract(tree: Tree) -> Any:
-        return jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), tree)
 
-    with ThreadPoolExecutor(1) as pool, tracing(backend.form):  # XLA compiles the start while Python traces the chunk
-        lowered = programs.start_program(algorithm, sharding).lower(abstract(lanes))
-        start = pool.submit(lowered.compile, options)
-        states = lowered.out_info
-        spans = programs.empty_spans(lanes.key.shape[0], states.best.cost.dtype)
-        chunk = programs.chunk_program(algorithm, sharding).lower(*abstract((lanes, states, spans)))
-        return Compiled(chunk=chunk.compile(options), start=start.result())
+@functools.cache
+def code_version() -> str:
+    """What decides a run's result. The source counts, since two commits can have one version number."""
+    code = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        code.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return f"jaxsched {__version__} ({code.hexdigest()[:12]}), JAX {jax.__version__}, jaxlib {jaxlib.__version__}"
 
 
 @functools.cache
 def _environment(device: jax.Device) -> tuple[Any, ...]:
     """All that an executable depends on, beside its algorithm and shapes."""
-    code = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        code.update(source.read_bytes())
     processor = platform.machine() + platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = jax.__version__, jaxlib.__version__, platform.python_version(), device.client.platform_version
-    return code.hexdigest(), processor, device.device_kind, versions, os.environ.get("XLA_FLAGS")
+    versions = platform.python_version(), device.client.platform_version
+    return code_version(), processor, device.device_kind, versions, os.environ.get("XLA_FLAGS")
 
 
 def _load(path: Path, devices: Sequence[Any]) -> Compiled | None:

@@ -8,11 +8,9 @@ from pathlib import Path
 import jax
 import platformdirs
 
+from jaxsched.engine.cores import usable_cores
+
 _cache_folder: Path | None = None
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def setup(cpu_devices: int | None = None, cache: bool | str | os.PathLike[str] = True) -> None:

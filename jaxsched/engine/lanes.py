@@ -60,6 +60,7 @@ class Batch:
         began = time.perf_counter()
         self._runs = runs
         self._devices = devices = backend.devices
+        self._share = backend.share(len(runs) * islands)
         self._device_name = backend.name
         self._x64 = runs[0].encoding.wide
         self._width = math.ceil(max(width, len(runs) * islands) / len(devices)) * len(devices)
@@ -88,7 +89,9 @@ class Batch:
             compile_seconds=self._compile_seconds / len(self._runs),
             islands=islands,
             device=self._device_name,
-            device_share=islands / math.ceil(self._slots.size / len(self._devices)),  # spare lanes take no time
+            device_share=self._share
+            * islands
+            / math.ceil(self._slots.size / len(self._devices)),  # spare lanes take no time
         )
 
     def advance(self, chunk: Chunk, running: list[int]) -> Standings:

@@ -13,6 +13,7 @@ from jaxsched.algorithms.protocol import Algorithm, Start, is_built_in, traced_v
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.programs import Lane
 from jaxsched.errors import InputError
+from jaxsched.identity import digest_of
 from jaxsched.kernels.forms import Form
 from jaxsched.kernels.loops import Tree
 from jaxsched.models import encoded
@@ -43,7 +44,19 @@ def key_of(seed: int, stream: int) -> Any:
 
 def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
     values = {each.name: getattr(algorithm, each.name) for each in fields(algorithm)}
-    return {k: v if isinstance(v, bool | int | float | str | None) else repr(v) for k, v in values.items()}
+    return {k: v if isinstance(v, bool | int | float | str | None) else _shown(v) for k, v in values.items()}
+
+
+def _shown(value: Any) -> str:
+    """Its `repr`, on which stored sweeps depend, unless that differs between processes or hides a difference."""
+    text = repr(value)
+    if (
+        " at 0x" in text
+        or "..." in text
+        or (isinstance(value, set | frozenset) and not all(isinstance(each, int) for each in value))
+    ):
+        return f"{getattr(value, '__name__', type(value).__name__)}#{digest_of(value)}"
+    return text
 
 
 def takes_conditioning(algorithm: Algorithm) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 from jaxsched.algorithms import Algorithm, check_fit, configured
 from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.backends import GPU_PAYS, Backend, backend_for
+from jaxsched.engine.compiler import retrace_users_code
 from jaxsched.engine.driver import drive
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import search_bar
@@ -55,6 +56,7 @@ def solve(
     Ctrl-C ends the search early, and the result's `stop_reason` is then "interrupted".
     """
     require_problem(problem)
+    retrace_users_code()
     algorithm = configured(algorithm, parameters)
     check_fit(algorithm, problem)
     budget = Budget(time_limit, iterations).or_default(algorithm)

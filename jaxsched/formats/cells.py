@@ -199,8 +199,8 @@ def find_columns(line: Line, synonyms: Mapping[str, tuple[str, ...]]) -> dict[st
             (names.index(title), title != whole, not whole.endswith(" name")) if title in names else (math.inf,)
             for title, whole in zip(titles, exact, strict=True)
         ]
-        if min(ranks) != (math.inf,):
-            found[field] = [column for column, rank in enumerate(ranks) if rank == min(ranks)]
+        if (best := min(ranks)) != (math.inf,):
+            found[field] = [column for column, rank in enumerate(ranks) if rank == best]
     return found
 
 

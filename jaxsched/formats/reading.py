@@ -13,7 +13,7 @@ from jaxsched.formats.files import PathLike, decode, read_bytes
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
-from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.job_shop import OBJECTIVES, JobShop
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -37,6 +37,15 @@ def _is_benchmark(path: Path, text: str) -> bool:
     return benchmark_text.looks_like_benchmark(text) or not (could_be_table or any(m in text for m in ",;\t|"))
 
 
+def check_options(format: str | None, objective: str | None) -> None:
+    if format is not None and format.lower().replace("_", "-") not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    if callable(objective):
+        raise InputError("objective takes a name; for a function, solve jaxsched.OwnObjective(shop, function)")
+    if objective is not None and str(objective).replace("-", "_") not in OBJECTIVES:
+        raise unknown("objective", objective, OBJECTIVES)
+
+
 def read(
     source: Any,
     *,
@@ -57,9 +66,8 @@ def read(
         objective: Replaces a job shop's objective.
         encoding: Of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
     """
+    check_options(format, objective)
     format = format and format.lower().replace("_", "-")
-    if format is not None and format not in FORMATS:
-        raise unknown("format", format, FORMATS)
     choice = None if instance is None else str(instance)
     if isinstance(source, dict):
         return with_options(json_files.problem_from_dict(source), no_idle, objective)

@@ -162,11 +162,11 @@ def _worksheet(sheet: Any, xml: bytes, content: bytes) -> Sheet:
                 if cell and cell.data_type == "f" and rows.get(number, [])[column : column + 1] in ([], [None]):
                     fill(rows.setdefault(number, []), column, Unevaluated(cell.value))
     numbers, merged = sorted(rows), 0
-    for reference in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
+    for reference in dict.fromkeys(re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml)):
         left, top, _, bottom = range_boundaries(reference.decode())
         for value in rows.get(top, [])[left - 1 : left]:
             for number in numbers[bisect.bisect_right(numbers, top) : bisect.bisect_right(numbers, bottom)]:
-                _check_cells(merged := merged + 4 + max(0, left - len(rows[number])), number)
+                _check_cells(merged := merged + 10 + max(0, left - len(rows[number])), number)
                 fill(rows[number], left - 1, value)
     lines = [Line(*pair) for pair in sorted(rows.items())]
     return Sheet(lines, name=sheet.title, hidden=sheet.sheet_state != "visible")

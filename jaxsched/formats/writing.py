@@ -1,5 +1,7 @@
 """Saving problems, results and simulations."""
 
+import contextlib
+import tempfile
 from pathlib import Path
 
 from jaxsched.errors import InputError
@@ -16,11 +18,25 @@ RESULT_WRITERS = {
 }
 
 
+def _content(result: Result, path: Path) -> bytes:
+    writer = RESULT_WRITERS[path.suffix.lower()]
+    with contextlib.suppress(OSError):
+        return writer(result)
+    # A workbook's sheets pass through temporary files. If their folder is full, the output's own may not be.
+    usual, tempfile.tempdir = tempfile.tempdir, str(path.resolve().parent)
+    try:
+        return writer(result)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    finally:
+        tempfile.tempdir = usual
+
+
 def write(value: Shop | Result | Simulation, path: PathLike) -> None:
     """Write a result as .json, .csv or .xlsx, or a problem or simulation as .json, atomically."""
     if isinstance(value, Result):
         check_writable(path, RESULT_WRITERS)
-        write_atomically(path, RESULT_WRITERS[Path(path).suffix.lower()](value))
+        write_atomically(path, _content(value, Path(path)))
     elif isinstance(value, Shop | Simulation):
         check_writable(path, [".json"])
         write_atomically(path, json_files.dump(value.to_dict()))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from jaxsched.engine import backends, sizing
 from jaxsched.engine.backends import Backend
-from jaxsched.engine.compiler import signature
+from jaxsched.engine.compiler import retrace_users_code, signature
 from jaxsched.engine.driver import drive
 from jaxsched.engine.results import settled_at_once
 from jaxsched.engine.runs import Prepared, Run, takes_conditioning
@@ -66,9 +66,12 @@ def gpu_runs_needed(order: Order) -> float:
 class Batcher:
     """It remembers what it learns of each group, so keep one for a whole sweep."""
 
-    def __init__(self, device: str = "auto") -> None:
-        self._narrow = backends.backend_for(device)
-        self._wide = backends.backend_for(device, backends.GPU_PAYS)
+    def __init__(self, device: str | Backend = "auto") -> None:
+        retrace_users_code()
+        self._narrow, self._wide = (
+            device if isinstance(device, Backend) else backends.backend_for(device, at_once)
+            for at_once in (0, backends.GPU_PAYS)
+        )
         self._groups: dict[Hashable, _Group] = {}
 
     def run(self, orders: Iterable[Order]) -> Iterator[Ended]:

@@ -70,14 +70,30 @@ def sources_of(items: Any, skip: Path | None = None) -> list[Source]:
     return sources
 
 
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Links are followed, each folder once. A dangling link or a closed folder is listed, for reading to report."""
+    if folder.resolve() in seen:
+        return
+    seen.add(folder.resolve())
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError:
+        yield folder
+        return
+    for path in entries:
+        if path.name.startswith((".", "~$")):
+            continue
+        if os.path.isdir(path):
+            yield from _walk(path, seen)
+        elif os.path.isfile(path) or not os.path.exists(path):
+            yield path
+
+
 def _files_in(folder: Path, skip: Path | None) -> list[Path]:
     def wanted(path: Path) -> bool:
-        hidden = any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
-        ours = skip is not None and path.resolve().is_relative_to(skip.resolve())
-        other = path.suffix.lower() in _NOT_INSTANCES or path.name in ("best_known.csv", "README", "LICENSE")
-        return path.is_file() and not (hidden or ours or other)
+        return path.suffix.lower() not in _NOT_INSTANCES and path.name not in ("best_known.csv", "README", "LICENSE")
 
-    paths = sorted(filter(wanted, folder.rglob("*")))
+    paths = list(filter(wanted, _walk(folder, {skip.resolve()} if skip else set())))
     if not paths:
         raise InputError(f"{folder}: the folder holds no instance files")
     return paths
@@ -131,6 +147,21 @@ def identities(
     for seed in seeds:
         if (int(family, 16) + seed) % shard[1] == shard[0] - 1:
             yield seed, _digest(family, seed)
+
+
+def check_distinct(algorithms: list[Algorithm]) -> None:
+    """Two classes of one name and the same parameters would share their runs."""
+    classes: dict[str, type] = {}
+    for algorithm in algorithms:
+        first = classes.setdefault(_digest(name_of(algorithm), parameters_of(algorithm)), type(algorithm))
+        if first is not type(algorithm):
+            raise InputError(f"two algorithms are called {name_of(algorithm)!r}; give each a `name` of its own")
+
+
+def own_identity(identity: str, name: str, taken: Mapping[str, str]) -> str:
+    """The first name of a shop has the identity of its content. An equal shop under another name gets its own."""
+    named = _digest(identity, name)
+    return identity if named not in taken and taken.get(identity, name) == name else named
 
 
 def command_for(source: Source, order: Order, format: str | None, device: str) -> str | None:

@@ -1,7 +1,8 @@
 """`solve_many`, which returns results, and `sweep`, which stores them and can resume."""
 
+import contextlib
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +11,10 @@ from jaxsched.algorithms.protocol import fits, name_of
 from jaxsched.engine.backends import backend_for, check_device
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import runs_bar
+from jaxsched.engine.signals import catching_interrupt, terminating_as_interrupt
 from jaxsched.errors import InputError, located
 from jaxsched.formats.files import PathLike
+from jaxsched.formats.reading import check_options
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
 from jaxsched.sweeps.batching import Batcher, stored_form
@@ -72,6 +75,7 @@ class SweepOutcome:
     misfits: int = 0  # left out, because the algorithm is for another shop model
     bad_inputs: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    repeats: int = 0  # left out, because this call had already asked for them
 
 
 def sweep(
@@ -101,13 +105,16 @@ def sweep(
     grid = planning.algorithm_grid(algorithms, parameters)
     if not 1 <= shard[0] <= shard[1]:
         raise InputError(f"the shard must be I/N with I from 1 to N, not {shard[0]}/{shard[1]}")
+    planning.check_distinct(grid)
+    check_options(format, objective)
     check_device(device)
     if device == "gpu" and ray is None:
         backend_for(device)
     store, outcome = Store(output), SweepOutcome()
     sources = planning.sources_of(problems, skip=store.folder)
     store.create()
-    seen = store.finished()
+    taken = store.finished()
+    asked: set[str] = set()
     expected = -(-len(grid) * len(listed) // shard[1])  # runs of a source, until it is read
 
     def orders(advance: Callable[[int, int], None]) -> Iterator[Order]:
@@ -129,17 +136,26 @@ def sweep(
             for algorithm in fitting:
                 own = budget.or_default(algorithm)
                 for seed, identity in planning.identities(problem, algorithm, own, listed, shard, device):
-                    outcome.skipped += identity in seen
-                    if identity not in seen:
-                        seen.add(identity)
+                    identity = planning.own_identity(identity, name := problem.name or "unnamed", taken)
+                    if identity in asked:
+                        outcome.repeats += 1
+                    elif identity in taken:
+                        outcome.skipped += 1
+                    else:
                         new.append((Order(problem, algorithm, seed, own), identity))
+                    asked.add(identity)
+                    taken[identity] = name
             advance(0, expected - len(new))
             for order, identity in new:
                 yield order._replace(tag=(identity, planning.command_for(source, order, format, device)))
 
     try:
-        with runs_bar(len(sources) * expected, progress) as advance:
-            for order, content in _execute(orders(advance), ray, device):
+        with (
+            terminating_as_interrupt(),
+            runs_bar(len(sources) * expected, progress) as advance,
+            contextlib.closing(_execute(orders(advance), ray, device)) as ended,
+        ):
+            for order, content in ended:
                 label = f"{order.problem.name or 'unnamed'}-{name_of(order.algorithm)}-seed{order.seed}"
                 if isinstance(content, Exception):
                     bad_input = isinstance(content, InputError)
@@ -150,11 +166,12 @@ def sweep(
                     outcome.ran += 1
                 advance(1, 0)
     finally:
-        store.write_summary()
+        with catching_interrupt():
+            store.write_summary()
     return outcome
 
 
-def _execute(orders: Iterator[Order], ray: str | None, device: str) -> Iterator[tuple[Order, bytes | Exception]]:
+def _execute(orders: Iterator[Order], ray: str | None, device: str) -> Generator[tuple[Order, bytes | Exception]]:
     first = next(orders, None)
     if first is None:  # nothing to start a backend or a cluster for
         return

@@ -80,8 +80,9 @@ class Store:
             except (OSError, msgspec.MsgspecError, UnicodeDecodeError):
                 continue
 
-    def finished(self) -> set[str]:
-        return {name.removesuffix(".json").rpartition("-")[2] for name, _ in self.records()}
+    def finished(self) -> dict[str, str]:
+        """Each run's identity, and its instance's name."""
+        return {name.removesuffix(".json").rpartition("-")[2]: record.instance for name, record in self.records()}
 
     def add(self, identity: str, label: str, content: bytes) -> None:
         readable = re.sub(r"[^A-Za-z0-9_-]+", "_", label)[-120:]

@@ -106,7 +106,8 @@ def python(code, **environment):
 def test_a_second_process_loads_from_the_cache_and_mends_a_broken_one(tmp_path):
     code = (
         "import jaxsched as js; from jaxsched.engine import compiler as c; js.setup(); f = c.compile_programs;"
-        "c.compile_programs = lambda *a: print('compiled') or f(*a); print(js.solve(js.read('ta001'), 'neh').objective)"
+        "c.compile_programs = lambda *a, **k: print('compiled') or f(*a, **k);"
+        "print(js.solve(js.read('ta001'), 'neh').objective)"
     )
     assert python(code, JAXSCHED_CACHE=str(tmp_path)) == "compiled\n1286"
     assert python(code, JAXSCHED_CACHE=str(tmp_path)) == "1286"

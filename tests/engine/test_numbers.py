@@ -144,7 +144,7 @@ def test_one_huge_time_hides_no_other(huge):
     job = shops.job(0).to_dict()
     for late in job["jobs"][:2]:
         late["release"] = huge + late.get("release", 0)
-    job["jobs"][2:] = [js.Job("early", [js.Operation("only", {"M0": 3})])]
+    job["jobs"] = [*job["jobs"][:2], js.Job("early", [js.Operation("only", {"M0": 3})])]
     for shop, like in ((flow, flow), (flow.replace(no_idle=True),) * 2, (useless, two_stage), (js.read(job),) * 2):
         result = js.solve(shop, iterations=100)
         assert result.lower_bound <= result.objective == oracles.optimum(like)

@@ -1,4 +1,4 @@
-"""Small files that once took minutes or gigabytes. A child process reads them, under a cap on its processor time and memory."""
+"""Small files that once took minutes or gigabytes. A child process reads them, under a cap on both."""
 
 import io
 import json

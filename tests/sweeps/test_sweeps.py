@@ -74,7 +74,7 @@ def test_ray_gives_the_same_results_although_a_worker_dies(whole, tmp_path):
     family = psutil.Process(process.pid)
     wait_for_a_run(tmp_path, process)
     children = family.children(recursive=True)
-    workers = [child for child in children if "ray::Worker" in " ".join(child.cmdline())]
+    workers = [child for child in children if "JaxschedWorker" in " ".join(child.cmdline())]
     os.kill(workers[0].pid, signal.SIGKILL)
     assert len(files(tmp_path)) < 20
     assert "24 ran" in finish(process)

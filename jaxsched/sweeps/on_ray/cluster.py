@@ -1,0 +1,68 @@
+"""Joining a Ray cluster, or starting one that stays on this machine."""
+
+import contextlib
+import logging
+import os
+import socket
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+from urllib.parse import urlsplit
+
+from jaxsched.engine.cores import usable_cores
+from jaxsched.engine.signals import terminating_as_interrupt
+from jaxsched.errors import InputError
+
+_CONNECT_SECONDS = 5
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])  # with empty settings
+
+
+def _knock(address: str) -> None:
+    """Ray itself retries a dead address for minutes. Its servers speak gRPC, and so answer this at once."""
+    parts = urlsplit(address if "://" in address else f"//{address}")
+    if not parts.hostname or not (parts.port or parts.scheme):
+        raise ValueError("an address is HOST:PORT, ray://HOST:PORT, auto or local")
+    with socket.create_connection((parts.hostname, parts.port or 10001), _CONNECT_SECONDS) as connection:
+        if parts.scheme or os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
+            return  # it may expect TLS first
+        connection.sendall(_HTTP2_GREETING)
+        if connection.recv(9)[3:4] != b"\4":
+            raise ValueError("what answers there is not Ray's head node")
+
+
+@contextlib.contextmanager
+def keeping_to_itself(*, loopback: bool) -> Iterator[Any]:
+    """Yields Ray, set up so that whatever is started inside reports nothing and probes nothing."""
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    if loopback:
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # Ray's switch for loopback only
+    try:
+        import ray
+    except ImportError:
+        raise InputError("sweeps on Ray need jaxsched's `ray` extra") from None
+    # Even with reporting and the dashboard off, that server would probe cloud metadata addresses.
+    with mock.patch("ray._private.node.Node.start_api_server"):
+        yield ray
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+    if address == "local":
+        options |= {"include_dashboard": False, "_node_ip_address": "127.0.0.1", "object_store_memory": 2**28}
+        options["num_cpus"] = usable_cores()
+    with keeping_to_itself(loopback=address == "local") as ray:
+        ours = not ray.is_initialized()
+        try:
+            if ours and address not in ("local", "auto"):
+                _knock(address)
+            if ours:
+                ray.init(address, **options)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"cannot connect to Ray at {address!r}: {error}") from None
+    try:
+        with terminating_as_interrupt():  # again, since Ray has put in a handler of its own
+            yield ray
+    finally:
+        if ours:
+            ray.shutdown()

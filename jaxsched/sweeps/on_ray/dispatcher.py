@@ -1,0 +1,194 @@
+"""Keeping Ray's actors busy: one for each core and each GPU, and work only for those that have checked in."""
+
+import itertools
+import math
+import os
+import time
+import warnings
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from jaxsched.engine.compiler import code_version
+from jaxsched.errors import InputError
+from jaxsched.sweeps.batching import gpu_runs_needed
+from jaxsched.sweeps.on_ray.actor import actor_class
+from jaxsched.sweeps.planning import Order
+
+_TASK_SECONDS = 2.0  # on a CPU; longer tasks would leave cores idle at the end
+_MOST_RUNS = {"CPU": 1024, "GPU": 2**15}  # in a task
+_ATTEMPTS = 3
+_QUIET_SECONDS = 15  # with no worker, before saying so
+
+
+@dataclass(eq=False)
+class _Actor:
+    handle: Any
+    resource: str  # CPU or GPU
+    call: Any  # what it is being waited for, or None if it is idle
+    stage: str = "starting"  # then idle, beginning and working in turn; or unfit
+    orders: dict[str, Order] = field(default_factory=dict)  # that have not ended
+    began: float = 0.0
+    given: int = 0
+
+
+class Dispatcher:
+    def __init__(self, ray: Any, orders: Iterator[Order], device: str) -> None:
+        self._ray = ray
+        self._orders = orders
+        self._device = device
+        self._actors: list[_Actor] = []
+        self._queues: dict[str, deque[Order]] = {"CPU": deque(), "GPU": deque()}
+        self._suspects: dict[str, deque[list[Order]]] = {"CPU": deque(), "GPU": deque()}  # tasks whose worker died
+        self._deaths: Counter[str] = Counter()  # by run, while it was alone
+        self._cpu_task = 1
+        self._said: list[str] = []
+        self._patience = float(os.environ.get("JAXSCHED_RAY_WAIT", 60))
+        self._last_served = time.monotonic()
+
+    def run(self) -> Iterator[tuple[Order, bytes | Exception]]:
+        try:
+            while True:
+                # Read each time, since nodes join and leave.
+                capacity = {name: int(self._ray.cluster_resources().get(name, 0)) for name in self._queues}
+                self._read_ahead(capacity)
+                if not any(map(self._is_wanted, self._queues)) and not any(actor.orders for actor in self._actors):
+                    return
+                for resource, count in capacity.items():
+                    self._hire(resource, count)
+                    self._hand_out(resource)
+                self._watch_for_a_stall(capacity)
+                calls = {actor.call: actor for actor in self._actors if actor.call is not None}
+                if not calls:
+                    time.sleep(1)
+                for call in self._ray.wait(list(calls), timeout=1)[0] if calls else ():
+                    yield from self._take_answer(calls[call])
+        finally:
+            for actor in self._actors:
+                self._ray.kill(actor.handle)
+
+    def _is_wanted(self, resource: str) -> bool:
+        return bool(self._queues[resource] or self._suspects[resource])
+
+    def _read_ahead(self, capacity: dict[str, int]) -> None:
+        """Sort the next orders by the device that suits them. A GPU's queue must be long to be worth its while."""
+        cpu, gpu = self._queues.values()
+        has_gpus = capacity["GPU"] > 0 and self._device != "cpu"
+        wanted = _MOST_RUNS["GPU"] * capacity["GPU"] if has_gpus else self._cpu_task * max(1, capacity["CPU"])
+        for order in itertools.islice(self._orders, max(0, wanted - len(cpu) - len(gpu))):
+            (gpu if self._device == "gpu" or (has_gpus and gpu_runs_needed(order) < math.inf) else cpu).append(order)
+        if self._device != "auto":
+            return
+        # Where only one kind of worker can be had, it does everything.
+        if has_gpus and not self._may_start("CPU", capacity):
+            self._move("CPU", "GPU")
+        elif gpu and (not self._may_start("GPU", capacity) or len(gpu) < gpu_runs_needed(gpu[0])):
+            self._move("GPU", "CPU")
+
+    def _move(self, source: str, target: str) -> None:
+        for waiting in (self._queues, self._suspects):
+            waiting[target].extend(waiting[source])  # type: ignore[arg-type]
+            waiting[source].clear()
+
+    def _stages(self, resource: str) -> Counter[str]:
+        return Counter(actor.stage for actor in self._actors if actor.resource == resource)
+
+    def _may_start(self, resource: str, capacity: dict[str, int]) -> bool:
+        return capacity[resource] > self._stages(resource)["unfit"]
+
+    def _hire(self, resource: str, capacity: int) -> None:
+        """An unfit actor is kept, so that Ray puts no other in its place.
+
+        One is asked for even with no capacity, which lets an autoscaler add a node.
+        """
+        on_gpu = resource == "GPU"
+        for _ in range(max(1, capacity) - self._stages(resource).total() if self._is_wanted(resource) else 0):
+            # A GPU's node may have no CPUs to give.
+            handle = self._ray.remote(num_cpus=int(not on_gpu), num_gpus=int(on_gpu))(actor_class()).remote()
+            call = handle.check_in.remote(code_version(), on_gpu, self._device if on_gpu else "cpu")
+            self._actors.append(_Actor(handle, resource, call))
+
+    def _hand_out(self, resource: str) -> None:
+        queue, suspects = self._queues[resource], self._suspects[resource]
+        for actor in self._actors:
+            if actor.resource == resource and actor.stage == "idle" and self._is_wanted(resource):
+                size = self._cpu_task if resource == "CPU" or suspects else self._gpu_task(queue)
+                orders = suspects.popleft() if suspects else [queue.popleft() for _ in range(min(size, len(queue)))]
+                actor.orders = {order.tag[0]: order for order in orders}
+                actor.call, actor.stage = actor.handle.begin.remote(orders), "beginning"
+                actor.began, actor.given = time.monotonic(), len(orders)
+
+    def _gpu_task(self, queue: deque[Order]) -> int:
+        """An equal part for each GPU that has no work yet, but never so little that it would go to the CPU."""
+        stages = self._stages("GPU")
+        part = math.ceil(len(queue) / (stages["idle"] + stages["starting"]))
+        needed = gpu_runs_needed(queue[0]) if self._device == "auto" else 1
+        return min(_MOST_RUNS["GPU"], max(part, int(needed) if needed < math.inf else 1))
+
+    def _take_answer(self, actor: _Actor) -> Iterator[tuple[Order, bytes | Exception]]:
+        try:
+            answer = self._ray.get(actor.call)
+        except self._ray.exceptions.RayError as error:
+            yield from self._bury(actor, error)
+            return
+        if actor.stage == "starting":
+            self._check_in(actor, *answer)
+            return
+        for identity, content in answer or ():
+            yield actor.orders.pop(identity), content
+        if actor.orders:
+            actor.call, actor.stage = actor.handle.collect.remote(), "working"
+            return
+        actor.call, actor.stage = None, "idle"
+        if actor.resource == "CPU":
+            fitting = int(actor.given * _TASK_SECONDS / (time.monotonic() - actor.began))
+            self._cpu_task = max(1, min(fitting, 2 * self._cpu_task, _MOST_RUNS["CPU"]))
+
+    def _check_in(self, actor: _Actor, complaint: str | None, has_gpu: bool) -> None:
+        actor.call, actor.stage = None, "unfit" if complaint else "idle"
+        if complaint:
+            self._say(f"a Ray node gets no runs: {complaint}")
+        elif actor.resource == "GPU" and not has_gpu:
+            self._say("a Ray worker was given a GPU, but runs on its CPU; install jaxsched's `cuda` extra on its node")
+
+    def _bury(self, actor: _Actor, error: Exception) -> Iterator[tuple[Order, Exception]]:
+        """Its runs go to others, in halves, in case one of them is what kills workers."""
+        self._ray.kill(actor.handle)
+        self._actors.remove(actor)
+        orders = list(actor.orders.values())
+        if actor.stage == "starting":
+            self._say(f"a Ray worker died as it started: {str(error).strip().splitlines()[-1]}")
+        # One that died while it was idle is no run's fault.
+        at_fault = actor.stage == "working" or isinstance(error, self._ray.exceptions.RayTaskError)
+        if at_fault and len(orders) == 1:
+            self._deaths[orders[0].tag[0]] += 1
+            if self._deaths[orders[0].tag[0]] == _ATTEMPTS:
+                yield orders[0], RuntimeError(f"its Ray worker failed {_ATTEMPTS} times: {error}")
+                return
+        self._suspects[actor.resource] += [half for half in (orders[::2], orders[1::2]) if half]
+
+    def _watch_for_a_stall(self, capacity: dict[str, int]) -> None:
+        if any(actor.orders for actor in self._actors):
+            self._last_served = time.monotonic()
+            return
+        waited = time.monotonic() - self._last_served
+        lacking = [resource for resource in self._queues if self._is_wanted(resource)]
+        if all(capacity[resource] and not self._may_start(resource, capacity) for resource in lacking):
+            raise InputError(f"no node of the Ray cluster can run this sweep. {'. '.join(self._said)}")
+        if waited > min(_QUIET_SECONDS, self._patience / 2):
+            free = self._ray.available_resources()
+            state = ", and ".join(
+                f"{capacity[name]} {name}s, of which {free.get(name, 0):g} are free" for name in lacking
+            )
+            if waited > self._patience:
+                raise InputError(
+                    f"no Ray worker could start in {self._patience:g} s: the cluster has {state}. "
+                    "The same command resumes, and JAXSCHED_RAY_WAIT sets the seconds to wait"
+                )
+            self._say(f"waiting for a Ray worker to start: the cluster has {state}")
+
+    def _say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.append(message)
+            warnings.warn(message, stacklevel=2)
