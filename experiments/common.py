@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import jaxsched as js
 
 with resources.files("jaxsched").joinpath("data/best_known.csv").open() as _lines:
-    BEST_KNOWN = {row["instance"]: int(row["best_known"]) for row in csv.DictReader(_lines)}
+    BEST_KNOWN = {row["instance"]: int(row["best_known"]) for row in csv.DictReader(_lines) if not row["variant"]}
 NEEDS_DATA = "Skipped: these public instances must be in the folder given by --data."
 
 

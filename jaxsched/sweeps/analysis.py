@@ -2,11 +2,12 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxsched.sweeps.references import Given, instance_of, references, variant_of
 from jaxsched.sweeps.store import Record
 
 _LEAST_INSTANCES = 6  # a signed-rank test of fewer pairs cannot reach 5%
@@ -21,8 +22,8 @@ class Measured(NamedTuple):
     known: bool  # whether the reference is a best-known value, and not the sweep's best
 
     def gap_of(self, objective: Any) -> Any:
-        """In percent. A reference of 0, as tardiness can have, counts as 1."""
-        return 100 * (objective - self.reference) / (abs(self.reference) or 1)
+        """In percent, so the reference must not be 0."""
+        return 100 * (objective - self.reference) / abs(self.reference)
 
     @property
     def gap(self) -> float:
@@ -30,39 +31,34 @@ class Measured(NamedTuple):
 
 
 def _settings(record: Record) -> dict[str, Any]:
-    return record.parameters | record.budget
+    return record.parameters | record.budget | {"device": record.device if record.budget.get("time_limit") else None}
 
 
-def score(records: Sequence[Record], given: Mapping[str, float], published: Mapping[str, float]) -> list[Measured]:
-    """Measure each run against a given value, a published one, or else the sweep's best."""
+def budget_of(runs: Sequence[Measured]) -> str:
+    def text(budget: dict[str, Any]) -> str:
+        limits = (("{:g} s", budget.get("time_limit")), ("{:,} iterations", budget.get("iterations")))
+        return " or ".join(form.format(value) for form, value in limits if value is not None)
+
+    return ", ".join(sorted({text(run.record.budget) for run in runs}))
+
+
+def score(records: Sequence[Record], given: Given) -> list[Measured]:
+    """Measure each run against its instance's reference."""
     values: dict[tuple[str, str], set[str]] = defaultdict(set)
-    best: dict[str, float] = {}
-    contents: dict[tuple[str, bool, str], set[str]] = defaultdict(set)
     for record in records:
         for key, value in _settings(record).items():
-            values[record.algorithm, key].add(repr(value))
-        instance = record.fingerprint or record.instance
-        best[instance] = min(record.objective, best.get(instance, np.inf))
-        contents[record.instance, record.no_idle, record.objective_name].add(instance)
+            values[record.algorithm, key].update([repr(value)] if value is not None or key != "device" else [])
+    reference_of = references(records, given)
     scored = []
     for record in records:
-        instance = record.fingerprint or record.instance
-        variant = "no-idle" if record.no_idle else record.objective_name.replace("makespan", "").replace("_", " ")
-        known = given.get(record.instance.lower(), None if variant else published.get(record.instance.lower()))
-        if len(contents[record.instance, record.no_idle, record.objective_name]) > 1 or (
-            known is not None and record.lower_bound is not None and known < record.lower_bound
-        ):
-            known = None  # the value is for another shop of this name
         differing = ", ".join(
             f"{key}={value}"
             for key, value in _settings(record).items()
             if len(values[record.algorithm, key]) > 1 and value is not None
         )
         label = record.algorithm + (f" ({differing})" if differing else "")
-        reference = best[instance] if known is None else known
-        scored.append(
-            Measured(record, f"{record.size} {variant}".strip(), instance, label, reference, known is not None)
-        )
+        group = f"{record.size} {variant_of(record)}".strip()
+        scored.append(Measured(record, group, instance_of(record), label, *reference_of[instance_of(record)]))
     return scored
 
 
@@ -84,13 +80,35 @@ def gap_table(runs: Sequence[Measured]) -> list[list[Any]]:
     groups = sorted(grouped(runs, "group", "algorithm").items(), key=lambda item: (_size_order(item[0][0]), item[0][1]))
     groups += [(("all", algorithm), own) for algorithm, own in sorted(grouped(runs, "algorithm").items())]
     rows: list[list[Any]] = [
-        ["size", "algorithm", "instances", "runs", "best gap %", "mean gap %", "spread %", "seconds", "device share"]
+        [
+            "size",
+            "algorithm",
+            "instances",
+            "runs",
+            "best gap %",
+            "mean gap %",
+            "spread %",
+            "seconds",
+            "device share",
+            "budget",
+        ]
     ]
     for (group, algorithm), own in groups:
         gaps = [np.array([run.gap for run in seeds]) for seeds in grouped(own, "instance").values()]
         figures = np.mean([(g.min(), g.mean(), g.std(ddof=min(1, len(g) - 1))) for g in gaps], axis=0)
         usage = np.mean([(run.record.search_seconds, run.record.device_share) for run in own], axis=0)
-        rows.append([group, algorithm, len(gaps), len(own), *figures.tolist(), *usage.tolist()])
+        rows.append([group, algorithm, len(gaps), len(own), *figures.tolist(), *usage.tolist(), budget_of(own)])
+    return rows
+
+
+def zero_table(runs: Sequence[Measured]) -> list[list[Any]]:
+    """For instances whose reference is 0, as tardiness can have. No percentage of that means anything."""
+    rows: list[list[Any]] = [["algorithm", "instances", "runs", "runs that reached 0", "mean objective"]]
+    for algorithm, own in sorted(grouped(runs, "algorithm").items()):
+        objectives = np.array([run.record.objective for run in own], float)
+        rows.append(
+            [algorithm, len(grouped(own, "instance")), len(own), int((objectives <= 0).sum()), float(objectives.mean())]
+        )
     return rows
 
 
@@ -115,11 +133,23 @@ def significance_table(runs: Sequence[Measured]) -> list[list[Any]]:
             signs = Counter(np.sign(differences))
             unit = "instances" if by_instance else "runs"
             rows.append([first, second, unit, len(differences), signs[-1], signs[1], float(differences.mean()), p])
+    budgets = {algorithm: budget_of(own) for algorithm, own in algorithms}
     corrected = 0.0
     for rank, row in enumerate(sorted(rows, key=lambda row: row[-1])):
         corrected = min(1.0, max(corrected, row[-1] * (len(rows) - rank)))
         row.append(corrected)
     return [
-        ["first", "second", "paired by", "pairs", "first wins", "second wins", "gap difference %", "p", "p (Holm)"],
-        *rows,
+        [
+            "first",
+            "second",
+            "paired by",
+            "pairs",
+            "first wins",
+            "second wins",
+            "gap difference %",
+            "p",
+            "p (Holm)",
+            "budgets",
+        ],
+        *([*row, "equal" if budgets[row[0]] == budgets[row[1]] else "differ"] for row in rows),
     ]

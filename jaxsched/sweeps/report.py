@@ -2,25 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxsched.errors import InputError, located
-from jaxsched.formats import sheets
-from jaxsched.formats.cells import Table, find_columns, single_columns
-from jaxsched.formats.files import PathLike, decode, read_bytes, write_atomically
+from jaxsched.formats.files import PathLike, read_bytes, write_atomically
 from jaxsched.formats.schedule_tables import csv_bytes
 from jaxsched.sweeps import analysis
 from jaxsched.sweeps.analysis import Measured
+from jaxsched.sweeps.references import given_values
 from jaxsched.sweeps.store import Store
 
-_COLUMNS = {
-    "instance": ("instance", "name"),
-    "best_known": ("best known", "best", "upper bound", "optimum", "objective"),
-}
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -36,22 +30,6 @@ class Report(str):
 
     def _repr_markdown_(self) -> str:
         return str(self)
-
-
-def _best_known(content: bytes) -> dict[str, float]:
-    sheet = sheets.from_text(decode(content)[0])
-    for number, line in enumerate(sheet.lines[:50]):
-        if len(found := find_columns(line, _COLUMNS)) == len(_COLUMNS):
-            table = Table(sheet, number)
-            names, values = single_columns(table, found).values()
-            table.check_widths()
-            table.expect_numbers([values])
-            return {
-                table.name(line, names, "the instance").lower(): table.number(line, values, "the value")
-                for line in table.lines
-                if table.cell(line, values) is not None
-            }
-    raise InputError("it needs the columns instance and best_known")
 
 
 def _text(value: Any) -> str:
@@ -105,44 +83,68 @@ def _profile(runs: Sequence[Measured]) -> dict[str, tuple[Any, Any]]:
     return {name: ([1, *own, end], np.minimum(np.arange(len(own) + 2) / len(own), 1)) for name, own in ratios.items()}
 
 
+def _sections(runs: Sequence[Measured], tables: dict[str, list[list[Any]]]) -> list[str]:
+    parts = []
+    budgets = {
+        algorithm: analysis.budget_of(own) for algorithm, own in sorted(analysis.grouped(runs, "algorithm").items())
+    }
+    if len(set(budgets.values())) > 1:
+        parts.append("**The algorithms had different budgets, so this is no comparison at equal effort.**")
+    elif len({run.record.algorithm for run in runs}) > 1 and not runs[0].record.budget.get("time_limit"):
+        parts.append("The budget is in iterations, whose work differs between algorithms: see the seconds.")
+    introductions = {
+        "gaps": "## Gaps\n\nBest, mean and spread (the standard deviation) are over an instance's seeds, then "
+        "averaged over instances. Device share is the part of one core or GPU that a run had: compare times only at equal shares.",
+        "zeros": "## Instances whose reference is 0\n\nThey have no gap in percent, so the other tables and the plots "
+        "leave them out.",
+        "significance": "## Paired tests\n\nWilcoxon's two-sided signed-rank test on the gaps. A negative "
+        "difference favours the first algorithm. A test that is paired by runs says nothing of other instances.",
+    }
+    for name, introduction in introductions.items():
+        parts += [introduction, _markdown(tables[name])] if len(tables[name]) > 1 else []
+    return parts
+
+
+def _save_plots(runs: Sequence[Measured], target: Path) -> str:
+    from jaxsched.plot import canvas, curves
+
+    ratio = "mean objective, as a multiple of the best algorithm's"
+    plots = {
+        "convergence": (_convergence(runs), "seconds of search", "mean gap, %", "log"),
+        "profile": (_profile(runs), ratio, "share of instances", "linear"),
+    }
+    for name, arguments in plots.items():
+        canvas.save(curves.steps(canvas.offscreen(), *arguments), target / f"{name}.png")
+    return "\n## Plots\n\n![Convergence](convergence.png)\n\n![Performance profile](profile.png)\n"
+
+
 def report(folder: PathLike, best_known: PathLike | None = None) -> Report:
     """Write tables and plots of a sweep, finished or not, to `folder/report`, and return the text.
 
-    `best_known` is a CSV file with the columns instance and best_known. Other instances are measured
-    against published values where jaxsched has them, and else against the sweep's best.
+    `best_known` is a CSV file with the columns instance and best_known, and perhaps variant. Other instances
+    are measured against published values where jaxsched has them, and else against the sweep's best.
     """
-    from jaxsched.plot import canvas, curves
-
-    store, given = Store(folder), {}
-    if best_known is not None:
-        with located(best_known):
-            given = _best_known(read_bytes(Path(best_known)))
+    store = Store(folder)
+    with located(best_known):
+        given = {} if best_known is None else given_values(read_bytes(Path(best_known)))
     records = [record for _, record in store.records()]
     if not records:
         raise InputError(f"{folder}: no run has finished yet")
-    runs = analysis.score(
-        records, given, _best_known(resources.files("jaxsched").joinpath("data/best_known.csv").read_bytes())
-    )
-    tables = {"gaps": analysis.gap_table(runs), "significance": analysis.significance_table(runs)}
+    runs = analysis.score(records, given)
+    relative = [run for run in runs if run.reference]
+    tables = {
+        "gaps": analysis.gap_table(relative),
+        "zeros": analysis.zero_table([run for run in runs if not run.reference]),
+        "significance": analysis.significance_table(relative),
+    }
     instances = analysis.grouped(runs, "instance")
     known = sum(own[0].known for own in instances.values())
-    parts = [
-        "# Sweep report",
+    opening = (
         f"Runs: {len(runs):,}. Failures: {store.failure_count():,}. Instances: {len(instances):,}, "
-        f"of which {known:,} are measured against a best-known value, and the others against their best run here.",
-        "## Gaps",
-        "Best, mean and spread (the standard deviation) are over an instance's seeds, then averaged over instances. "
-        "Device share is the part of one core or GPU that a run had: compare times only at equal shares.",
-        _markdown(tables["gaps"]),
-    ]
-    if len(tables["significance"]) > 1:
-        parts += [
-            "## Paired tests",
-            "Wilcoxon's two-sided signed-rank test on the gaps. A negative difference favours the first algorithm. "
-            "A test that is paired by runs says nothing of other instances.",
-            _markdown(tables["significance"]),
-        ]
-    text, target = "\n\n".join(parts) + "\n", store.folder / "report"
+        f"of which {known:,} are measured against a best-known value, and the others against their best run here."
+    )
+    text = "\n\n".join(["# Sweep report", opening, *_sections(runs, tables)]) + "\n"
+    target = store.folder / "report"
     try:
         target.mkdir(exist_ok=True)
     except OSError as error:
@@ -150,18 +152,7 @@ def report(folder: PathLike, best_known: PathLike | None = None) -> Report:
     for name, rows in tables.items():
         write_atomically(target / f"{name}.csv", csv_bytes(rows))
         write_atomically(target / f"{name}.tex", _latex(rows).encode())
-    plots = {
-        "convergence": (_convergence(runs), "seconds of search", "mean gap, %", "log"),
-        "profile": (
-            _profile(runs),
-            "mean objective, as a multiple of the best algorithm's",
-            "share of instances",
-            "linear",
-        ),
-    }
-    for name, arguments in plots.items():
-        canvas.save(curves.steps(canvas.offscreen(), *arguments), target / f"{name}.png")
-    pictures = "\n## Plots\n\n![Convergence](convergence.png)\n\n![Performance profile](profile.png)\n"
+    pictures = _save_plots(relative, target) if relative else ""
     write_atomically(target / "report.md", (text + pictures).encode())
     store.write_summary()
     return Report(text)
