@@ -1,6 +1,7 @@
 """The four papers' experiments, on their instances or on ones of their shape."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,6 +11,8 @@ from experiments.common import BEST_KNOWN, NEEDS_DATA, Context, gap, table
 
 # Navaei et al.'s Table 1: the least and the greatest mean error, in percent, for each number of jobs.
 _NAVAEI = {30: (0.80, 2.05), 50: (0.49, 1.33), 70: (0.36, 0.93), 90: (0.13, 0.79), 110: (-0.66, 0.50)}
+_PAPERS_SWAPS = js.algorithms.HybridSA().default_iterations()
+_FITTED_OPERATIONS = 22  # in a product. The paper does not give it, and this size matches its first multiples.
 # Jiang's Table 3: the mean cost for each mu, at alpha 0.1, 0.2 and 0.3.
 _JIANG = {0.2: (69805, 134521, 341851), 0.5: (60246, 115504, 275534), 0.8: (51036, 102445, 209510)}
 
@@ -31,35 +34,52 @@ def ibof(context: Context) -> str:
     return table(["Instance", "Optimum", "neh error %", *columns], rows) if rows else NEEDS_DATA
 
 
+def _errors(problems: list[Any], **parameters: float) -> tuple[Any, list[Any]]:
+    results = js.solve_many(problems, js.algorithms.HybridSA(**parameters), seeds=3, iterations=_PAPERS_SWAPS)
+    return np.array([100 * result.gap for result in results]), results
+
+
 def hybrid_sa(context: Context) -> str:
-    """Navaei et al.'s Table 1: two instances and three seeds for each size, against a lower bound."""
+    """Navaei et al.'s Table 1, and balanced shops, beside a random walk. Errors are against a lower bound."""
+    walk = {"start_temperature": 1e9, "end_temperature": 1e9}  # the same swaps and heuristic, accepting everything
     rows, cells = [], []
     for jobs in context.pick(_NAVAEI, [30]):
-        means, proved = [], 0
-        for machines, lines in itertools.product(context.pick((2, 4, 6, 8), (2,)), (2, 3, 4)):
-            problems = [js.generate.assembly_flow_shop(jobs, machines, lines, seed=seed) for seed in range(2)]
-            results = js.solve_many(problems, "hybrid-sa", seeds=3)
-            errors = np.array([100 * result.gap for result in results]).reshape(2, 3)
-            cells.append([jobs, machines, lines, errors.mean(), errors.min(1).mean(), errors.max(1).mean()])
-            means.append(errors.mean())
-            proved += int((errors == 0).sum())
+        sizes = list(itertools.product(context.pick((2, 4, 6, 8), (2,)), (2, 3, 4)))
+        problems = [js.generate.assembly_flow_shop(jobs, *size, seed=seed) for size in sizes for seed in range(2)]
+        (errors, results), (walked, _) = _errors(problems), _errors(problems, **walk)
+        means = errors.reshape(len(sizes), -1).mean(1)
+        cells += [[jobs, *size, mean] for size, mean in zip(sizes, means, strict=True)]
+        proved = (f"{int((each == 0).sum())} of {len(each)}" for each in (errors, walked))
+        swaps = f"{np.median([result.iterations for result in results]):,.0f}"
         rows.append(
-            [
-                jobs,
-                f"{min(means):.2f} to {max(means):.2f}",
-                "{:.2f} to {:.2f}".format(*_NAVAEI[jobs]),
-                f"{proved} of {6 * len(means)}",
-            ]
+            [jobs, f"{means.min():.2f} to {means.max():.2f}", "{:.2f} to {:.2f}".format(*_NAVAEI[jobs]), swaps, *proved]
         )
-    (context.output / "hybrid_sa_grid.md").write_text(table(["n", "m", "kk", "Mean error %", "Best", "Worst"], cells))
-    return table(["Jobs", "Our mean error % over the sizes", "The paper's", "Runs proved optimal"], rows)
+    (context.output / "hybrid_sa_grid.md").write_text(table(["n", "m", "kk", "Mean error %"], cells))
+    header = [
+        "Jobs",
+        "Our mean error % over the sizes",
+        "The paper's",
+        "Median swaps",
+        "Runs at the bound",
+        "A random walk's",
+    ]
+
+    balanced = []
+    for size in context.pick([(30, 4, 2), (50, 4, 3), (70, 4, 3)], [(30, 4, 2)]):
+        problems = [js.generate.assembly_flow_shop(*size, balanced=True, seed=seed) for seed in range(2)]
+        auto = np.mean([100 * result.gap for result in js.solve_many(problems, time_limit=1)])
+        balanced.append(
+            ["x".join(map(str, size)), _errors(problems)[0].mean(), _errors(problems, **walk)[0].mean(), auto]
+        )
+    columns = ["Balanced shop", "hybrid-sa error %", "A random walk's", "auto's, in 1 s"]
+    return f"{table(header, rows)}\n\n{table(columns, balanced)}"
 
 
 def hga_vns(context: Context) -> str:
     """Jiang's Table 3. Costs are also given as multiples of that at mu 0.2 and alpha 0.1."""
     rows, base = [], None
     for mu, (place, alpha) in itertools.product(_JIANG, enumerate((0.1, 0.2, 0.3))):
-        problem = js.generate.worker_shop(worker_effect=mu, deterioration=alpha)
+        problem = js.generate.worker_shop(operations=_FITTED_OPERATIONS, worker_effect=mu, deterioration=alpha)
         results = js.solve_many(problem, "hga-vns", seeds=context.pick(10, 1), parameters={"vns": [True, False]})
         ours, without = np.array([result.objective for result in results]).reshape(2, -1).mean(1)
         base = base or ours

@@ -43,7 +43,7 @@ def dispersal_chances(health: Array, fitness: Array, chance: Scalar) -> Array:
 class IBOF(Algorithm):
     """Chemotaxis, crossover with the best, reproduction and adaptive dispersal.
 
-    One iteration is one chemotactic step with its crossover.
+    One iteration is one chemotactic step. The crossover and reproduction follow the last of each round.
     """
 
     name = "ibof"
@@ -76,12 +76,16 @@ class IBOF(Algorithm):
         return State(Best.among(orders, costs), orders, costs, jnp.zeros(self.population, jnp.float32))
 
     def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
-        state = self._cross(shop, self._forage(shop, state, random.fold(key, 0)), random.fold(key, 1))
+        state = self._forage(shop, state, random.fold(key, 0))
         done = clock.iteration % (self.chemotactic_steps * self.reproductions) + 1
         fresh = (done - 1) % self.chemotactic_steps == 0
         fitness = (state.best.cost - state.costs).astype(jnp.float32)  # a common shift changes nothing
         state = state._replace(health=jnp.where(fresh, 0, state.health) + fitness)
-        state = when(done % self.chemotactic_steps == 0, self._reproduce, state)
+
+        def end_round(state: State) -> State:
+            return self._reproduce(self._cross(shop, state, random.fold(key, 1)))
+
+        state = when(done % self.chemotactic_steps == 0, end_round, state)
         disperses = done == self.chemotactic_steps * self.reproductions
         return when(disperses, lambda state: self._disperse(shop, state, random.fold(key, 2)), state)
 
