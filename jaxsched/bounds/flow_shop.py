@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.dispatching.flow_timing import johnson_order
+from jaxsched.problems.ticks import Floats
 
 _MOST_PAIR_CELLS = 400_000  # machine pairs times jobs; keeps the bound to a few hundredths of a second
-
-
-def johnson_order(first: Floats, second: Floats) -> Ints:
-    """Johnson's optimal order of a two-machine shop, for each column."""
-    late = first >= second
-    return np.lexsort((np.where(late, -second, first), late), axis=0)
 
 
 def _two_machine_makespans(first: Floats, lags: Floats, second: Floats) -> Floats:

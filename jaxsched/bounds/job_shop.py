@@ -57,7 +57,7 @@ def _pool_makespan(size: int, heads: Floats, times: Floats, tails: Floats) -> fl
     return float(((times.sum() + margins) / np.arange(1, len(margins) + 1)).min())
 
 
-def _smith_sum(weights: Floats, loads: Floats, size: int) -> float:
+def smith_sum(weights: Floats, loads: Floats, size: int) -> float:
     """The least weighted sum of ends on one machine that is as fast as the whole pool."""
     order = np.argsort(loads / np.maximum(weights, 1e-200))
     return float(weights[order] @ loads[order].cumsum()) / size
@@ -95,7 +95,7 @@ def _job_sum(network: Network, heads: Floats, times: Floats) -> float:
             shift = heads[operations].min() + np.minimum.reduceat(tails[operations], first) - due[jobs]
             weights, loads = network.weight[jobs], np.add.reduceat(times[operations], first)
             others = alone.sum() - alone[jobs].sum()
-            bound = max(bound, others + _smith_sum(weights, loads, size) + weights @ shift)
+            bound = max(bound, others + smith_sum(weights, loads, size) + weights @ shift)
     return float(bound)
 
 
@@ -105,7 +105,7 @@ def _production_cost(network: Network, heads: Floats, times: Floats) -> float:
     bound = 0.0
     for pool, own in zip(sets, np.split(order, np.bincount(set_of).cumsum()[:-1]), strict=True):
         costs = network.cost[own]
-        queued = _smith_sum(costs, times[own], len(pool)) + costs.sum() * heads[own].min()
+        queued = smith_sum(costs, times[own], len(pool)) + costs.sum() * heads[own].min()
         bound += max(float(costs @ (heads[own] + times[own])), float(queued))
     return bound
 

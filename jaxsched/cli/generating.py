@@ -32,7 +32,10 @@ def generate(
     deterioration: Annotated[float | None, Option(metavar="ALPHA", help="For worker_shop.")] = None,
     products: Annotated[int | None, _count("For reentrant_shop.")] = None,
     scale: Annotated[int | None, _count("For reentrant_shop: multiplies the quantities.")] = None,
+    setups: Annotated[int | None, _count("For flow_shop: the longest setup time.")] = None,
     no_idle: options.NoIdle = False,
+    no_wait: options.NoWait = False,
+    blocking: options.Blocking = False,
     objective: options.Objective = None,
     seed: options.Seed = 0,
 ) -> None:

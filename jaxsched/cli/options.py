@@ -27,18 +27,20 @@ TimeLimit = Annotated[
 Iterations = Annotated[int | None, Option(metavar="N", help="A budget that makes the search repeatable.")]
 Seed = Annotated[int, Option(metavar="N", help="For the random numbers.")]
 NoIdle = Annotated[bool, Option("--no-idle", help="In a flow shop, no machine may pause between jobs.")]
+NoWait = Annotated[bool, Option("--no-wait", help="In a flow shop, no job may wait between machines.")]
+Blocking = Annotated[
+    bool, Option("--blocking", help="In a flow shop, a job holds its machine until the next takes it.")
+]
 Objective = Annotated[
     str | None,
-    Option(
-        metavar="NAME", help="For a job shop: makespan, weighted_completion, weighted_tardiness or production_cost."
-    ),
+    Option(metavar="NAME", help="makespan, weighted_completion, weighted_tardiness, or in a job shop production_cost."),
 ]
 Format = Annotated[
     str | None,
     Option(
         metavar="NAME",
         help="Instead of recognising it: json, routing, matrix, taillard, flow-shop, job-shop, "
-        "taillard-job-shop, fjsplib or birgin.",
+        "taillard-job-shop, fjsplib, birgin or naderi.",
     ),
 ]
 Instance = Annotated[

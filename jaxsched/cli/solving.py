@@ -34,6 +34,8 @@ def solve(
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
     no_idle: options.NoIdle = False,
+    no_wait: options.NoWait = False,
+    blocking: options.Blocking = False,
     objective: options.Objective = None,
     format: options.Format = None,
     instance: options.Instance = None,
@@ -71,7 +73,16 @@ def solve(
     for key in values:
         if len(values[key]) > 1:
             raise InputError(f"--param {key} has several values; a sweep can try them all")
-    problem = js.read(source, format=format, instance=instance, no_idle=no_idle, objective=objective, encoding=encoding)
+    problem = js.read(
+        source,
+        format=format,
+        instance=instance,
+        no_idle=no_idle,
+        no_wait=no_wait,
+        blocking=blocking,
+        objective=objective,
+        encoding=encoding,
+    )
     start = js.read_schedule(initial) if initial else None
     if start is not None:
         try:
@@ -94,6 +105,8 @@ def check(
     source: options.Source,
     result: options.Plan,
     no_idle: options.NoIdle = False,
+    no_wait: options.NoWait = False,
+    blocking: options.Blocking = False,
     objective: options.Objective = None,
     format: options.Format = None,
     instance: options.Instance = None,
@@ -101,20 +114,31 @@ def check(
 ) -> None:
     """Check a schedule exactly, and print its objective or the first broken rule.
 
-    A JSON result is checked under the objective and the no-idle rule that it records, and its
+    A JSON result is checked under the objective and the flow shop's rule that it records, and its
     reported objective must be true.
 
     Example: jaxsched check shop.xlsx plan.xlsx
     """
-    from jaxsched.formats.reading import read_plan, with_options
+    from jaxsched.formats.reading import Options, read_plan, with_options
 
-    problem = js.read(source, format=format, instance=instance, no_idle=no_idle, objective=objective, encoding=encoding)
+    problem = js.read(
+        source,
+        format=format,
+        instance=instance,
+        no_idle=no_idle,
+        no_wait=no_wait,
+        blocking=blocking,
+        objective=objective,
+        encoding=encoding,
+    )
     plan = read_plan(result)
     claims = plan if isinstance(plan, js.Result) else None
     if claims:
-        recorded = claims.objective_name if problem.kind == "job_shop" and not objective else None
+        recorded = Options(
+            claims.no_idle, claims.no_wait, claims.blocking, None if objective else claims.objective_name
+        )
         with located(result):
-            problem = with_options(problem, claims.no_idle and problem.kind == "flow_shop", recorded)
+            problem = with_options(problem, recorded.that_fit(problem))
     name = problem.network.objective
     try:
         value = js.check(problem, plan)

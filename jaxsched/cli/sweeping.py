@@ -27,6 +27,8 @@ def sweep(
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     no_idle: options.NoIdle = False,
+    no_wait: options.NoWait = False,
+    blocking: options.Blocking = False,
     objective: options.Objective = None,
     format: options.Format = None,
     shard: Annotated[
@@ -49,7 +51,7 @@ def sweep(
             sources, output, [name.strip() for name in algorithms.split(",")], seeds=seeds, time_limit=time_limit,
             iterations=iterations, parameters=options.parameter_values(param), no_idle=no_idle, objective=objective,
             format=format, shard=(int(parts[1]), int(parts[2])), ray=ray, progress=False if quiet else None,
-            device=device,
+            device=device, no_wait=no_wait, blocking=blocking,
         )  # fmt: skip
     except KeyboardInterrupt:
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints
-from jaxsched.schedules.checker import Placement
+from jaxsched.schedules.placement import Placement
 
 
 def decode(network: Network, order: Ints, option: Ints, workers: Ints) -> tuple[Floats, Floats]:

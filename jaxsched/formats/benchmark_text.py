@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxsched.errors import InputError
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
@@ -82,7 +84,8 @@ def sections(text: str) -> dict[str, Section]:
 
 def looks_like_benchmark(text: str) -> bool:
     first = next(iter(sections(text[:20_000]).values()))
-    return bool(first) and _is_numbers(first[0][1]) and len(first[0][1].split()) >= 2
+    sizes = " ".join(text for _, text in first[: 1 if first and len(first[0][1].split()) > 1 else 2])
+    return _is_numbers(sizes) and len(sizes.split()) >= 2
 
 
 def _block(section: Section) -> Block:
@@ -225,6 +228,28 @@ def _birgin(block: Block) -> Shop:
     return JobShop(jobs, _numbering(choices, machines))
 
 
+def _naderi(block: Block) -> Shop:
+    """After a line for the jobs and one for the machines: due dates or none, the times, and setups or none."""
+    jobs = block.header.whole(0, "the number of jobs", 1)
+    if not block.body or len(block.header.values) + len(block.body[0].values) != 2:
+        raise block.header.error("the first two lines must give the number of jobs and the number of machines")
+    machines, rest = block.body[0].whole(0, "the number of machines", 1), block.body[1:]
+    check_size(jobs * machines, machines)
+    # With one job and one machine the two layouts look alike, and a setup would mean nothing.
+    has_setups = len(rest) > jobs + 1
+    dated = not has_setups and bool(rest) and len(rest[0].values) == jobs and (len(rest) > jobs or jobs != machines)
+    if not has_setups and not dated and len(rest) > jobs:
+        raise rest[0].error(f"expected {jobs} numbers (a due date for each job), found {len(rest[0].values)}")
+    body = Block(block.body[0], rest[dated : dated + jobs] if has_setups else rest[dated:])
+    times = [line.values for line in body.rows(jobs, machines, "a line of times for each job")]
+    if dated:
+        return FlowShop(times, due=rest[0].values, objective="weighted_tardiness")
+    if not has_setups:  # a file that was cut short could look like this
+        raise rest[-1].error("the data end here, with neither due dates before the times nor setups after them")
+    lines = Block(rest[jobs - 1], rest[jobs:]).rows(machines * jobs, jobs, "a matrix of setups for each machine")
+    return FlowShop(times, setups=np.array([line.values for line in lines]).reshape(machines, jobs, jobs))
+
+
 READERS: dict[str, tuple[Callable[[Block], Shop], str]] = {
     "taillard": (_taillard, "Taillard's flow-shop format"),
     "flow-shop": (_pairs_flow_shop, "machine and time pairs, all in one order (format job-shop lets jobs overtake)"),
@@ -232,12 +257,15 @@ READERS: dict[str, tuple[Callable[[Block], Shop], str]] = {
     "taillard-job-shop": (_taillard_job_shop, "Taillard's job-shop format"),
     "fjsplib": (_fjsplib, "the FJSPLIB format"),
     "birgin": (_birgin, "Birgin's precedence format"),
+    "naderi": (_naderi, "Naderi, Ruiz and Roshanaei's flow-shop format"),
 }
 
 
 def _candidates(block: Block) -> list[str]:
     """Formats that the shape of the data suggests, the likeliest first."""
     head, body = block.header.values, block.body
+    if len(head) == 1 and body and len(body[0].values) == 1:
+        return ["naderi"]
     if len(head) < 2:
         raise block.header.error("the first line must give the numbers of jobs and machines")
     jobs, machines = head[:2]

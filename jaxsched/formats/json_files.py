@@ -18,6 +18,8 @@ from jaxsched.schedules.result import Improvement, Result
 from jaxsched.schedules.schedule import Schedule
 
 VERSION = 1
+# Keys that the first release lacks, which are left out when they have these values.
+_USUAL = {"checked": True, "warnings": (), "no_wait": False, "blocking": False, "setups": False}
 _ESCAPE = re.compile(r"\\ud[89ab]..\\ud[c-f]..|(?P<lone>\\ud[89a-f]..)|\\.", re.IGNORECASE)
 
 _RESULT_TYPES = {
@@ -88,10 +90,7 @@ def problem_from_dict(data: Mapping[str, Any]) -> Shop:
 
 def result_to_dict(result: Result) -> dict[str, Any]:
     values = {key: getattr(result, key) for key in _RESULT_TYPES if getattr(result, key) is not None}
-    if result.checked:
-        del values["checked"]
-    if not result.warnings:
-        del values["warnings"]
+    values = {key: value for key, value in values.items() if key not in _USUAL or value != _USUAL[key]}
     if result.genome is not None:
         values["genome"] = msgspec.to_builtins(result.genome, enc_hook=np.ndarray.tolist)
     workers = {"workers": result.workers} if result.workers else {}

@@ -5,20 +5,34 @@ import gc
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.formats import benchmark_text, json_files, schedule_tables, sheets, tables
 from jaxsched.formats.files import PathLike, decode, read_bytes
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
-from jaxsched.problems.flow_shop import FlowShop
-from jaxsched.problems.job_shop import OBJECTIVES, JobShop
+from jaxsched.problems.flow_shop import RULES, FlowShop
+from jaxsched.problems.job_shop import OBJECTIVES
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
 FORMATS = ("json", "routing", "matrix", *benchmark_text.READERS)
 _TABLE_SUFFIXES = (".csv", ".tsv")
+
+
+class Options(NamedTuple):
+    """Changes to a shop as it is read."""
+
+    no_idle: bool = False
+    no_wait: bool = False
+    blocking: bool = False
+    objective: str | None = None
+
+    def that_fit(self, problem: Shop) -> "Options":
+        """Those that this kind of shop has."""
+        objective = self.objective if str(self.objective).replace("-", "_") in problem.objectives else None
+        return self._replace(objective=objective) if isinstance(problem, FlowShop) else Options(objective=objective)
 
 
 def _is_workbook(content: bytes) -> bool:
@@ -54,25 +68,30 @@ def read(
     no_idle: bool = False,
     objective: str | None = None,
     encoding: str | None = None,
+    no_wait: bool = False,
+    blocking: bool = False,
 ) -> Shop:
     """Read a problem from a file, a pandas DataFrame, a dict, or a Taillard name such as "ta051".
 
     Args:
         source: Its format is recognised from the content.
         format: Overrides that. One of json, routing, matrix, taillard, flow-shop, job-shop,
-            taillard-job-shop, fjsplib and birgin.
+            taillard-job-shop, fjsplib, birgin and naderi.
         instance: In a collection or a workbook, the instance's or sheet's name, or its number from 1.
         no_idle: Makes a flow shop a no-idle one.
-        objective: Replaces a job shop's objective.
+        no_wait: Makes a flow shop a no-wait one.
+        blocking: Takes away a flow shop's buffers.
+        objective: Replaces a flow shop's or job shop's objective.
         encoding: Of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
     """
     check_options(format, objective)
     format = format and format.lower().replace("_", "-")
+    options = Options(no_idle, no_wait, blocking, objective)
     choice = None if instance is None else str(instance)
     if isinstance(source, dict):
-        return with_options(json_files.problem_from_dict(source), no_idle, objective)
+        return with_options(json_files.problem_from_dict(source), options)
     if hasattr(source, "columns") and hasattr(source, "index"):
-        return with_options(tables.read_table([sheets.from_frame(source)], format, None), no_idle, objective)
+        return with_options(tables.read_table([sheets.from_frame(source)], format, None), options)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"cannot read a problem from a {type(source).__name__}; give a path or a DataFrame")
     path = Path(source)
@@ -83,7 +102,7 @@ def read(
             problem = taillard(str(source).lower())
         else:
             raise InputError("no such file, nor one of Taillard's names (flow shops ta001-ta120, job shops ta01-ta80)")
-        return with_options(problem, no_idle, objective)
+        return with_options(problem, options)
 
 
 @contextlib.contextmanager
@@ -142,17 +161,20 @@ def instances_in(path: Path) -> list[str | None]:
     return [*keys] if len(keys) > 1 else [None]
 
 
-def with_options(problem: Shop, no_idle: bool, objective: str | None) -> Shop:
-    if no_idle:
-        if not isinstance(problem, FlowShop):
-            raise InputError(f"no-idle applies to flow shops only, and this is a {problem.describe()}")
-        problem = problem.replace(no_idle=True)
-    objective = objective and objective.replace("-", "_")
+def with_options(problem: Shop, options: Options) -> Shop:
+    changes: dict[str, Any] = {rule: True for rule in RULES if getattr(options, rule)}
+    if changes and not isinstance(problem, FlowShop):
+        rule = next(iter(changes)).replace("_", "-")
+        raise InputError(f"{rule} applies to flow shops only, and this is a {problem.describe()}")
+    objective = options.objective and options.objective.replace("-", "_")
     if objective is not None and objective != problem.network.objective:
-        if not isinstance(problem, JobShop):
-            raise InputError(f"the objective of a {problem.describe()} is {problem.network.objective}, not {objective}")
-        problem = problem.replace(objective=objective)
-    return problem
+        if objective not in problem.objectives:
+            able = f", and can be {' or '.join(problem.objectives)}" if problem.objectives else ""
+            raise InputError(
+                f"the objective of a {problem.describe()} is {problem.network.objective}{able}, but not {objective}"
+            )
+        changes["objective"] = objective
+    return problem.replace(**changes) if changes else problem
 
 
 def read_plan(path: PathLike) -> Result | Schedule:

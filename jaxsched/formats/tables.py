@@ -200,7 +200,8 @@ def read_matrix(sheet: Sheet, header: int) -> Shop:
         raise InputError(f"row {table.header.number}: no column holds times")
     check_size(len(table.lines) * len(columns), len(columns))
     _refuse_totals(table, table.header, columns)
-    table.note_ignored([first, *columns])
+    extras, unread = _due_and_weight(sheet, header, columns)
+    table.note_ignored([first, *columns, *(column for column, _ in extras.values())])
     table.expect_numbers(columns)
     machines = [_machine_name(table.header.cells[column]) for column in columns]
     rows: dict[str, int] = {}
@@ -213,9 +214,35 @@ def read_matrix(sheet: Sheet, header: int) -> Shop:
         times.append(
             [table.number(line, c, f"the time of {job!r} on {m!r}") for c, m in zip(columns, machines, strict=True)]
         )
-    problem = FlowShop(times, jobs=list(rows), machines=machines)
-    problem.notes = (f"as a time matrix, with machines in the order {some(machines)}", *table.notes)
+    values: Any = {key: numbers for key, (_, numbers) in extras.items()}
+    problem = FlowShop(times, jobs=list(rows), machines=machines, **values)
+    used = "".join(f"; {key} from column {table.label(column)}" for key, (column, _) in extras.items())
+    problem.notes = (f"as a time matrix, with machines in the order {some(machines)}{used}", *table.notes)
+    problem.unread = unread
     return problem
+
+
+def _due_and_weight(
+    sheet: Sheet, header: int, times: list[int]
+) -> tuple[dict[str, tuple[int, list[Any]]], dict[str, str]]:
+    """Each one's column and numbers, or else why it cannot be read. That matters only to an objective that uses it."""
+    found, unread = {}, {}
+    for key, columns in find_columns(sheet.lines[header], {key: SYNONYMS[key] for key in ("due", "weight")}).items():
+        table = Table(sheet, header)
+        try:
+            column = single_columns(table, {key: columns})[key]
+            if key == "weight" and heading(table.cell(table.header, column))[1]:
+                continue  # with a unit, such as kg, it is a mass
+            table.expect_numbers(*([[*times, column]] if key == "due" else [times, [column]]))
+            empty = None if key == "due" else 1
+            cells = ((line, table.cell(line, column)) for line in table.lines)
+            found[key] = (
+                column,
+                [empty if cell is None else table.number(line, column, f"the {key}") for line, cell in cells],
+            )
+        except InputError as error:
+            unread[key] = str(error)
+    return found, unread
 
 
 _NOT_MACHINES = {

@@ -1,11 +1,14 @@
 """Seeded random shops, in the shapes of the four papers. Each is named after its sizes and seed."""
 
+from typing import Any
+
 import numpy as np
 
+from jaxsched.errors import InputError
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
-from jaxsched.problems.limits import check_count, check_size
+from jaxsched.problems.limits import MAX_SETUPS, check_count, check_size
 from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
 
 __all__ = ["assembly_flow_shop", "flow_shop", "job_shop", "reentrant_shop", "worker_shop"]
@@ -40,11 +43,34 @@ def _tree(rng: np.random.Generator, size: int) -> list[list[str]]:
     return before
 
 
-def flow_shop(jobs: int = 20, machines: int = 5, *, no_idle: bool = False, seed: int = 0) -> FlowShop:
-    """Times from 1 to 99, as Taillard's."""
+def flow_shop(
+    jobs: int = 20,
+    machines: int = 5,
+    *,
+    no_idle: bool = False,
+    no_wait: bool = False,
+    blocking: bool = False,
+    objective: str = "makespan",
+    setups: int = 0,
+    seed: int = 0,
+) -> FlowShop:
+    """Times from 1 to 99, as Taillard's, and setups from 1 to `setups`.
+
+    Under weighted_tardiness, jobs are due at 30% to 90% of a likely makespan, and weigh 1 to 5.
+    """
     rng = _generator(seed, jobs=jobs, machines=machines)
+    check_count(setups, "setups", 0)
     check_size(jobs * machines, machines)
-    return FlowShop(rng.integers(1, 100, (jobs, machines)), no_idle, name=f"flow_{jobs}x{machines}_s{seed}")
+    if setups and machines * jobs**2 > MAX_SETUPS:
+        raise InputError(f"{machines * jobs**2:,} setup times are past the limit of {MAX_SETUPS:,}")
+    times = rng.integers(1, 100, (jobs, machines))
+    more: dict[str, Any] = {"no_wait": no_wait, "blocking": blocking, "objective": objective}
+    if setups:
+        more["setups"] = rng.integers(1, setups + 1, (machines, jobs, jobs)) * (1 - np.eye(jobs))
+    if objective == "weighted_tardiness":
+        length = 50 * (jobs + machines) + setups * jobs / 2
+        more |= {"due": np.rint(length * rng.uniform(0.3, 0.9, jobs)), "weight": rng.integers(1, 6, jobs)}
+    return FlowShop(times, no_idle, name=f"flow_{jobs}x{machines}_s{seed}", **more)
 
 
 def assembly_flow_shop(

@@ -4,7 +4,7 @@
 """
 
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.decoders.flow_shop import flow_makespans, insertion_makespans
+from jaxsched.kernels.decoders.flow_shop import flow_costs, flow_makespans, insertion_makespans
 from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, decode, job_shop_costs
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_makespans
 from jaxsched.kernels.loops import choose, member
@@ -23,8 +23,8 @@ from jaxsched.kernels.operators.repair import repair
 from jaxsched.kernels.operators.selection import roulette, tournament
 
 __all__ = [
-    "FlowArrays", "Genome", "JobArrays", "TwoStageArrays", "TwoStageGenome",
-    "choose", "decode", "flow_makespans", "insertion_makespans", "job_shop_costs", "matrix_heuristic", "member", "move",
-    "order_crossover", "partially_mapped_crossover", "random_genome", "random_permutation", "repair",
-    "reverse", "roulette", "swap", "tournament", "two_places", "two_stage_makespans",
+    "FlowArrays", "Genome", "JobArrays", "TwoStageArrays", "TwoStageGenome", "choose", "decode", "flow_costs",
+    "flow_makespans", "insertion_makespans", "job_shop_costs", "matrix_heuristic", "member", "move",
+    "order_crossover", "partially_mapped_crossover", "random_genome", "random_permutation", "repair", "reverse",
+    "roulette", "swap", "tournament", "two_places", "two_stage_makespans",
 ]  # fmt: skip

@@ -6,19 +6,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.bounds.flow_shop import flow_shop_bound, johnson_order
+from jaxsched.bounds.flow_variants import MOST_IN_A_TOUR, variant_bound
+from jaxsched.dispatching.flow_timing import delays, due_ticks, end_times, quick_order
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.decoders.flow_shop import flow_ends, flow_makespans
+from jaxsched.kernels.decoders.flow_shop import flow_costs, flow_ends
 from jaxsched.kernels.loops import Tree, fence, indices, take
 from jaxsched.kernels.operators import permutations
 from jaxsched.kernels.operators.genes import Permutation
 from jaxsched.kernels.operators.permutations import places_of
 from jaxsched.models.padding import bucket, padded, padded_order
 from jaxsched.models.shop_model import ShopModel, Timetable
-from jaxsched.models.units import ordinary_limit
-from jaxsched.problems.flow_shop import FlowShop, end_times
-from jaxsched.schedules.checker import Placement, common_order
+from jaxsched.models.units import Units, integer_units, ordinary_limit
+from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.ticks import Floats
+from jaxsched.schedules.flow_rules import common_order
+from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
@@ -28,39 +31,73 @@ class FlowShopModel(ShopModel):
 
     def __init__(self, problem: FlowShop, conditioned: bool = False) -> None:
         super().__init__(problem, conditioned)
-        self._use_integers()
+        network = self.network
         jobs, machines = problem.times.shape
         self.size = f"{jobs}x{machines}"
-        self._ticks = self.network.ticks(problem.times)
-        times = self.units.on_device(problem.times)
+        self._plain = network.objective == "makespan" and not (problem.no_wait or problem.blocking)
+        self._plain &= problem.setups is None
+        self.units = integer_units(network, blocks=conditioned and self._plain)
+        floats = not (self._plain or self.units.exact)
+        self.wide = floats or network.objective != "makespan"
+        if floats:
+            self.units = Units(1 / (network.scale or 1))
+        self._set_grain()
+        cancelled = float(network.weight @ due_ticks(network)) / (network.scale or 1)
+        self._set_bound(variant_bound(network) / (network.scale or 1), cancelled)
+        self.arrays = self._arrays(floats)
+        self.start = padded_order(quick_order(network), len(self.arrays.times))
+
+    def _arrays(self, floats: bool) -> FlowArrays:
+        problem, network = self.problem, self.network
+        on_device = network.ticks if floats else self.units.on_device
+        times = on_device(problem.times)
+        setups = None if problem.setups is None else on_device(problem.setups)
         self.ordinary = ordinary_limit(times)
-        # A critical path has one cell for each job and one for each machine, at most. The no-idle
-        # kernels keep only offsets between two machines narrow, and none exceeds a machine's load.
-        longest = times.sum(0).max() if problem.no_idle else times.max(1).sum() + times.max(0).sum()
-        shape = bucket(jobs), bucket(machines, 5)
+        dtype = np.float64 if floats else self._narrowest(times, setups)
+        places = bucket(len(times))
+        # A padding machine that may not pause would end every job with the last.
+        machines = times.shape[1] if problem.no_idle and not self._plain else bucket(times.shape[1], 5)
         packing = 4 if times.max() < 2**8 else 2 if times.max() < 2**16 else 1
-        narrow: Any = padded(times, shape, np.uint16 if longest < 2**16 else np.int32)
-        self.arrays = FlowArrays(narrow, np.int32(jobs), problem.no_idle, packing)  # type: ignore[arg-type]
-        bound = flow_shop_bound(self._ticks, problem.no_idle)
-        self._set_bound(bound / (self.network.scale or 1))
-        # Johnson's rule on the two ends of the line, each weighted by its distance from the other.
-        slope = np.arange(machines)
-        orders = np.arange(jobs), johnson_order(self._ticks @ slope[::-1], self._ticks @ slope)
-        order = min(orders, key=lambda order: end_times(self._ticks[order], problem.no_idle)[-1, -1])
-        self.start = padded_order(order, shape[0])
+        more: dict[str, Any] = {"no_wait": problem.no_wait, "blocking": problem.blocking}
+        tick = self.units.unit * (network.scale or 1)  # ticks in a unit
+        if network.objective != "makespan":
+            more["weight"] = padded(network.weight, places, np.float64)
+            more["due"] = padded(due_ticks(network) / tick, places, np.float64)
+        elif problem.no_wait and len(times) <= MOST_IN_A_TOUR:
+            table = delays(network) / tick
+            more["delays"] = padded(table if floats else np.rint(table), (places + 1, places + 1), dtype)
+        if setups is not None:
+            more["setups"] = padded(setups.transpose(1, 0, 2), (places + 1, machines, places), dtype)
+            more["setups_into"] = padded(setups.transpose(2, 0, 1), (places + 1, machines, places), dtype)
+        fields: Any = padded(times, (places, machines), dtype), np.int32(len(times)), problem.no_idle, packing
+        return FlowArrays(*fields, **more)
+
+    def _narrowest(self, times: Floats, setups: Floats | None) -> Any:
+        """16 bits if no schedule is too long for them."""
+        if self.problem.no_wait or (self.problem.no_idle and not self._plain):
+            return np.int32  # their rules subtract
+        if self.problem.no_idle:  # its kernels keep only offsets narrow, and none exceeds a machine's load
+            return np.uint16 if times.sum(0).max() < 2**16 else np.int32
+        # A critical path has one cell for each job and one for each machine, at most. Under blocking it can turn back.
+        longest = times.sum() if self.problem.blocking else times.max(1).sum() + times.max(0).sum()
+        return np.uint16 if longest + (0 if setups is None else setups.max((0, 1)).sum()) < 2**16 else np.int32
 
     def genes(self) -> Permutation:
         return Permutation(len(self.arrays.times), self.arrays.jobs)
 
     def costs(self, genomes: Array) -> Array:
-        return flow_makespans(self.arrays, genomes)
+        return flow_costs(self.arrays, genomes)
 
     def move(self, genome: Array, key: Array) -> Array:
         jobs = self.arrays.jobs
         return permutations.move(genome, *fence((random.below(key, jobs, 0), random.below(key, jobs, 1))))
 
     def typical_rise(self, cost: Array) -> Array:
-        return jnp.minimum(cost / (self.arrays.jobs + self.arrays.times.shape[1]), self.ordinary / 10)
+        shop = self.arrays
+        if shop.weight is None:
+            return jnp.minimum(cost / (shop.jobs + shop.times.shape[1]), self.ordinary / 10)
+        # A move shifts the ends of many jobs, by a part of an ordinary time.
+        return shop.weight.sum() * self.ordinary / 100
 
     def timetable(self, genome: Array, jobs: int, operations: int) -> Timetable:
         machines = operations // jobs
@@ -69,10 +106,11 @@ class FlowShopModel(ShopModel):
         return Timetable(starts.ravel(), ends.ravel(), indices(operations) % machines)
 
     def schedule(self, genome: Tree) -> Schedule:
-        order = np.asarray(genome)[: len(self._ticks)]
-        ends = np.zeros_like(self._ticks)
-        ends[order] = end_times(self._ticks[order], self.problem.no_idle)
-        starts = np.maximum(ends - self._ticks, 0)  # inexact times can round below zero
+        times = self.network.ticks(self.problem.times)
+        order = np.asarray(genome)[: len(times)]
+        ends = np.zeros_like(times)
+        ends[order] = end_times(self.network, order)
+        starts = np.maximum(ends - times, 0)  # inexact times can round below zero
         return schedule_of(self.network, self.network.option_machine, starts.ravel(), ends.ravel())
 
     def genome(self, placed: Placement) -> Any:

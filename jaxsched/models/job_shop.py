@@ -1,7 +1,6 @@
 """Job shops on the device. A genome is workers, an order of the operations, and machine choices."""
 
 import math
-from fractions import Fraction
 from typing import Any
 
 import jax.numpy as jnp
@@ -22,8 +21,9 @@ from jaxsched.models.units import Units, ordinary_limit
 from jaxsched.problems.base import Shop
 from jaxsched.problems.network import Network
 from jaxsched.problems.paths import heights_of, shortest_times
-from jaxsched.problems.ticks import Ints, common_scale
-from jaxsched.schedules.checker import Placement, objective_of
+from jaxsched.problems.ticks import Ints
+from jaxsched.schedules.checker import objective_of
+from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
 _MOST_COLUMNS = 4
@@ -56,13 +56,8 @@ class JobShopModel(ShopModel):
 
     def _use_floats(self) -> None:
         """The device counts in ticks, which float64 adds exactly."""
-        network = self.inner
-        self.units = Units(1 / (network.scale or 1))
-        rates: Any = [network.weight, network.cost, network.staffing.change_cost if network.staffing else []]
-        rate_scale = common_scale(np.concatenate(rates), 1)
-        due_scale = common_scale(network.due[network.due < network.horizon], network.horizon)
-        if network.scale and rate_scale and due_scale:
-            self.grain = Fraction(1, math.lcm(network.scale, due_scale) * rate_scale)
+        self.units = Units(1 / (self.inner.scale or 1))
+        self._set_grain()
 
     def _choose_start(self) -> float:
         """The best of a few quick plans. Returns its objective."""

@@ -15,8 +15,9 @@ from jaxsched.models.conditioning import Shifted, shifted
 from jaxsched.models.encoding import Encoding, Outcome
 from jaxsched.models.units import Units, common_step, integer_units
 from jaxsched.problems.base import Shop
-from jaxsched.problems.ticks import plain
-from jaxsched.schedules.checker import Placement, check, checked_placement
+from jaxsched.problems.ticks import common_scale, plain
+from jaxsched.schedules.checker import check, checked_placement
+from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule
 
 
@@ -107,8 +108,18 @@ class ShopModel(Encoding):
 
     def _use_integers(self) -> None:
         self.units = integer_units(self.inner, blocks=self.conditioned)
-        if self.inner.scale:
-            self.grain = Fraction(int(common_step(self.inner)), self.inner.scale)
+        self._set_grain()
+
+    def _set_grain(self) -> None:
+        network = self.inner
+        if network.scale and network.objective == "makespan":
+            self.grain = Fraction(int(common_step(network)), network.scale)
+            return
+        rates: Any = [network.weight, network.cost, network.staffing.change_cost if network.staffing else []]
+        rate_scale = common_scale(np.concatenate(rates), 1)
+        due_scale = common_scale(network.due[network.due < network.horizon], network.horizon)
+        if network.scale and rate_scale and due_scale:
+            self.grain = Fraction(1, math.lcm(network.scale, due_scale) * rate_scale)
 
     def _set_bound(self, bound: float, cancelled: float = 0.0) -> None:
         """From one on the inner network. `cancelled` is the size of the terms that were subtracted on the way."""

@@ -18,7 +18,8 @@ from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.units import ordinary_limit
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.ticks import Floats, Ints
-from jaxsched.schedules.checker import Placement, common_order
+from jaxsched.schedules.flow_rules import common_order
+from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
 

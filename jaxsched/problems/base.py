@@ -47,6 +47,7 @@ class Shop(Problem):
     # The keys of its instance file, which are also its constructor's arguments.
     required_keys: ClassVar[tuple[str, ...]]
     optional_keys: ClassVar[tuple[str, ...]] = ()
+    objectives: ClassVar[tuple[str, ...]] = ()  # if it has a choice
 
     @abstractmethod
     def _content(self) -> dict[str, Any]:
@@ -55,6 +56,10 @@ class Shop(Problem):
     @abstractmethod
     def _flatten(self) -> Network: ...
 
+    def _identity(self) -> dict[str, Any]:
+        """The content that its fingerprint covers."""
+        return self._content()
+
     @cached_property
     def network(self) -> Network:
         """Internal: the flat form that the checker reads."""
@@ -62,7 +67,7 @@ class Shop(Problem):
 
     @cached_property
     def fingerprint(self) -> str:
-        text = json.dumps([self.kind, self._content()], sort_keys=True)
+        text = json.dumps([self.kind, self._identity()], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     @property

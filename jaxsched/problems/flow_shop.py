@@ -1,27 +1,48 @@
-"""The permutation flow shop, and its no-idle variant."""
+"""The permutation flow shop and its variants."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from jaxsched.errors import InputError
+from jaxsched.errors import InputError, unknown
 from jaxsched.problems.base import Shop, counted
-from jaxsched.problems.limits import check_size, check_total, names_or_numbers, time_table
+from jaxsched.problems.limits import (
+    MAX_SETUPS,
+    amounts,
+    check_amount,
+    check_size,
+    check_total,
+    is_list,
+    names_or_numbers,
+    time_table,
+)
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, plain_list
+from jaxsched.problems.ticks import Floats, plain, plain_list
+
+FLOW_OBJECTIVES = ("makespan", "weighted_completion", "weighted_tardiness")
+RULES = ("no_idle", "no_wait", "blocking")  # at most one holds
 
 
 class FlowShop(Shop):
     """Every job visits the machines in order, and every machine takes the jobs in one order.
 
-    `times[job][machine]` are the processing times. With `no_idle`, a machine never pauses between
-    its first job and its last. The objective is the makespan.
+    Args:
+        times: `times[job][machine]`.
+        no_idle: A machine never pauses between its first job and its last.
+        no_wait: A job never waits between machines.
+        blocking: A job holds its machine until it starts on the next.
+        objective: makespan, weighted_completion or weighted_tardiness.
+        due: One for each job, or None for a job that is never late.
+        weight: One for each job. The default is 1.
+        setups: `setups[machine][previous job][next job]`. A setup does not need the job, and the first has none.
     """
 
     kind = "flow_shop"
     required_keys = ("times",)
-    optional_keys = ("no_idle", "jobs", "machines")
+    optional_keys = (*RULES, "jobs", "machines", "objective", "due", "weight", "setups")
+    objectives = FLOW_OBJECTIVES
+    unread: dict[str, str] = {}  # noqa: RUF012  # why a table's column `due` or `weight` could not be read
 
     def __init__(
         self,
@@ -31,28 +52,65 @@ class FlowShop(Shop):
         jobs: Sequence[str] | None = None,
         machines: Sequence[str] | None = None,
         name: str = "",
+        no_wait: bool = False,
+        blocking: bool = False,
+        objective: str = "makespan",
+        due: Any = None,
+        weight: Any = None,
+        setups: Any = None,
     ) -> None:
         self.times = time_table(times, "times")
-        check_size(self.times.size, self.times.shape[1])
-        check_total(self.times.sum())
-        if not isinstance(no_idle, bool | np.bool_):
-            raise InputError(f"no_idle must be true or false, not {no_idle!r}")
-        self.no_idle = bool(no_idle)
-        self.jobs = names_or_numbers(jobs, len(self.times), "J", "jobs")
-        self.machines = names_or_numbers(machines, self.times.shape[1], "M", "machines")
+        count, stages = self.times.shape
+        check_size(self.times.size, stages)
+        self.jobs = names_or_numbers(jobs, count, "J", "jobs")
+        self.machines = names_or_numbers(machines, stages, "M", "machines")
         self.name = name
+        self.no_idle, self.no_wait, self.blocking = _checked_rules(no_idle, no_wait, blocking)
+        if objective not in FLOW_OBJECTIVES:
+            raise unknown("objective of a flow shop", objective, FLOW_OBJECTIVES)
+        self.objective = objective
+        self.due = None if due is None else _for_each_job(due, "due", count, empty=np.inf)
+        self.weight = None if weight is None else _for_each_job(weight, "weight", count)
+        if objective == "weighted_tardiness" and (self.due is None or np.isinf(self.due).all()):
+            raise InputError("the objective weighted_tardiness needs due dates, and `due` gives none")
+        if setups is not None and self.no_idle:
+            raise InputError("no_idle cannot be combined with setups, since a setup is a pause")
+        self.setups = None if setups is None else _checked_setups(setups, count, stages)
+        check_total(self.times.sum() + (0 if self.setups is None else self.setups.max((0, 1)).sum()))
 
     def describe(self) -> str:
-        kind = "no-idle flow shop" if self.no_idle else "permutation flow shop"
+        rule = next((rule.replace("_", "-") for rule in RULES if getattr(self, rule)), "permutation")
+        kind = f"{rule} flow shop" + " with setups" * (self.setups is not None)
         return f"{kind}, {counted(len(self.jobs), 'job')}, {counted(len(self.machines), 'machine')}"
 
+    def replace(self, **changes: Any) -> Self:
+        needed = {"weighted_completion": ["weight"], "weighted_tardiness": ["due", "weight"]}
+        for key in needed.get(str(changes.get("objective")), ()):
+            if key in self.unread and key not in changes:
+                raise InputError(self.unread[key])
+        changed = super().replace(**changes)
+        changed.unread = {key: cause for key, cause in self.unread.items() if key not in changes}
+        return changed
+
     def _content(self) -> dict[str, Any]:
-        return {
+        content = {
             "no_idle": self.no_idle,
             "jobs": list(self.jobs),
             "machines": list(self.machines),
             "times": plain_list(self.times),
         }
+        content |= {rule: True for rule in RULES if getattr(self, rule)}
+        if self.objective != "makespan":
+            content["objective"] = self.objective
+        if self.due is not None:
+            content["due"] = [None if date == np.inf else plain(date) for date in self.due]
+        tables = {"weight": self.weight, "setups": self.setups}
+        return content | {key: plain_list(values) for key, values in tables.items() if values is not None}
+
+    def _identity(self) -> dict[str, Any]:
+        """The makespan uses neither due dates nor weights, and version 1 passed over a table's."""
+        unused = ("due", "weight") if self.objective == "makespan" else ()
+        return {key: value for key, value in self._content().items() if key not in unused}
 
     def _flatten(self) -> Network:
         jobs, machines = self.times.shape
@@ -69,6 +127,12 @@ class FlowShop(Shop):
             arcs=np.stack([number[:, :-1].ravel(), number[:, 1:].ravel()], axis=1),
             same_order=machines,
             no_idle=self.no_idle,
+            no_wait=self.no_wait,
+            blocking=self.blocking,
+            setups=self.setups,
+            objective=self.objective,
+            due=np.inf if self.due is None else self.due,
+            weight=1.0 if self.weight is None else self.weight,
         )
 
 
@@ -76,11 +140,44 @@ def numbered_operations(jobs: Sequence[str], each: int) -> tuple[str, ...]:
     return tuple(f"{job}.{step}" for job in jobs for step in range(1, each + 1))
 
 
-def end_times(times: Floats, no_idle: bool) -> Floats:
-    """When each operation ends, for `times[position][machine]` in sequence order."""
-    loads = times.cumsum(0)
-    ends = loads.copy()
-    for machine in range(1, times.shape[1]):
-        waits = ends[:, machine - 1] - (loads[:, machine] - times[:, machine])
-        ends[:, machine] += waits.max() if no_idle else np.maximum.accumulate(waits)
-    return ends
+def _checked_rules(*values: Any) -> list[bool]:
+    for rule, value in zip(RULES, values, strict=True):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{rule} must be true or false, not {value!r}")
+    if len(chosen := [rule for rule, value in zip(RULES, values, strict=True) if value]) > 1:
+        raise InputError(f"{chosen[0]} cannot be combined with {chosen[1]}")
+    return list(map(bool, values))
+
+
+def _listed(values: Any, key: str, count: int, what: str) -> Any:
+    values = np.asarray(values) if hasattr(values, "__array__") else values
+    if not is_list(values) or len(values) != count:
+        found = f"has {len(values)}" if is_list(values) else f"is {values!r}"
+        raise InputError(f"{key} must be a list with {what}, which makes {count}, but {found}")
+    return values
+
+
+def _for_each_job(values: Any, key: str, count: int, empty: float | None = None) -> Floats:
+    listed = list(_listed(values, key, count, "a number for each job"))
+    for job, value in enumerate(listed):
+        if empty is not None and (value is None or (isinstance(value, float) and value == empty)):
+            listed[job] = empty
+        else:
+            check_amount(value, f"{key}[{job}]")
+    array = np.array(listed, np.float64)
+    array.flags.writeable = False
+    return array
+
+
+def _checked_setups(setups: Any, jobs: int, machines: int) -> Floats:
+    if machines * jobs**2 > MAX_SETUPS:
+        raise InputError(f"{machines * jobs**2:,} setup times are past the limit of {MAX_SETUPS:,}")
+    tables = []
+    for machine, table in enumerate(_listed(setups, "setups", machines, "a matrix for each machine")):
+        key = f"setups[{machine}]"
+        for job, row in enumerate(_listed(table, key, jobs, "a row for each job")):
+            _listed(row, f"{key}[{job}]", jobs, "a time for each next job")
+        tables.append(amounts(table, key))
+    array = np.stack(tables)
+    array.flags.writeable = False
+    return array

@@ -63,6 +63,7 @@ class JobShop(Shop):
     """
 
     kind = "job_shop"
+    objectives = OBJECTIVES
     required_keys = ("machines", "jobs")
     optional_keys = ("objective", "cells", "worker_effect", "deterioration")
 

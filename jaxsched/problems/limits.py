@@ -15,6 +15,7 @@ MAX_OPERATIONS = 200_000
 MAX_MACHINES = 2_000
 MAX_OPTIONS = 5_000_000  # pairs of an operation and a machine that can do it
 MAX_ARCS = 2_000_000  # pairs of an operation and one that it comes right after
+MAX_SETUPS = 20_000_000  # of a flow shop: machines times the square of the jobs
 MAX_TOTAL = 2.0**53  # float64 holds every integer below it
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -79,15 +80,22 @@ def time_table(table: Any, key: str) -> NDArray[np.float64]:
     """A rectangular, read-only table of valid times, or an error that names the cell."""
     if hasattr(table, "__array__"):
         table = np.asarray(table)
-    if not _is_list(table) or len(table) == 0:
+    if not is_list(table) or len(table) == 0:
         raise InputError(f"{key} must be a table with one row for each job, and at least one job")
     plain = isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype.kind in "iuf"
     for job, row in enumerate(table[:1] if plain else table):
-        if not _is_list(row) or len(row) == 0:
+        if not is_list(row) or len(row) == 0:
             raise InputError(f"{key}[{job}] must be a list with one time for each machine")
         if len(row) != len(table[0]):
             raise InputError(f"{key}[{job}] has {len(row)} times, but {key}[0] has {len(table[0])}")
         check_size(len(table), len(row), len(table) * len(row))
+    return amounts(table, key)
+
+
+def amounts(table: Any, key: str) -> NDArray[np.float64]:
+    """The numbers of a rectangular table, read-only, or an error that names the cell."""
+    numeric = isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype.kind in "iuf"
+    for job, row in enumerate(() if numeric else table):
         for machine, time in enumerate(row):
             if type(time) not in (int, float) or not 0 <= time < MAX_TOTAL:
                 check_amount(time, f"{key}[{job}][{machine}]")
@@ -98,7 +106,7 @@ def time_table(table: Any, key: str) -> NDArray[np.float64]:
     return times
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)

@@ -50,6 +50,9 @@ class Network:
     passes: tuple[int, ...] | None = None  # [operations]
     same_order: int = 0  # this many first machines take the jobs in one order
     no_idle: bool = False
+    no_wait: bool = False
+    blocking: bool = False
+    setups: Floats | None = None  # [machines, previous job, next job], in a flow shop
     deterioration: float = 0.0
     staffing: Staffing | None = field(default=None)
 
@@ -66,12 +69,14 @@ class Network:
         """No schedule without needless waiting or deterioration ends later."""
         starts = np.unique(self.first_option)
         longest = np.maximum.reduceat(self.option_time, starts)[np.searchsorted(starts, self.first_option)]
-        return float(longest.sum() + self.lag.sum() + max(self.release.max(), self.available.max()))
+        setups = 0 if self.setups is None else self.setups.max((0, 1)).sum()  # a path meets one before each job
+        return float(longest.sum() + setups + self.lag.sum() + max(self.release.max(), self.available.max()))
 
     @cached_property
     def times(self) -> Floats:
         """Every time that a start or an end can be a sum of."""
-        return np.concatenate([self.option_time, self.lag, self.release, self.available])
+        setups = () if self.setups is None else np.unique(self.setups)
+        return np.concatenate([self.option_time, self.lag, self.release, self.available, setups])
 
     @cached_property
     def scale(self) -> int | None:

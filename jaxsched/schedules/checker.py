@@ -1,55 +1,19 @@
 """The exact check of a schedule, on the host and independent of any search."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxsched.errors import ScheduleError
 from jaxsched.problems.base import Problem, Shop, require_problem
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
+from jaxsched.schedules.flow_rules import check_common_order, check_line
+from jaxsched.schedules.placement import Placement, first_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
-
-# Tolerances, which apply only where times are not whole in any tick. All are relative.
-_ROUNDING = 1e-14  # of a time: a spreadsheet keeps 15 digits
-_SUMS = 1e-11  # of a time that is a long sum,
-_SLIVER = 1e-6  # but no more than this of an ordinary operation, however late the clock is
-
-
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """A schedule in the order of its network's operations. Times are in ticks of `scale`."""
-
-    network: Network
-    machine: Ints
-    starts: Floats
-    ends: Floats
-    workers: Ints  # of the staffed machines
-    scale: int | None
-
-    def ticks(self, values: Any) -> Floats:
-        return to_ticks(values, self.scale)
-
-    def before(self, first: Floats, second: Floats) -> NDArray[np.bool_]:
-        if self.scale:
-            return first < second
-        # Sums of inexact times err by a share of the largest, however small the result is.
-        size = np.maximum(np.abs(second), min(self.ends.max(), self.network.horizon))
-        durations = (self.ends - self.starts)[self.ends > self.starts]
-        sliver = _SLIVER * np.median(durations) if len(durations) else 0
-        return first < second - np.maximum(_ROUNDING * size, np.minimum(_SUMS * size, sliver))
-
-    def time(self, ticks: float) -> float:
-        return plain(ticks / (self.scale or 1))
-
-    def describe(self, operation: int) -> str:
-        span = f"{self.time(self.starts[operation])} to {self.time(self.ends[operation])}"
-        return f"{self.network.describe(operation)} ({span})"
 
 
 def check(problem: Problem, schedule: Schedule | Result | Iterable[Any]) -> float:
@@ -71,13 +35,9 @@ def schedule_in(plan: Any) -> Schedule:
 
 def checked_placement(problem: Shop, plan: Any) -> Placement:
     placed = _place(problem.network, schedule_in(plan))
-    for rule in (_check_machines, _check_times, _check_precedence, _check_common_order):
+    for rule in (_check_machines, _check_times, _check_precedence, check_common_order, check_line):
         rule(placed)
     return placed
-
-
-def _first(broken: NDArray[np.bool_]) -> list[int]:
-    return [int(broken.argmax())] if broken.any() else []
 
 
 def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
@@ -98,7 +58,7 @@ def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
         if rows[numbers[key]] >= 0:
             raise ScheduleError(f"{network.describe(numbers[key])} is scheduled twice")
         rows[numbers[key]] = row
-    for operation in _first(rows < 0):
+    for operation in first_of(rows < 0):
         raise ScheduleError(f"{network.describe(operation)} is not scheduled")
     return rows
 
@@ -106,11 +66,11 @@ def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
 def _place(network: Network, schedule: Schedule) -> Placement:
     rows = _rows_by_operation(network, schedule)
     machine = np.array([network.machine_numbers.get(name, -1) for name in schedule.machines])[rows]
-    for operation in _first((machine < 0) | (network.options_on(machine) < 0)):
+    for operation in first_of((machine < 0) | (network.options_on(machine) < 0)):
         name = schedule.machines[rows[operation]]
         raise ScheduleError(f"{network.describe(operation)} cannot run on machine {name!r}")
     starts, ends = schedule.starts[rows], schedule.ends[rows]
-    for operation in _first(~(np.isfinite(starts) & np.isfinite(ends))):
+    for operation in first_of(~(np.isfinite(starts) & np.isfinite(ends))):
         raise ScheduleError(f"{network.describe(operation)} has no finite start and end")
     scale = None
     if network.scale:  # an edited schedule may have finer decimals than its problem
@@ -132,7 +92,7 @@ def _checked_workers(network: Network, schedule: Schedule) -> Ints:
             raise ScheduleError(f"machine {name!r} has {count} workers, but needs {least} to {most}")
     workers = np.array([schedule.workers[name] for name in names], np.int64)
     used = np.bincount(staffing.cell, workers, len(staffing.cell_names))
-    for cell in _first(used > staffing.cell_workers):
+    for cell in first_of(used > staffing.cell_workers):
         raise ScheduleError(
             f"cell {staffing.cell_names[cell]!r} uses {used[cell]:.0f} workers, but has {staffing.cell_workers[cell]}"
         )
@@ -145,20 +105,20 @@ def _check_times(placed: Placement) -> None:
         (placed.ticks(network.release)[network.job], "its job's release"),
         (placed.ticks(network.available)[placed.machine], "its machine is available"),
     ):
-        for operation in _first(placed.before(placed.starts, earliest)):
+        for operation in first_of(placed.before(placed.starts, earliest)):
             at = placed.time(earliest[operation])
             raise ScheduleError(f"{placed.describe(operation)} starts before {what} at {at}")
     times = placed.ticks(network.option_time[network.options_on(placed.machine)])
     times = times * network.speed_factors(placed.workers)[placed.machine]
     ends = placed.starts * (1 + network.deterioration) + times
-    for operation in _first(placed.before(placed.ends, ends) | placed.before(ends, placed.ends)):
+    for operation in first_of(placed.before(placed.ends, ends) | placed.before(ends, placed.ends)):
         raise ScheduleError(f"{placed.describe(operation)} should end at {placed.time(ends[operation])}")
 
 
 def _check_precedence(placed: Placement) -> None:
     first, second = placed.network.arcs.T
     ready = placed.ends[first] + placed.ticks(placed.network.lag)[first]
-    for arc in _first(placed.before(placed.starts[second], ready)):
+    for arc in first_of(placed.before(placed.starts[second], ready)):
         delay = " and its rework delay" if placed.network.lag[first[arc]] else ""
         raise ScheduleError(
             f"{placed.describe(second[arc])} starts before the end of {placed.describe(first[arc])}{delay}"
@@ -175,32 +135,10 @@ def _check_machines(placed: Placement) -> None:
         idle = placed.before(placed.ends[first], placed.starts[second])
         rules.append((idle, "there is idle time between {} and {}"))
     for broken, message in rules:
-        for pair in _first(neighbours & broken):
+        for pair in first_of(neighbours & broken):
             machine = placed.network.machines[placed.machine[first[pair]]]
             both = placed.describe(first[pair]), placed.describe(second[pair])
             raise ScheduleError(f"on machine {machine!r}, {message.format(*both)}")
-
-
-def common_order(placed: Placement) -> Ints:
-    """The one order of the jobs that can fit all the machines that must share it."""
-    shape = len(placed.network.jobs), -1
-    return np.argsort((placed.starts + placed.ends).reshape(shape)[:, : placed.network.same_order].sum(1))
-
-
-def _check_common_order(placed: Placement) -> None:
-    network = placed.network
-    if not network.same_order:
-        return
-    numbers = np.arange(len(network)).reshape(len(network.jobs), -1)
-    numbers = numbers[common_order(placed), : network.same_order]
-    first, second = numbers[:-1].ravel(), numbers[1:].ravel()
-    for pair in _first(placed.before(placed.starts[second], placed.ends[first])):
-        raise ScheduleError(
-            f"the machines must take the jobs in one order, but "
-            f"{network.machines[placed.machine[first[pair]]]!r} takes "
-            f"{network.job_names[second[pair]]!r} before {network.job_names[first[pair]]!r} "
-            "and another does not"
-        )
 
 
 def job_ends(network: Network, ends: Floats) -> Floats:

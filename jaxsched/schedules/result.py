@@ -34,6 +34,9 @@ class Result:
     search_seconds: float = 0.0
     objective_name: str | None = None
     no_idle: bool = False
+    no_wait: bool = False
+    blocking: bool = False
+    setups: bool = False  # whether the shop has them
     iterations: int = 0
     budget: dict[str, float | None] = field(default_factory=dict)
     islands: int = 1

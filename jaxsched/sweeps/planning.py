@@ -14,9 +14,10 @@ from jaxsched.algorithms import BY_NAME, Algorithm, configured
 from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.runs import check_seed, parameters_of
-from jaxsched.errors import InputError, unknown
-from jaxsched.formats.reading import instances_in, read, with_options
+from jaxsched.errors import InputError, located, unknown
+from jaxsched.formats.reading import Options, instances_in, read, with_options
 from jaxsched.problems.base import Problem, Shop
+from jaxsched.problems.flow_shop import RULES
 from jaxsched.problems.limits import check_count
 
 _NOT_INSTANCES = (".md", ".rst", ".png", ".svg", ".pdf", ".html", ".py", ".ipynb", ".sh", ".log")
@@ -34,16 +35,15 @@ class Source:
             return str(getattr(self.origin, "name", "") or "unnamed")
         return str(self.origin) + (f" ({self.instance})" if self.instance else "")
 
-    def load(self, no_idle: bool = False, objective: str | None = None, format: str | None = None) -> Problem:
+    def load(self, options: Options, format: str | None = None) -> Problem:
         """Each option applies to the shops that have it."""
         problem = self.origin
         if not isinstance(problem, Problem):
             problem = read(problem, instance=self.instance, format=format)
         if not isinstance(problem, Shop):
             return problem
-        return with_options(
-            problem, no_idle and problem.kind == "flow_shop", objective if problem.kind == "job_shop" else None
-        )
+        with located(self):
+            return with_options(problem, options.that_fit(problem))
 
 
 class Order(NamedTuple):
@@ -172,7 +172,7 @@ def command_for(source: Source, order: Order, format: str | None, device: str) -
     options = [
         ("--instance", source.instance),
         ("--format", format),
-        ("--objective", problem.network.objective if problem.kind == "job_shop" else None),
+        ("--objective", problem.network.objective if problem.objectives else None),
         ("--algorithm", algorithm.name),
         *(("--param", f"{key}={json.dumps(value)}") for key, value in parameters_of(algorithm).items()),
         ("--device", None if device == "auto" else device),
@@ -181,4 +181,5 @@ def command_for(source: Source, order: Order, format: str | None, device: str) -
         ("--time-limit", order.budget.time_limit),
     ]
     words = [str(word) for option in options if option[1] is not None for word in option]
-    return shlex.join(["jaxsched", "solve", str(source.origin), *words] + ["--no-idle"] * problem.network.no_idle)
+    rules = [f"--{rule.replace('_', '-')}" for rule in RULES if getattr(problem.network, rule)]
+    return shlex.join(["jaxsched", "solve", str(source.origin), *words, *rules])

@@ -13,6 +13,7 @@ from jaxsched.errors import InputError
 from jaxsched.formats import sheets
 from jaxsched.formats.cells import Table, find_columns, single_columns
 from jaxsched.formats.files import decode
+from jaxsched.problems.flow_shop import RULES
 from jaxsched.sweeps.store import Record
 
 _COLUMNS = {
@@ -40,7 +41,8 @@ class Reference(NamedTuple):
 def variant_of(record: Record) -> str:
     """What sets it apart from the plain makespan, in words."""
     objective = "" if record.objective_name == "makespan" else record.objective_name.replace("_", " ")
-    return f"{'no-idle' * record.no_idle} {objective}".strip()
+    rules = (rule.replace("_", "-") for rule in (*RULES, "setups") if getattr(record, rule))
+    return " ".join([*rules, objective]).strip()
 
 
 def _words(variant: str) -> frozenset[str]:

@@ -94,7 +94,8 @@ def _sections(runs: Sequence[Measured], tables: dict[str, list[list[Any]]]) -> l
         parts.append("The budget is in iterations, whose work differs between algorithms: see the seconds.")
     introductions = {
         "gaps": "## Gaps\n\nBest, mean and spread (the standard deviation) are over an instance's seeds, then "
-        "averaged over instances. Device share is the part of one core or GPU that a run had: compare times only at equal shares.",
+        "averaged over instances. Device share is the part of one core or GPU that a run had: "
+        "compare times only at equal shares.",
         "zeros": "## Instances whose reference is 0\n\nThey have no gap in percent, so the other tables and the plots "
         "leave them out.",
         "significance": "## Paired tests\n\nWilcoxon's two-sided signed-rank test on the gaps. A negative "

@@ -14,7 +14,7 @@ from jaxsched.engine.progress import runs_bar
 from jaxsched.engine.signals import catching_interrupt, terminating_as_interrupt
 from jaxsched.errors import InputError, located
 from jaxsched.formats.files import PathLike
-from jaxsched.formats.reading import check_options
+from jaxsched.formats.reading import Options, check_options
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
 from jaxsched.sweeps.batching import Batcher, stored_form
@@ -51,7 +51,7 @@ def solve_many(
     grid = planning.algorithm_grid(algorithms, parameters)
     orders: list[Order] = []
     for source in planning.sources_of(problems):
-        problem = source.load()
+        problem = source.load(Options())
         for algorithm in grid:
             check_fit(algorithm, problem)
             own = budget.or_default(algorithm)
@@ -88,6 +88,8 @@ def sweep(
     iterations: int | None = None,
     parameters: Mapping[str, Any] | None = None,
     no_idle: bool = False,
+    no_wait: bool = False,
+    blocking: bool = False,
     objective: str | None = None,
     format: str | None = None,
     shard: tuple[int, int] = (1, 1),
@@ -99,7 +101,7 @@ def sweep(
 
     A bad file or a failed run is recorded, and the rest go on. An algorithm is left out for shops
     that it does not fit. `shard=(i, n)` does the i-th of n parts, from 1. `ray` is the address of a
-    Ray cluster, or "local". `no_idle`, `objective` and `format` are as in `read`.
+    Ray cluster, or "local". `format`, `objective` and the flow shops' rules are as in `read`.
     """
     budget, listed = Budget(time_limit, iterations), planning.seeds_of(seeds)
     grid = planning.algorithm_grid(algorithms, parameters)
@@ -120,7 +122,7 @@ def sweep(
     def orders(advance: Callable[[int, int], None]) -> Iterator[Order]:
         for source in sources:
             try:
-                problem = source.load(no_idle, objective, format)
+                problem = source.load(Options(no_idle, no_wait, blocking, objective), format)
                 fitting = [algorithm for algorithm in grid if fits(algorithm, problem)]
                 if not fitting:
                     with located(source):

@@ -22,6 +22,7 @@ from jaxsched.formats.schedule_tables import csv_bytes
 _SUMMARY_COLUMNS = (
     "instance", "algorithm", "seed", "objective", "lower_bound", "stop_reason", "iterations", "evaluations",
     "search_seconds", "compile_seconds", "device", "device_share", "size", "objective_name", "no_idle", "fingerprint",
+    "no_wait", "blocking", "setups",
 )  # fmt: skip
 
 
@@ -46,6 +47,9 @@ class Record(msgspec.Struct):
     size: str = ""
     objective_name: str = "makespan"
     no_idle: bool = False
+    no_wait: bool = False
+    blocking: bool = False
+    setups: bool = False
     fingerprint: str = ""
     history: list[tuple[float, int, float]] = []
 

@@ -11,7 +11,7 @@ from jaxsched.algorithms.papers.neh import insert_in_turn, longest_first
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.decoders.flow_shop import flow_makespans
+from jaxsched.kernels.decoders.flow_shop import flow_costs
 from jaxsched.kernels.loops import Scalar, argmin, choose, get, indices, member, repeat_while, when
 from jaxsched.kernels.operators.permutations import move, partially_mapped_crossover, random_permutation, two_places
 
@@ -72,7 +72,7 @@ class IBOF(Algorithm):
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
         orders = self._first_orders(shop, key)
         orders = orders.at[-1].set(jnp.where(start.given, start.genome, orders[-1]))
-        costs = flow_makespans(shop, orders)
+        costs = flow_costs(shop, orders)
         return State(Best.among(orders, costs), orders, costs, jnp.zeros(self.population, jnp.float32))
 
     def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
@@ -90,7 +90,7 @@ class IBOF(Algorithm):
         return when(disperses, lambda state: self._disperse(shop, state, random.fold(key, 2)), state)
 
     def _improve(self, shop: FlowArrays, state: State, orders: Array, trying: Array) -> tuple[State, Array]:
-        costs = flow_makespans(shop, orders)
+        costs = flow_costs(shop, orders)
         better = trying & (costs < state.costs)
         orders, costs = choose(better, (orders, costs), (state.orders, state.costs))
         return State(state.best.update(orders, costs), orders, costs, state.health), better
@@ -129,7 +129,7 @@ class IBOF(Algorithm):
         chances = dispersal_chances(state.health, -state.costs.astype(jnp.float32), self.dispersal_chance)
         leaves = random.uniform(random.fold(key, -1), indices(self.population)) < chances
         orders = choose(leaves, self._random_orders(shop, key), state.orders)
-        costs = flow_makespans(shop, orders)
+        costs = flow_costs(shop, orders)
         return State(state.best.update(orders, costs), orders, costs, state.health)
 
 

@@ -9,8 +9,9 @@ from jax import Array
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start
 from jaxsched.kernels.decoders import flow_tiles
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.decoders.flow_shop import flow_makespans, insertion_makespans
-from jaxsched.kernels.loops import Scalar, argmin, get, indices, repeat, tuned_as
+from jaxsched.kernels.decoders.flow_shop import flow_costs, insertion_costs
+from jaxsched.kernels.forms import on_cpu
+from jaxsched.kernels.loops import Scalar, argmin, get, indices, native, repeat
 from jaxsched.kernels.operators.permutations import move
 from jaxsched.kernels.operators.reinsertion import reinsert
 
@@ -18,7 +19,7 @@ _STEP_CELLS = 20_000_000  # position-machine cells in a step: a whole constructi
 
 
 def longest_first(shop: FlowArrays) -> Array:
-    totals = shop.times.sum(1, jnp.int32)
+    totals = shop.times.sum(1, shop.time_type)
     return jnp.argsort(jnp.where(indices(len(totals)) < shop.jobs, -totals, 1), stable=True).astype(jnp.int32)
 
 
@@ -33,15 +34,17 @@ def _insert_in_a_tile(shop: FlowArrays, order: Array, first: Scalar, stop: Scala
     return repeat(first, stop, insert_one, (tile, order[:, None]))[1][:, 0]
 
 
-@tuned_as(_insert_in_a_tile)
+@native
 def insert_in_turn(shop: FlowArrays, order: Array, first: Scalar, stop: Scalar) -> Array:
     """Put the jobs at places `first` to `stop` where they are best among those before them."""
+    if shop.is_plain and on_cpu():
+        return _insert_in_a_tile(shop, order, first, stop)
 
     def insert_one(placed: Array, order: Array) -> Array:
-        costs = insertion_makespans(shop, order[None], placed, get(order, placed)[None])[0]
+        costs = insertion_costs(shop, order[None], placed, get(order, placed)[None])[0]
         return jnp.where((first <= placed) & (placed < stop), move(order, placed, argmin(costs)), order)
 
-    return repeat(0, len(order), insert_one, order)
+    return repeat(first, stop, insert_one, order) if on_cpu() else repeat(0, len(order), insert_one, order)
 
 
 class State(NamedTuple):
@@ -64,10 +67,11 @@ class NEH(Algorithm):
 
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
         order = longest_first(shop)
-        return State(Best.of(order, flow_makespans(shop, order[None])[0]), jnp.int32(0))
+        return State(Best.of(order, flow_costs(shop, order[None])[0]), jnp.int32(0))
 
     def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
-        stop = jnp.minimum(state.placed + max(1, _STEP_CELLS // shop.times.size), shop.jobs)
+        cells = shop.times.size * (1 if shop.is_plain else 10 if shop.weight is None else len(shop.times))
+        stop = jnp.minimum(state.placed + max(1, _STEP_CELLS // cells), shop.jobs)
         order = insert_in_turn(shop, state.best.genome, state.placed, stop)
-        best = state.best._replace(genome=order, cost=flow_makespans(shop, order[None])[0], finished=stop == shop.jobs)
+        best = state.best._replace(genome=order, cost=flow_costs(shop, order[None])[0], finished=stop == shop.jobs)
         return State(best.counting((stop - state.placed) * (stop + state.placed + 1) // 2), stop)

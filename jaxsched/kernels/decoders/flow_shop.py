@@ -1,120 +1,219 @@
-"""The flow-shop decoders, as plain scans over the positions. `flow_tiles` has their tuned form.
+"""The flow-shop decoders: scans over the positions, with `flow_rules` for each job.
 
-Members are on the last axis, where a GPU reads them side by side.
+Members are on the last axis, where a GPU reads them side by side. A CPU runs the same scans on tiles
+of members, or for a plain makespan the faster ones of `flow_tiles`.
 """
 
-import itertools
-from dataclasses import replace
+import functools
+from collections.abc import Callable
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Int
+from jaxtyping import Int, Shaped
 
 from jaxsched.kernels.decoders import flow_tiles
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.loops import Scalar, Tree, indices, take, tuned_as
+from jaxsched.kernels.decoders.flow_rules import (
+    ByMachine,
+    OnMachine,
+    Passage,
+    at_machine,
+    by_machine,
+    front_after,
+    makespan_through,
+    offsets_after,
+    tail_before,
+)
+from jaxsched.kernels.forms import on_cpu
+from jaxsched.kernels.loops import Scalar, Tree, fence, indices, native, take, window
 
-_MOST_UNROLLED = 64  # machines; compile time grows with it
-_NEVER = 2**31 - 1
-
-ByMachine = list[Int[Array, " members"]] | Int[Array, "machines members"]  # a value for each machine
-
-
-def _as_row(values: Int[Array, "machines members"]) -> ByMachine:
-    """As a list, a row stays in a GPU's registers, and a step down the machines is one kernel."""
-    return list(values) if len(values) <= _MOST_UNROLLED else values
-
-
-def _times(shop: FlowArrays, jobs: Int[Array, " members"]) -> ByMachine:
-    """A job past the last stands for none."""
-    return _as_row(take(jnp.pad(shop.times, ((0, 1), (0, 0))), jobs).T.astype(jnp.int32))
-
-
-def _ends_after(free: ByMachine, times: ByMachine) -> ByMachine:
-    """A job starts on a machine once it has left the one before, and this one is free."""
-
-    def visit(arrival: Array, machine: Tree) -> Array:
-        free, time = machine
-        return jnp.maximum(arrival, free) + time
-
-    if isinstance(free, list):
-        return list(itertools.accumulate(zip(free, times, strict=True), visit, initial=free[0]))[1:]
-    return lax.scan(lambda arrival, machine: (visit(arrival, machine),) * 2, free[0], (free, times))[1]
+JobOrders = Int[Array, "members jobs"]  # where a number past the last job stands for none
 
 
-def _offsets_after(offsets: ByMachine, times: ByMachine) -> ByMachine:
-    """No-idle: the least time by which each machine ends after the one before it."""
-    if isinstance(offsets, list):
-        before = [0, *times[:-1]]
-        return [jnp.maximum(gap - lost, 0) + time for gap, lost, time in zip(offsets, before, times, strict=True)]
-    return jnp.maximum(offsets - jnp.pad(jnp.asarray(times)[:-1], ((1, 0), (0, 0))), 0) + jnp.asarray(times)
+def setups_between(shop: FlowArrays, previous: Array, jobs: Array) -> OnMachine | None:
+    if shop.setups is None:
+        return None
+    _, machines, places = shop.setups.shape
+    first = fence(jnp.where(jobs < places, previous * machines * places + jobs, places * machines * places))
+    flat = shop.setups.reshape(-1)
+    return lambda machine: take(flat, first + machine * places).astype(shop.time_type)
 
 
-def _idle(shop: FlowArrays, orders: Array) -> ByMachine:
-    return _as_row(jnp.zeros((shop.times.shape[1], len(orders)), jnp.int32))
+def passage(shop: FlowArrays, previous: Int[Array, " members"], jobs: Int[Array, " members"]) -> Passage:
+    real = jobs < len(shop.times)
+    times = jnp.where(real[:, None], take(shop.times, jobs), 0).T.astype(shop.time_type)
+    times = fence(by_machine(shop, times))
+    return Passage(lambda machine: at_machine(times, machine), setups_between(shop, previous, jobs))
 
 
-def _last_ends(shop: FlowArrays, orders: Array) -> Int[Array, "machines members"]:
-    """When each machine is done."""
-    add_job = _offsets_after if shop.no_idle else _ends_after
-    last, _ = lax.scan(
-        lambda row, jobs: (add_job(row, _times(shop, jobs)), None), _idle(shop, orders), orders.T, unroll=4
+def scalar_passage(shop: FlowArrays, previous: Array, job: Array, dtype: Any) -> Passage:
+    """Of one real job, for a tuned loop."""
+    setups = shop.setups
+    return Passage(
+        lambda machine: window(shop.times, (job, machine), (1, 1))[0, 0].astype(dtype),
+        None if setups is None else lambda k: window(setups, (previous, k, job), (1, 1, 1))[0, 0, 0].astype(dtype),
     )
-    return jnp.cumsum(jnp.asarray(last), 0, jnp.int32) if shop.no_idle else jnp.asarray(last)
 
 
-def flow_ends(shop: FlowArrays, orders: Int[Array, "members jobs"]) -> Int[Array, "jobs machines members"]:
-    """When the job at each position ends on each machine."""
-
-    def forwards(free: ByMachine, jobs: Array) -> tuple[ByMachine, Array]:
-        ends = _ends_after(free, _times(shop, jobs))
-        return ends, jnp.asarray(ends)
-
-    def backwards(ends: Array, jobs: Array) -> tuple[Array, Array]:
-        return ends - jnp.asarray(_times(shop, jobs)), ends
-
-    if shop.no_idle:  # with no pauses, a machine's last end gives all its others
-        return lax.scan(backwards, _last_ends(shop, orders), orders.T, reverse=True)[1]
-    return lax.scan(forwards, _idle(shop, orders), orders.T)[1]
+def _idle(shop: FlowArrays, orders: JobOrders) -> ByMachine:
+    return by_machine(shop, jnp.zeros((shop.times.shape[1], len(orders)), shop.time_type))
 
 
-@tuned_as(flow_tiles.makespans)
-def flow_makespans(shop: FlowArrays, orders: Int[Array, "members jobs"]) -> Int[Array, " members"]:
+def _neighbours(shop: FlowArrays, orders: JobOrders) -> tuple[Array, Array]:
+    """The job before each position, and the one at it, as `[jobs, members]`."""
+    return jnp.pad(orders.T[:-1], ((1, 0), (0, 0)), constant_values=len(shop.times)), orders.T
+
+
+def _scan(body: Callable[[Tree, Tree], Tree], first: Tree, positions: Tree, reverse: bool = False) -> Tree:
+    return lax.scan(body, first, positions, reverse=reverse, unroll=1 if on_cpu() else 4)
+
+
+def _no_idle_last_ends(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, "machines members"]:
+    def add(offsets: ByMachine, jobs: Array) -> tuple[ByMachine, None]:
+        return offsets_after(shop, offsets, passage(shop, jobs, jobs)), None
+
+    offsets, _ = _scan(add, _idle(shop, orders), orders.T)
+    return lax.scan(lambda end, offset: (end + offset,) * 2, jnp.zeros_like(offsets[0]), jnp.asarray(offsets))[1]
+
+
+def job_ends(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, "jobs members"]:
+    """When the job at each position ends on the last machine."""
+    if shop.no_idle:
+        return _no_idle_ends(shop, orders)
+    return _scan(
+        lambda front, jobs: front_after(shop, front, passage(shop, *jobs)),
+        _idle(shop, orders),
+        _neighbours(shop, orders),
+    )[1]
+
+
+def _no_idle_ends(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, "jobs members"]:
+    """With no pauses, a machine's last end gives all its others."""
+    times = jnp.pad(shop.times[:, -1], (0, 1)).astype(shop.time_type)
+    last = _no_idle_last_ends(shop, orders)[-1]
+    return _scan(lambda end, jobs: (end - take(times, jobs), end), last, orders.T, reverse=True)[1]
+
+
+def flow_ends(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, "jobs machines members"]:
+    """When the job at each position ends its work on each machine."""
+    if shop.no_idle:
+        later = jnp.moveaxis(take(shop.times, orders.T), 1, 2).astype(shop.time_type)
+        return _scan(lambda ends, times: (ends - times, ends), _no_idle_last_ends(shop, orders), later, reverse=True)[1]
+
+    def add(front: ByMachine, jobs: tuple[Array, Array]) -> tuple[ByMachine, Array]:
+        job = passage(shop, *jobs)
+        first_start = job.after_setup(front[0], 0)
+        front, _ = front_after(shop, front, job)
+        if not shop.blocking:
+            return front, jnp.asarray(front)
+        starts = jnp.concatenate([first_start[None], jnp.asarray(front)[:-1]])
+        return front, starts + take(shop.times, jobs[1]).T
+
+    return _scan(add, _idle(shop, orders), _neighbours(shop, orders))[1]
+
+
+def _in_tiles(function: Callable[..., Array], *populations: Array) -> Array:
+    """On a CPU, a cache-sized tile of members at a time. Members are on the first axis throughout."""
+    if not on_cpu():
+        return function(*populations)
+    return flow_tiles.in_tiles(lambda *tiles: function(*(tile.T for tile in tiles)).T, *populations)
+
+
+@native
+def flow_makespans(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, " members"]:
     """The makespan of each order, in ticks."""
-    return _last_ends(shop, orders)[-1]
+    if shop.is_plain and on_cpu():
+        return flow_tiles.makespans(shop, orders)
+    if shop.no_idle:
+        return _in_tiles(lambda orders: _no_idle_last_ends(shop, orders)[-1], orders)
+    return _in_tiles(lambda orders: job_ends(shop, orders)[-1], orders)
 
 
-@tuned_as(flow_tiles.insertions)
+@native
+def flow_costs(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, " members"]:
+    """The objective of each order, in ticks."""
+    if shop.weight is None:
+        return flow_makespans(shop, orders)
+
+    def total(orders: JobOrders) -> Array:
+        def pay(total: Array, position: tuple[Array, Array]) -> tuple[Array, None]:
+            jobs, ends = position
+            return total + jnp.where(jobs < len(shop.times), job_cost(shop, jobs, ends), 0), None
+
+        zero = jnp.zeros(len(orders), jnp.result_type(shop.weight))
+        return _scan(pay, zero, (orders.T, job_ends(shop, orders)))[0]
+
+    return _in_tiles(total, orders)
+
+
+def job_cost(shop: FlowArrays, jobs: Array, ends: Array) -> Array:
+    assert shop.weight is not None and shop.due is not None
+    return take(shop.weight, jobs) * jnp.maximum(ends - take(shop.due, jobs), 0)
+
+
+def worst(dtype: Any) -> float:
+    return jnp.inf if jnp.issubdtype(dtype, jnp.floating) else jnp.iinfo(dtype).max
+
+
+def _up_to(shop: FlowArrays, function: Callable[..., Array], orders: JobOrders, length: Scalar, job: Array) -> Array:
+    place = indices(orders.shape[1])[None]
+    costs = function(jnp.where(place < length, orders, len(shop.times)), job)
+    return jnp.where(place <= length, costs, worst(costs.dtype))
+
+
+@native
 def insertion_makespans(
-    shop: FlowArrays, orders: Int[Array, "members jobs"], length: Scalar, job: Int[Array, " members"]
-) -> Int[Array, "members jobs"]:
+    shop: FlowArrays, orders: JobOrders, length: Scalar, job: Int[Array, " members"]
+) -> Shaped[Array, "members jobs"]:
     """The makespan of the first `length` jobs of each order with `job` put in at each position.
 
-    Positions past `length` get the largest int32.
+    Positions past `length` get the largest int32, or infinity.
     """
-    place = indices(orders.shape[1])[None]
-    orders = jnp.where(place < length, orders, len(shop.times))
-    costs = (_by_decoding if shop.no_idle else _by_heads_and_tails)(shop, orders, job)
-    return jnp.where(place <= length, costs.T, _NEVER)
+    if shop.is_plain and on_cpu():
+        return flow_tiles.insertions(shop, orders, length, job)
+    if shop.no_idle:
+        return _up_to(shop, functools.partial(_by_decoding, shop, flow_makespans), orders, length, job)
+    return _up_to(shop, functools.partial(_in_tiles, functools.partial(_by_tails, shop)), orders, length, job)
 
 
-def _by_heads_and_tails(shop: FlowArrays, orders: Array, job: Array) -> Int[Array, "jobs members"]:
-    """Taillard's way: a path runs through the jobs before, the new job, and the jobs after."""
-    heads = jnp.pad(flow_ends(shop, orders)[:-1], ((1, 0), (0, 0), (0, 0)))
-    tails = flow_ends(replace(shop, times=shop.times[:, ::-1]), orders[:, ::-1])[::-1, ::-1]
+@native
+def insertion_costs(
+    shop: FlowArrays, orders: JobOrders, length: Scalar, job: Int[Array, " members"]
+) -> Shaped[Array, "members jobs"]:
+    """`insertion_makespans` for the shop's own objective. A sum has no tails, so each position is decoded."""
+    if shop.weight is None:
+        return insertion_makespans(shop, orders, length, job)
+    return _up_to(shop, functools.partial(_by_decoding, shop, flow_costs), orders, length, job)
 
-    def through(head: Array, tail: Array) -> Array:
-        return (jnp.asarray(_ends_after(_as_row(head), _times(shop, job))) + tail).max(0)
 
-    return jax.vmap(through)(heads, tails)
+def _by_tails(shop: FlowArrays, orders: JobOrders, new: Array) -> Shaped[Array, "members jobs"]:
+    previous, jobs = _neighbours(shop, orders)
+    following = jnp.pad(jobs[1:], ((0, 1), (0, 0)), constant_values=len(shop.times))
+
+    def backwards(tail: ByMachine, pair: tuple[Array, Array]) -> tuple[ByMachine, Array]:
+        job, after = pair
+        tail = tail_before(shop, tail, Passage(passage(shop, job, job).time_on, setups_between(shop, job, after)))
+        return tail, jnp.asarray(tail)
+
+    def forwards(front: ByMachine, position: tuple[Array, Array, Array]) -> tuple[ByMachine, Array]:
+        before, job, tail = position
+        cost = makespan_through(
+            shop, front, passage(shop, before, new), by_machine(shop, tail), passage(shop, new, job)
+        )
+        cost, front = fence((cost, front))
+        return front_after(shop, front, passage(shop, before, job))[0], cost
+
+    _, tails = lax.scan(backwards, _idle(shop, orders), (jobs, following), reverse=True)
+    return lax.scan(forwards, _idle(shop, orders), (previous, jobs, tails))[1].T
 
 
-def _by_decoding(shop: FlowArrays, orders: Array, job: Array) -> Int[Array, "jobs members"]:
+def _by_decoding(shop: FlowArrays, costs: Callable[..., Array], orders: JobOrders, job: Array) -> Array:
     place = indices(orders.shape[1])
 
-    def at(target: Array) -> Array:
-        shifted = jnp.where(place[None] < target, orders, jnp.roll(orders, 1, axis=1))
-        return flow_makespans(shop, jnp.where(place[None] == target, job[:, None], shifted))
+    def everywhere(member: tuple[Array, Array]) -> Array:
+        order, job = member
+        shifted = jnp.where(place[None] < place[:, None], order[None], jnp.roll(order, 1)[None])
+        return costs(shop, jnp.where(place[None] == place[:, None], job, shifted))
 
-    return lax.map(at, place, batch_size=max(1, 2**16 // len(orders)))
+    return lax.map(everywhere, (orders, job), batch_size=None if on_cpu() else max(1, 2**16 // len(place)))

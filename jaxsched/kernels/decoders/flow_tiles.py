@@ -208,7 +208,7 @@ def evaluate_insertions(
     return tile, _over_machines(machines - 1, through_pair, loads)
 
 
-def _in_tiles(function: Any, *populations: Array) -> Array:
+def in_tiles(function: Any, *populations: Array) -> Array:
     """Apply a function of lane-last arrays to a population, a cache-sized tile at a time."""
     members = len(populations[0])
     lanes = min(LANES, members)
@@ -222,7 +222,7 @@ def _in_tiles(function: Any, *populations: Array) -> Array:
 
 
 def makespans(shop: FlowArrays, orders: Int[Array, "members jobs"]) -> Int[Array, " members"]:
-    return _in_tiles(lambda tile: _makespans(shop, tile), orders)
+    return in_tiles(lambda tile: _makespans(shop, tile), orders)
 
 
 def insertions(
@@ -234,4 +234,4 @@ def insertions(
         _, costs = evaluate_insertions(shop, tile, length, take(shop.times, job).T)
         return jnp.where(indices(len(costs))[:, None] <= length, costs, jnp.iinfo(jnp.int32).max)
 
-    return _in_tiles(makespans, orders, job)
+    return in_tiles(makespans, orders, job)

@@ -1,0 +1,167 @@
+"""How one job passes down a flow shop's machines, under each rule. Both forms of every decoder are built on this.
+
+A *front* says when each machine is free for the next job. A *tail* says how long the rest of the order takes
+from then. Either has a value for each machine, and each value may be a vector of lanes.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsched.kernels.decoders.flow_arrays import FlowArrays
+from jaxsched.kernels.forms import on_cpu
+from jaxsched.kernels.loops import Scalar, fence, get, put, repeat
+
+T = TypeVar("T")
+_MOST_UNROLLED = 64  # machines; compile time grows with it
+
+ByMachine: TypeAlias = Any  # an array with machines on its first axis, or a list
+OnMachine = Callable[[Scalar], Scalar]
+
+
+class Passage(NamedTuple):
+    """A job's times, and its setups after the job before it."""
+
+    time_on: OnMachine
+    setup_on: OnMachine | None = None
+
+    def after_setup(self, free: Array, machine: Scalar) -> Array:
+        return free if self.setup_on is None else free + self.setup_on(machine)
+
+
+def is_unrolled(shop: FlowArrays) -> bool:
+    """As a list, a front stays in a GPU's registers, and a job's whole passage is one kernel."""
+    return not on_cpu() and shop.times.shape[1] <= _MOST_UNROLLED
+
+
+def by_machine(shop: FlowArrays, values: Array) -> ByMachine:
+    return list(values) if is_unrolled(shop) else values
+
+
+def at_machine(values: ByMachine, machine: Scalar) -> Array:
+    return values[machine] if isinstance(values, list) else get(values, machine)
+
+
+def _with(values: ByMachine, machine: Scalar, value: Array) -> ByMachine:
+    if isinstance(values, list):
+        return [*values[:machine], value, *values[machine + 1 :]]
+    return put(values, machine, value)
+
+
+def over_machines(shop: FlowArrays, body: Callable[[Scalar, T], T], state: T, first: int = 0) -> T:
+    if not is_unrolled(shop):
+        return repeat(first, shop.times.shape[1], body, state)
+    for machine in range(first, shop.times.shape[1]):
+        state = body(machine, state)
+    return state
+
+
+def pass_job(
+    shop: FlowArrays,
+    job: Passage,
+    free_on: Callable[[T, Scalar], Array],
+    leave: Callable[[T, Scalar, Array], T],
+    state: T,
+    zero: Array,
+) -> tuple[T, Array]:
+    """Tell `leave(state, machine, time)` when the job frees each machine. Returns the state and the job's end."""
+
+    def work(machine: Scalar, carry: tuple[T, Array]) -> tuple[T, Array]:
+        """It starts once it has ended on the machine before, and this one is free and set up."""
+        state, end = carry
+        end = jnp.maximum(end, job.after_setup(free_on(state, machine), machine)) + job.time_on(machine)
+        end, state = fence((end, state))
+        return leave(state, machine, end), end
+
+    def move_up(machine: Scalar, carry: tuple[T, Array]) -> tuple[T, Array]:
+        """The same, but only that start frees the machine before."""
+        state, end = carry
+        start, state = fence((jnp.maximum(end, job.after_setup(free_on(state, machine), machine)), state))
+        return leave(state, machine - 1, start), start + job.time_on(machine)
+
+    def put_off(machine: Scalar, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The start from which it finds every machine ready."""
+        start, head = carry
+        start = fence(jnp.maximum(start, job.after_setup(free_on(state, machine), machine) - head))
+        return start, head + job.time_on(machine)
+
+    if shop.blocking:
+        first = zero + job.after_setup(free_on(state, 0), 0) + job.time_on(0)
+        state, end = over_machines(shop, move_up, (state, first), first=1)
+        return leave(state, shop.times.shape[1] - 1, end), end
+    start = over_machines(shop, put_off, (zero, zero))[0] if shop.no_wait else zero
+    return over_machines(shop, work, (state, start))
+
+
+def front_after(
+    shop: FlowArrays, front: ByMachine, job: Passage, skips: Array | None = None
+) -> tuple[ByMachine, Array]:
+    """The front once the job has passed, and its end. Lanes that `skips` marks keep their front."""
+
+    def leave(front: ByMachine, machine: Scalar, time: Array) -> ByMachine:
+        return _with(front, machine, time if skips is None else jnp.where(skips, at_machine(front, machine), time))
+
+    return pass_job(shop, job, at_machine, leave, front, jnp.zeros_like(front[0]))
+
+
+def offsets_after(shop: FlowArrays, offsets: ByMachine, job: Passage) -> ByMachine:
+    """In place of a front, a no-idle shop has the least time by which each machine ends after the one before."""
+
+    def shift(machine: Scalar, carry: tuple[ByMachine, Array]) -> tuple[ByMachine, Array]:
+        offsets, before = carry
+        time = job.time_on(machine)
+        offset, offsets = fence((jnp.maximum(at_machine(offsets, machine) - before, 0) + time, offsets))
+        return _with(offsets, machine, offset), time
+
+    return over_machines(shop, shift, (offsets, jnp.zeros_like(offsets[0])))[0]
+
+
+def tail_before(shop: FlowArrays, tail: ByMachine, job: Passage, skips: Array | None = None) -> ByMachine:
+    """The tail with a job in front, from when that job could start on each machine.
+
+    The setups are those from this job to the first of `tail`.
+    """
+    last = shop.times.shape[1] - 1
+    zero = jnp.zeros_like(tail[0])
+
+    def rest(tail: ByMachine, machine: Scalar) -> Array:
+        return job.after_setup(at_machine(tail, machine), machine)
+
+    def store(tail: ByMachine, machine: Scalar, length: Array) -> tuple[ByMachine, Array]:
+        length, tail = fence((length, tail))
+        kept = length if skips is None else jnp.where(skips, at_machine(tail, machine), length)
+        return _with(tail, machine, kept), length
+
+    def work(turn: Scalar, carry: tuple[ByMachine, Array]) -> tuple[ByMachine, Array]:
+        tail, length = carry
+        return store(tail, last - turn, jnp.maximum(length, rest(tail, last - turn)) + job.time_on(last - turn))
+
+    def move_up(turn: Scalar, carry: tuple[ByMachine, Array]) -> tuple[ByMachine, Array]:
+        tail, length = carry
+        machine = last + 1 - turn  # a start on it frees the one before
+        return store(tail, machine, jnp.maximum(length + job.time_on(machine), rest(tail, machine - 1)))
+
+    def bring_forward(turn: Scalar, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        length, after = carry
+        return fence(jnp.maximum(length, rest(tail, last - turn) - after)), after + job.time_on(last - turn)
+
+    if shop.blocking:
+        tail, length = over_machines(shop, move_up, (tail, rest(tail, last)), first=1)
+        return store(tail, 0, length + job.time_on(0))[0]
+    length = over_machines(shop, bring_forward, (zero, zero))[0] if shop.no_wait else zero
+    return over_machines(shop, work, (tail, length))[0]
+
+
+def makespan_through(shop: FlowArrays, front: ByMachine, job: Passage, tail: ByMachine, onwards: Passage) -> Array:
+    """Taillard's way: a path runs through the jobs before, a new job, and those after.
+
+    `onwards` has the setups from the new job to the next.
+    """
+
+    def leave(longest: Array, machine: Scalar, time: Array) -> Array:
+        return jnp.maximum(longest, onwards.after_setup(time, machine) + at_machine(tail, machine))
+
+    zero = jnp.zeros_like(front[0])
+    return pass_job(shop, job, lambda _, machine: at_machine(front, machine), leave, zero, zero)[0]
