@@ -6,6 +6,8 @@ from typing import Any
 from jax import Array
 
 from jaxsched.algorithms.auto.flow_shop.search import BeamReinsertion
+from jaxsched.algorithms.auto.flow_variants.search import BeamAnnealing
+from jaxsched.algorithms.auto.flow_variants.tour import TourAnnealing
 from jaxsched.algorithms.auto.general import GeneralAnnealing
 from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
 from jaxsched.algorithms.auto.tabu.search import MemeticTabu
@@ -15,7 +17,14 @@ from jaxsched.kernels.loops import Tree
 
 _GPU_NEIGHBOURS = 1024
 # The first that suits a shop's arrays runs. A model that none suits gets the general search.
-_SPECIALISTS: tuple[Any, ...] = (BeamReinsertion, TwoStageAnnealing, MemeticTabu, ListAnnealing)
+_SPECIALISTS: tuple[Any, ...] = (
+    BeamReinsertion,
+    TourAnnealing,
+    BeamAnnealing,
+    TwoStageAnnealing,
+    MemeticTabu,
+    ListAnnealing,
+)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxsched.algorithms.auto.flow_shop import beam as beams
+from jaxsched.algorithms.auto import beams
+from jaxsched.algorithms.auto.flow_shop.beam import expand, root_front, sided_times
 from jaxsched.algorithms.auto.flow_shop.chains import advance, chains_from
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start, parameter
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
@@ -17,7 +18,6 @@ from jaxsched.kernels.loops import Scalar, Tree, fence, native, when
 from jaxsched.kernels.operators.reinsertion import Chains
 
 _STEP_CELLS = 2_000_000  # position-machine cells in a step, about a millisecond's work
-_GROWTH = 8.0  # of the width from one pass to the next
 
 
 class Passes(NamedTuple):
@@ -51,12 +51,11 @@ class BeamReinsertion(Algorithm):
 
     @staticmethod
     def suits(shop: Tree) -> bool:
-        return isinstance(shop, FlowArrays)
+        return isinstance(shop, FlowArrays) and shop.is_plain
 
     def adapted(self, encoding: Any) -> Algorithm:
         jobs, machines = encoding.arrays.times.shape
-        # A small shop needs no wide beam, and a large one has no time for it.
-        capacity = min(2**10 if jobs <= 25 else 2**16, 2**36 // (jobs * jobs * (machines + 5)) + 1, 2**22 // machines)
+        capacity = beams.capacity_for(encoding.arrays)
         # Fewer lanes where a tile would fall far out of the cache.
         lanes = LANES if (jobs + machines) * machines <= 12_000 else 8 if jobs * machines < 60_000 else 1
         bound = max(1.0, encoding.cost_at(encoding.lower_bound))
@@ -81,7 +80,8 @@ class BeamReinsertion(Algorithm):
             chains = chains_from(order, best.cost, self.lanes)
             if shop.no_idle:
                 return State(best, chains, None)
-            beam = beams.restart(shop, beams.empty_beam(shop, self.capacity), jnp.int32(1))
+            root = root_front(shop)
+            beam = beams.restart(shop, beams.empty_beam(shop, self.capacity, len(root)), jnp.int32(1), root)
             return State(best, chains, Passes(beam, jnp.float32(0), jnp.bool_(True), weight))
 
         return first_state(shop, start.genome, weight)
@@ -116,24 +116,15 @@ def _anneal(
     return when(wanted, anneal, (best, chains))
 
 
-class _Expanding(NamedTuple):
-    nodes: Array
-    beam: beams.Beam
-
-
 def _beam_step(shop: FlowArrays, state: State, progress: Array, share: Scalar, bound: Scalar) -> State:
     passes = state.passes
     assert passes is not None
-    times = beams.sided_times(shop)
+    times = sided_times(shop)
     limit = state.best.cost.astype(jnp.float32)
     # The less the bound tells of this shop, the more must idle time guide the search.
     weight = passes.idle_weight * jnp.square(limit / bound - 1)
     nodes = jnp.where(passes.running, max(16, _STEP_CELLS * 2 // (shop.times.size + 1000)), 0)
-    done, beam = lax.while_loop(
-        lambda now: (now.nodes < nodes) & ~beams.is_over(shop, now.beam),
-        lambda now: _Expanding(now.nodes + 1, beams.expand(shop, times, now.beam, limit, weight)),
-        _Expanding(jnp.int32(0), passes.beam),
-    )
+    done, beam = beams.expand_some(shop, passes.beam, nodes, lambda beam: expand(shop, times, beam, limit, weight))
     state = State(state.best.counting(done * shop.jobs), state.chains, passes._replace(beam=beam))
     return when(beams.is_over(shop, beam), lambda state: _end_pass(shop, state, progress, share), state)
 
@@ -152,9 +143,6 @@ def _end_pass(shop: FlowArrays, state: State, progress: Array, share: Array) -> 
     best, beam = fence((when(beam.size > 0, offer, state.best), beam))
     best = best._replace(bound=jnp.where(proved, best.cost, best.bound))
 
-    # Time grows in step with the width. The last pass takes all that is left of the share.
-    room = (share - progress) / jnp.maximum(progress - state.passes.began, 1e-6)
-    growth = jnp.where(room < 2 * _GROWTH, room, jnp.minimum(_GROWTH, room / _GROWTH))
-    width = jnp.minimum(beam.width.astype(jnp.float32) * growth, len(beam.queue)).astype(jnp.int32)
-    passes = Passes(beams.restart(shop, beam, width), progress, 2 * width > 3 * beam.width, state.passes.idle_weight)
+    width, worthwhile = beams.next_width(beam, state.passes.began, progress, share)
+    passes = Passes(beams.restart(shop, beam, width, root_front(shop)), progress, worthwhile, state.passes.idle_weight)
     return State(best, chains_from(best.genome, best.cost, len(state.chains.costs)), passes)
