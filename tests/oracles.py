@@ -123,7 +123,39 @@ def optimum(shop):
         choices = itertools.product(*(range(len(operation.times)) for _, operation, _ in listed))
         return min(job_shop_cost(shop, *genome) for genome in itertools.product(orders, choices, staffings(shop)))
     orders = itertools.permutations(range(len(shop.jobs)))
+    if isinstance(shop, js.FlowShop) and shop.to_dict().keys() & {"objective", "setups", "no_wait", "blocking"}:
+        return min(flow_cost(shop, order) for order in orders)
     if isinstance(shop, js.FlowShop):
         return min(flow_makespan(shop.times.tolist(), order, shop.no_idle) for order in orders)
     lines = itertools.product(range(len(shop.assembly_machines)), repeat=len(shop.jobs))
     return min(two_stage_makespan(shop, *genome) for genome in itertools.product(orders, lines))
+
+
+def flow_times(shop, order):
+    """Each position's starts and ends. Every rule is a least distance between two starts, raised until all hold."""
+    times, machines = [shop.times[job].tolist() for job in order], range(len(shop.machines))
+    arcs = []
+    for place, k in itertools.product(range(len(order)), machines):
+        if k:
+            arcs.append(((place, k - 1), (place, k), times[place][k - 1]))
+            arcs += [((place, k), (place, k - 1), -times[place][k - 1])] * shop.no_wait
+        if place:
+            setup = 0 if shop.setups is None else shop.setups[k][order[place - 1]][order[place]]
+            arcs.append(((place - 1, k), (place, k), times[place - 1][k] + setup))
+            arcs += [((place, k), (place - 1, k), -times[place - 1][k])] * shop.no_idle
+            arcs += [((place - 1, k + 1), (place, k), setup)] * (shop.blocking and k + 1 in machines)
+    starts, raised = [[0] * len(machines) for _ in order], True
+    while raised:
+        raised = False
+        for (a, b), (c, d), distance in arcs:
+            if starts[c][d] < starts[a][b] + distance - 1e-9:
+                starts[c][d], raised = starts[a][b] + distance, True
+    return np.array(starts), np.add(starts, times)
+
+
+def flow_cost(shop, order, objective=None):
+    ends = flow_times(shop, order)[1][:, -1]
+    if (objective or shop.objective) == "makespan":
+        return ends.max()
+    due = shop.due[list(order)] if shop.objective == "weighted_tardiness" else 0
+    return np.maximum(ends - due, 0) @ (np.ones(len(order)) if shop.weight is None else shop.weight[list(order)])

@@ -69,3 +69,28 @@ def dense(seed):
         return js.Operation(f"o{n}", times, [f"o{b}" for b in range(n) if n == 11 or rng.random() < 0.2])
 
     return js.JobShop([js.Job(f"J{j}", [operation(n) for n in range(12)], int(rng.integers(9))) for j in range(3)])
+
+
+# Every allowed combination of a rule, setups and an objective, but the two plain ones.
+FLOW_VARIANTS = [
+    (rule, setups, objective)
+    for rule in ("", "no_idle", "no_wait", "blocking")
+    for setups in (False, True)
+    for objective in ("makespan", "weighted_completion", "weighted_tardiness")
+    if not (rule == "no_idle" and setups) and (setups or objective != "makespan" or rule in ("no_wait", "blocking"))
+]
+
+
+def flow_variant(seed, rule, setups, objective, size=None):
+    rng = np.random.default_rng(seed)
+    jobs, machines = size or (rng.integers(1, 6), 3 if rule == "no_idle" else rng.integers(1, 5))
+    unit = rng.choice([1, 0.25])
+    due = [None if job and rng.random() < 0.2 else rng.integers(12 * jobs) * 0.1 for job in range(jobs)]
+    return js.FlowShop(
+        _times(rng, (jobs, machines), unit),
+        objective=objective,
+        due=[date and round(date, 1) for date in due],
+        weight=rng.integers(0, 30, jobs) / 10,
+        setups=_times(rng, (machines, jobs, jobs), unit) if setups else None,
+        **({rule: True} if rule else {}),
+    )

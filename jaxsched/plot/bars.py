@@ -1,16 +1,25 @@
 """What a Gantt chart shows, apart from how it is drawn."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsched.errors import InputError, unknown
 from jaxsched.problems.base import Problem, counted
-from jaxsched.problems.ticks import Ints
+from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
+
+
+class Spells(NamedTuple):
+    """Times at which a machine does no work, and is not free either."""
+
+    label: str
+    bar: Ints  # that each belongs to, and whose row it shares
+    starts: Floats
+    ends: Floats
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Bars:
     layers: Ints  # for each row
     group_names: list[str]
     dues: dict[int, float]  # by row, in a chart by job
+    spells: list[Spells]
 
     @property
     def reworked(self) -> NDArray[np.bool_]:
@@ -45,6 +55,23 @@ def _layers(schedule: Schedule, row: Ints, rows: int) -> tuple[Ints, Ints]:
         layer[bar] = next((n for n, end in enumerate(ends) if end <= start), len(ends))
         ends[layer[bar] : layer[bar] + 1] = [schedule.ends[bar]]
     return layer, np.array([max(1, len(ends)) for ends in free])
+
+
+def _spells(schedule: Schedule, job: Ints, machine: Ints, blocking: bool, setups: Floats | None) -> list[Spells]:
+    """Of a flow shop. A job's rows are in the order of their times, and a setup is drawn just before its job."""
+    found = []
+    middles = schedule.starts + schedule.ends
+    if blocking:
+        order = np.lexsort((middles, job))
+        bar, after = (side[job[order[:-1]] == job[order[1:]]] for side in (order[:-1], order[1:]))
+        found.append(Spells("blocked", bar, schedule.ends[bar], schedule.starts[after]))
+    if setups is not None:
+        order = np.lexsort((np.bincount(job, middles)[job], machine))
+        before, bar = (side[machine[order[:-1]] == machine[order[1:]]] for side in (order[:-1], order[1:]))
+        starts = schedule.starts[bar]
+        found.append(Spells("setup", bar, starts - setups[machine[bar], job[before], job[bar]], starts))
+    lasting = ((each, each.ends > each.starts) for each in found)
+    return [Spells(s.label, s.bar[kept], s.starts[kept], s.ends[kept]) for s, kept in lasting if kept.any()]
 
 
 def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | None = None) -> Bars:
@@ -87,4 +114,6 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
     layer, layers = _layers(schedule, row, len(rows))
     labels = [text + number for text, number in zip(texts, passes, strict=True)]
     dues = {n: float(date) for n, date in enumerate(due) if by == "job" and date < np.inf}
-    return Bars(schedule, title, rows, row, layer, group, labels, (ends > due)[job], layers, groups, dues)
+    blocking = network.blocking if network else isinstance(result, Result) and result.blocking
+    spells = _spells(schedule, job, machine, blocking, network.setups if network and by == "machine" else None)
+    return Bars(schedule, title, rows, row, layer, group, labels, (ends > due)[job], layers, groups, dues, spells)

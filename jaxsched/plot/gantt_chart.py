@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 from jaxsched.formats.files import PathLike, check_writable, write_atomically
 from jaxsched.plot import canvas
 from jaxsched.plot.bars import Bars, bars_of
-from jaxsched.plot.canvas import COLOURS, INKS
+from jaxsched.plot.canvas import COLOURS, INKS, SPELL_COLOURS
 from jaxsched.problems.base import Problem
+from jaxsched.problems.ticks import Floats
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -33,7 +34,7 @@ def gantt(
 ) -> Axes:
     """A row for each machine, or for each "job". Rework is hatched, and late jobs are outlined.
 
-    `problem` supplies due dates and unused machines for a result that was read from a file.
+    `problem` supplies due dates, setups and unused machines for a result that was read from a file.
     """
     bars = bars_of(result, by, problem)
     return _draw(canvas.axes(ax, _size(bars)), bars)
@@ -53,11 +54,15 @@ def save_gantt(
         canvas.save(_draw(canvas.offscreen(_size(bars)), bars), path)
 
 
+def _corners(starts: Floats, ends: Floats, low: Floats, high: Floats) -> Any:
+    return np.stack([starts, low, starts, high, ends, high, ends, low], axis=1).reshape(-1, 4, 2)
+
+
 def _draw(ax: Axes, bars: Bars) -> Axes:
     starts, ends = bars.schedule.starts, bars.schedule.ends
     middle, height = bars.spans()
     low, high = middle - height / 2, middle + height / 2
-    corners: Any = np.stack([starts, low, starts, high, ends, high, ends, low], axis=1).reshape(-1, 4, 2)
+    corners = _corners(starts, ends, low, high)
     colours = np.array(COLOURS)[bars.group % len(COLOURS)].tolist()
     outline = 0.5 if len(starts) <= _MOST_OUTLINED else 0
     ax.add_collection(PolyCollection(corners, facecolors=colours, edgecolors="white", linewidths=outline))
@@ -72,6 +77,11 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
         if marked.any():
             ax.add_collection(PolyCollection(corners[marked], facecolor="none", **style))
             key.append((Patch(facecolor="white", **style), name))
+    for spells in bars.spells:  # thinner than work
+        edges = (middle[spells.bar] + side * height[spells.bar] / 4 for side in (-1, 1))
+        colour = SPELL_COLOURS[spells.label]
+        ax.add_collection(PolyCollection(_corners(spells.starts, spells.ends, *edges), facecolors=colour, linewidths=0))
+        key.append((Patch(color=colour), spells.label))
     if bars.dues:
         key.append((ax.plot(list(bars.dues.values()), list(bars.dues), "kD", markersize=5)[0], "due"))
     canvas.label_rows(ax, bars.row_names)

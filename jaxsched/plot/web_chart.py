@@ -6,7 +6,7 @@ import numpy as np
 from plotly import io
 
 from jaxsched.plot.bars import Bars
-from jaxsched.plot.canvas import COLOURS, INKS, shortened
+from jaxsched.plot.canvas import COLOURS, INKS, SPELL_COLOURS, shortened
 
 _MOST_LABELS = 2500
 _MOST_TICKS = 100
@@ -59,6 +59,23 @@ def page(bars: Bars) -> str:
                 "insidetextanchor": "middle",
                 "textangle": 0,
                 "textfont": {"color": INKS[colour]},
+            }
+        )
+    for spells in bars.spells:
+        times = zip(spells.starts.tolist(), spells.ends.tolist(), strict=True)
+        traces.append(
+            {
+                "type": "bar",
+                "orientation": "h",
+                "name": spells.label,
+                "showlegend": True,
+                "base": spells.starts.tolist(),
+                "x": (spells.ends - spells.starts).tolist(),
+                "y": middle[spells.bar].tolist(),
+                "width": (height[spells.bar] / 2).tolist(),
+                "marker": {"color": SPELL_COLOURS[spells.label], "line": {"width": 0}},
+                "hovertext": [f"{spells.label}<br>{start:.10g} to {end:.10g}" for start, end in times],
+                "hoverinfo": "text",
             }
         )
     if bars.dues:

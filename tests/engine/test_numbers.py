@@ -152,7 +152,7 @@ def test_one_huge_time_hides_no_other(huge):
 
 
 def test_a_wrong_bound_costs_no_schedule(monkeypatch):
-    monkeypatch.setattr("jaxsched.models.flow_shop.flow_shop_bound", lambda *_: 10**6)
+    monkeypatch.setattr("jaxsched.models.flow_shop.variant_bound", lambda *_: 10**6)
     with pytest.warns(UserWarning, match="wrong and was dropped"):
         result = js.solve(js.read("ta001"), iterations=5)
     assert result.lower_bound == 0 and "proved" not in str(result) and result.warnings
