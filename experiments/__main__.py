@@ -16,6 +16,7 @@ EXPERIMENTS = {
         ("flow", "no_idle", "vrf", "job", "flexible", "precedence", "workers", "reentrant", "two_stage", "optima"),
         "searches",
     ),
+    "flow_variants": "searches",
     **dict.fromkeys(("kernel_ratios", "growth"), "kernel_speed"),
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),
     **dict.fromkeys(("ibof", "hybrid_sa", "hga_vns", "fr_gsaa", "expected_cost"), "papers"),

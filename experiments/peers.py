@@ -21,9 +21,10 @@ def _on_all_cores(search: Callable[..., Any], problem: Any, seconds: float) -> f
 
 
 def iterated_greedy(problem: Any, seconds: float) -> float:
-    from experiments import scalar_flow
+    from experiments import scalar_flow, scalar_variants
 
-    return _on_all_cores(scalar_flow.iterated_greedy, problem, seconds)
+    peer = scalar_flow if js.encode(problem).arrays.is_plain else scalar_variants
+    return _on_all_cores(peer.iterated_greedy, problem, seconds)
 
 
 def annealing(problem: Any, seconds: float) -> float:

@@ -99,6 +99,12 @@ def _reinsert(times: Any, no_idle: bool, order: Any, source: int, length: int, s
         _no_idle_insertions(times, order, length, job, heads, tails, costs)
     else:
         _permutation_insertions(times, order, length, job, heads, tails, costs)
+    return put_at_best(order, length, job, costs)
+
+
+@compiled
+def put_at_best(order: Any, length: int, job: int, costs: Any) -> int:
+    """Among the first `length` jobs, with ties drawn at random."""
     target, ties = 0, 1
     for place in range(1, length + 1):
         if costs[place] <= costs[target]:

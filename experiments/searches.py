@@ -9,29 +9,35 @@ import numpy as np
 import jaxsched as js
 from experiments import peers
 from experiments.common import BEST_KNOWN, NEEDS_DATA, Context, gap, solve_command, table
+from jaxsched.sweeps.references import published
 
 
 def _head_to_head(
-    context: Context, problems: list[Any], peer: Callable[..., float], name: str, seconds: float = 30
+    context: Context,
+    problems: list[Any],
+    peer: Callable[..., float],
+    name: str,
+    seconds: float = 30,
+    earlier: Any = (1, 10),
 ) -> str:
     """The longest run is the command with an empty cache, and the peer gets that process's time."""
     if not problems:
         return NEEDS_DATA
-    *shorter, longest = context.pick([limit for limit in (1, 10) if limit < seconds] + [seconds], [1])
+    *shorter, longest = context.pick([limit for limit in earlier if limit < seconds] + [seconds], [1])
     rows, gaps = [], []
     for problem in context.pick(problems, problems[:1]):
         results = [js.solve(problem, time_limit=limit, progress=False) for limit in shorter]
         with tempfile.TemporaryDirectory() as cache:
             result, process = solve_command(problem, "--time-limit", longest, JAXSCHED_CACHE=cache)
-        js.write(result, context.output / f"{problem.name}{'_no_idle' * result.no_idle}.json")
+        js.write(result, context.output / f"{problem.name}-{problem.fingerprint[:6]}.json")
         theirs = peer(problem, process.seconds)
         objectives = [*(each.objective for each in (*results, result)), theirs]
-        known = None if result.no_idle else BEST_KNOWN.get(problem.name)
+        known = published().get(problem.fingerprint)
         gaps.append([gap(value, known or min(objectives)) for value in objectives])
         rows.append(
             [
                 problem.name,
-                known or "",
+                f"{known:.0f}" if known else "",
                 *gaps[-1],
                 result.objective,
                 theirs,
@@ -52,6 +58,21 @@ def flow(context: Context) -> str:
 def no_idle(context: Context) -> str:
     problems = context.problems(["ta021", "ta051", "ta055", "ta081", "ta087", "ta101"], no_idle=True)
     return _head_to_head(context, problems, peers.iterated_greedy, "IG", 20)
+
+
+def flow_variants(context: Context) -> str:
+    taillard = "ta051", "ta081", "ta101", "ta111"
+    setups = "SDST10_ta051", "SDST50_ta091", "SDST100_ta051", "SDST125_ta081"
+    tardiness = "I_0.4_0.2_50_30_1", "I_0.2_0.2_150_30_2", "I_0.4_0.6_150_30_3", "I_0.2_0.2_350_50_3"
+    variants = {
+        "Total flow time": context.problems(taillard, objective="weighted_completion"),
+        "No-wait": context.problems(taillard, no_wait=True),
+        "Blocking": context.problems(taillard, blocking=True),
+        "Setups": context.problems(setups),
+        "Total tardiness": context.problems(tardiness),
+    }
+    tables = (_head_to_head(context, each, peers.iterated_greedy, "IG", earlier=()) for each in variants.values())
+    return "\n\n".join(text.replace("Instance", name, 1) for name, text in zip(variants, tables, strict=True))
 
 
 def vrf(context: Context) -> str:
