@@ -40,7 +40,9 @@ def test_links_lead_to_files(page):
 
 
 def test_imports_follow_the_architectures_table():
-    layers = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    layers = re.findall(
+        r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text().split("| To add")[0], re.MULTILINE
+    )
     assert set(layers) == {path.parent.name for path in ROOT.glob("jaxsched/*/__init__.py")}
     for place, layer in enumerate(layers):
         for source in (ROOT / "jaxsched" / layer).rglob("*.py"):

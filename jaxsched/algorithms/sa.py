@@ -12,6 +12,8 @@ from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, paramete
 from jaxsched.algorithms.rises import first_rise, rises_from, tracked_rise
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, indices, member, repeat, take
+from jaxsched.models import model_over
+from jaxsched.models.encoding import Encoding
 
 _MOVES_IN_A_STEP = 16
 
@@ -45,23 +47,23 @@ class SA(Algorithm):
         return self.chains
 
     def init(self, shop: Tree, start: Start, key: Array) -> Chains:
+        model = model_over(shop) if self.model is None else self.model
         genomes = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (self.chains, *leaf.shape)), start.genome)
-        costs = self.model.costs(genomes)
-        rise = (
-            first_rise(self.model, start.genome, costs[0], key) if self.model.typical_rise(costs[0]) is None else None
-        )
+        costs = model.costs(genomes)
+        rise = first_rise(model, start.genome, costs[0], key) if model.typical_rise(costs[0]) is None else None
         return Chains(Best.among(genomes, costs), genomes, costs, rise)
 
     def step(self, shop: Tree, state: Chains, key: Array, clock: Clock) -> Chains:
+        model = model_over(shop) if self.model is None else self.model
         chain = indices(self.chains)
         heat = self.start_temperature * (self.end_temperature / self.start_temperature) ** clock.progress
 
         def attempt(turn: Array, state: Chains) -> Chains:
             counter = turn * self.chains + chain
-            genomes = each(self.model.move, state.genomes, fence(random.fold(key, counter)))
-            costs = self.model.costs(genomes)
+            genomes = each(model.move, state.genomes, fence(random.fold(key, counter)))
+            costs = model.costs(genomes)
             rises = rises_from(state.costs, costs)
-            accepted = fence(rises / heat <= self._typical_rise(state) * random.exponential(key, counter))
+            accepted = fence(rises / heat <= _typical_rise(model, state) * random.exponential(key, counter))
             kept = choose(accepted, (genomes, costs), (state.genomes, state.costs))
             rise = None if state.rise is None else tracked_rise(state.rise, rises)
             return Chains(state.best.update(genomes, costs), *kept, rise)
@@ -71,6 +73,7 @@ class SA(Algorithm):
         source = jnp.where(copies, argmin(state.costs), chain)
         return state._replace(genomes=member(state.genomes, source), costs=take(state.costs, source))
 
-    def _typical_rise(self, state: Chains) -> Array:
-        known = self.model.typical_rise(state.best.cost)
-        return 3 * jnp.asarray(state.rise) if known is None else known
+
+def _typical_rise(model: Encoding, state: Chains) -> Array:
+    known = model.typical_rise(state.best.cost)
+    return 3 * jnp.asarray(state.rise) if known is None else known

@@ -1,12 +1,14 @@
 """Problems as the searches see them: arrays, a genome, a cost and moves."""
 
 import importlib
+from typing import Any
 
 from jaxsched.built_in import MODELS, SHOPS
+from jaxsched.kernels.loops import Tree
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.guarded import GuardedModel
 from jaxsched.models.protocol import Model
-from jaxsched.problems.base import Problem, require_problem
+from jaxsched.problems.base import Problem, Shop, require_problem
 
 
 def encode(problem: Problem) -> Encoding:
@@ -20,5 +22,17 @@ def encoded(problem: Problem, conditioned: bool) -> Encoding:
         return problem
     if isinstance(problem, Model):
         return GuardedModel(problem)
-    module, name = MODELS[SHOPS[problem.kind]].split(".")
-    return getattr(importlib.import_module(f"jaxsched.models.{module}"), name)(problem, conditioned)
+    return _model_class(SHOPS[problem.kind])(problem, conditioned)
+
+
+def model_over(arrays: Tree) -> Encoding:
+    """The device's half of a built-in model, for an algorithm that a user steps by hand with the arrays alone."""
+    cls = next(cls for cls in map(_model_class, MODELS) if isinstance(arrays, cls.arrays_type))
+    model = object.__new__(cls)
+    model.arrays = arrays
+    return model
+
+
+def _model_class(shop: type[Shop]) -> Any:
+    module, name = MODELS[shop].split(".")
+    return getattr(importlib.import_module(f"jaxsched.models.{module}"), name)

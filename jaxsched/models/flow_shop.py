@@ -28,6 +28,7 @@ from jaxsched.schedules.schedule import Schedule, schedule_of
 class FlowShopModel(ShopModel):
     problem: FlowShop
     arrays: FlowArrays
+    arrays_type = FlowArrays
 
     def __init__(self, problem: FlowShop, conditioned: bool = False) -> None:
         super().__init__(problem, conditioned)

@@ -30,6 +30,7 @@ _MOST_COLUMNS = 4
 
 
 class JobShopModel(ShopModel):
+    arrays_type = JobArrays
     pooled = False
 
     def __init__(self, problem: Shop, conditioned: bool = False, *, floats: bool = False) -> None:

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -35,6 +35,7 @@ class ShopModel(Encoding):
     Costs are then no longer a multiple of the objective, so only jaxsched's own searches get it.
     """
 
+    arrays_type: ClassVar[type]
     units = Units()
     grain: Fraction | None = None  # the inner network's objectives are multiples of it
 

@@ -24,6 +24,8 @@ from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
 class TwoStageModel(ShopModel):
+    arrays_type = TwoStageArrays
+
     def __init__(self, problem: AssemblyFlowShop, conditioned: bool = False) -> None:
         super().__init__(problem, conditioned)
         jobs, machines = problem.part_times.shape

@@ -6,6 +6,7 @@ import sys
 from typing import NamedTuple
 
 import jax
+import numpy as np
 import pytest
 
 import jaxsched as js
@@ -203,3 +204,20 @@ def test_a_users_algorithm_runs_alone_and_in_a_batch():
     alone = js.solve(SHOP, RandomSearch(), iterations=20, seed=1)
     assert (alone.algorithm, alone.parameters, alone.evaluations) == ("RandomSearch", {"size": 8}, 161)
     assert js.solve_many([SHOP], RandomSearch(), seeds=3, iterations=20)[1].schedule == alone.schedule
+
+
+@pytest.mark.parametrize("shop", [SHOP, js.generate.assembly_flow_shop(), js.generate.worker_shop(3, 6)], ids=repr)
+@pytest.mark.parametrize("algorithm", [SA(), js.algorithms.Auto()], ids=["sa", "auto"])
+def test_a_built_in_search_can_be_stepped_by_hand_with_the_arrays_alone(shop, algorithm):
+    model = js.encode(shop)
+    search, key = algorithm.adapted(model), jax.random.key(0)
+
+    def once(arrays, start, clock):
+        return search.step(arrays, search.init(arrays, start, key), key, clock).best
+
+    with jax.enable_x64(model.wide):
+        start, clock = (
+            js.algorithms.Start(model.start, False, np.int32(0)),
+            js.algorithms.Clock(np.int32(0), np.float32(0)),
+        )
+        assert jax.eval_shape(once, model.arrays, start, clock).cost.shape == ()

@@ -1,7 +1,8 @@
 """`auto` for two-stage shops: annealing of order and assignment, on a smoothed makespan."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -42,10 +43,14 @@ class TwoStageAnnealing(Algorithm):
     cycle: float = 90.0  # the most moves in one cooling, times the square of the jobs
     smoothing: float = 0.3  # the weight of the mean end, beside the last
     thrift: float = 0.8  # the weight of the mean work
+    ordinary: float = math.inf  # the longest time that is no outlier
 
     @staticmethod
     def suits(shop: Tree) -> bool:
         return isinstance(shop, TwoStageArrays)
+
+    def adapted(self, encoding: Any) -> Algorithm:
+        return replace(self, ordinary=float(encoding.ordinary))
 
     def init(self, shop: TwoStageArrays, start: Start, key: Array) -> State:
         ends = two_stage.line_ends(shop, start.genome, two_stage.ready_times(shop, start.genome.order))
@@ -56,7 +61,7 @@ class TwoStageAnnealing(Algorithm):
         moves = max(8, _STEP_JOBS // len(shop.parts))
         cycle, phase = state.cycle.advanced(clock.progress, moves / (self.cycle * jobs**2))
         # Work on a slow machine counts for less, or no move would ever give it its share.
-        means = jnp.minimum(shop.assembly.astype(jnp.float32), self.model.ordinary).sum(0) / jobs
+        means = jnp.minimum(shop.assembly.astype(jnp.float32), self.ordinary).sum(0) / jobs
         speeds = jnp.where(indices(len(means)) < shop.lines, 1 / jnp.maximum(means, 1e-3), 0)
         prices = fence(speeds / speeds.sum())
         temperature = self.hot * self.cooling**phase * (prices * means).sum()

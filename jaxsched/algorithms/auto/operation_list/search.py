@@ -1,6 +1,7 @@
 """`auto` for sums of completion times, for workers and deterioration, and for re-entrant shops."""
 
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -51,22 +52,24 @@ class ListAnnealing(Algorithm):
     job_rate: float = 0.03
     bound_share: float = 0.2  # of the budget
     rate: float = 0.25  # of the ascent at first. It falls to a hundredth.
+    ordinary: float = math.inf  # the longest time that is no outlier
 
     @staticmethod
     def suits(shop: Tree) -> bool:
         return isinstance(shop, JobArrays)
 
     def adapted(self, encoding: Any) -> Algorithm:
+        sized = replace(self, ordinary=float(encoding.ordinary))
         if encoding.objective_name in ("weighted_completion", "weighted_tardiness") and not encoding.pooled:
             # Only the jobs' last ends count, so the valleys are deep and far apart.
-            return replace(self, more_heat=0.07, cycle=40.0, job_rate=0.08)
+            return replace(sized, more_heat=0.07, cycle=40.0, job_rate=0.08)
         if not encoding.pooled:
-            return self
+            return sized
         # A grid on which most times round down to nothing gives no bound worth its time.
         relaxed = encoding.arrays.products.relaxation
         share = self.bound_share * bool(relaxed.time.sum() >= relaxed.rows)
         # The start that prices give is too good to melt.
-        return replace(self, hot=0.003, cooling=0.04, reassign=0.0, bound_share=share)
+        return replace(sized, hot=0.003, cooling=0.04, reassign=0.0, bound_share=share)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         ends, cost = _scored(shop, start.genome)
@@ -96,7 +99,7 @@ class ListAnnealing(Algorithm):
         cycles = share * (clock.iteration + 1).astype(jnp.float32) / jnp.maximum(clock.progress, 1e-6)  # in the budget
         hot = self.hot + self.more_heat * jnp.minimum(2 * cycles, 1)
         # No move can change an end by more than all the ordinary times together.
-        ends = jnp.minimum(state.ends, self.model.ordinary / 10 * shop.operations)
+        ends = jnp.minimum(state.ends, self.ordinary / 10 * shop.operations)
         scale = jnp.minimum(state.best.cost, ends.max()) if shop.weight is None else (shop.weight * ends).sum()
         # In a tiny shop every move is a large one, so it starts hotter.
         boost = 1 + (30 / shop.operations.astype(jnp.float32)) ** 2
