@@ -8,7 +8,7 @@ from jaxsched.dispatching.flow_timing import delays, due_ticks
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats
 
-MOST_IN_A_TOUR = 2000  # jobs of a no-wait shop whose delays are kept as a table
+MOST_IN_A_TOUR = 1000  # jobs of a no-wait shop whose delays are kept as a table
 _MOST_ASSIGNED = 6_000_000  # machines times the square of the jobs, for a bound that assigns jobs
 
 

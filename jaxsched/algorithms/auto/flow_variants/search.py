@@ -21,6 +21,7 @@ from jaxsched.kernels.operators import permutations
 _STEP_CELLS = 16_000_000  # position-machine-lane cells in a step, a few milliseconds' work
 
 
+_QUENCH = 0.1  # what the last quarter of a cooling takes off the heat
 _TASTES = {
     "weighted_completion": forward_beam.Taste(idle=1.55, work=0.12, slope=1.5, focus=6.0, credit=1.0),
     "weighted_tardiness": forward_beam.Taste(idle=1.35, work=-0.03, slope=1.5, focus=8.0, credit=0.8),
@@ -90,7 +91,7 @@ class BeamAnnealing(Algorithm):
         # The longer the order, the less can annealing afford to melt what the beam has built.
         hot, cold, share = (float(np.interp(np.log(places), np.log(_SIZES), values)) for values in _SCHEDULES[kind])
         # LLVM would unroll the sums' loops over fewer lanes into scalar code.
-        lanes = min(64, places) if shop.weight is None else 128
+        lanes = 128 if shop.weight is not None else places if places <= 80 else 64
         sized = replace(
             self, capacity=beams.capacity_for(shop), lanes=lanes, beam_share=share, **_TASTES[kind]._asdict()
         )
@@ -135,6 +136,8 @@ class BeamAnnealing(Algorithm):
         moves = max(1, min(256, _STEP_CELLS // (shop.times.size * self.lanes)))
         cycle, phase = state.cycle.advanced(clock.progress, moves / (self.cycle * shop.jobs.astype(jnp.float32) ** 2))
         heat = self.rise * self.hot * (self.cold / self.hot) ** phase
+        # Where few machines decide the cost, its finer differences show only well below that range.
+        heat *= _QUENCH ** jnp.maximum(4 * phase - 3, 0)
         turns = clock.iteration * moves, jnp.where(annealing, jnp.int32(moves), 0)
         best, current = native(functools.partial(_anneal, self.lanes))(
             shop, state.best, state.current, key, heat, *turns
