@@ -1,6 +1,5 @@
 """The commands for one problem: solve, check and simulate."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -143,9 +142,11 @@ def check(
     try:
         value = js.check(problem, plan)
         if claims and claims.objective_name in (None, name):
-            if not math.isclose(value, claims.objective, rel_tol=0 if isinstance(value, int) else 1e-13):
+            # Another tool may have rounded its figure, but not by more than this, however large it is.
+            slack = 0 if isinstance(value, int) else max(1e-13 * value, min(1e-9 * value, 1e-4))
+            if abs(value - claims.objective) > slack:
                 raise ScheduleError(f"it reports the objective {claims.objective}, but the schedule's is {value}")
-            if claims.lower_bound > max(value, claims.objective):
+            if claims.lower_bound > value + slack:
                 raise ScheduleError(f"it reports the lower bound {claims.lower_bound}, above its objective {value}")
     except ScheduleError as error:
         print(f"Broken: {error}")

@@ -72,6 +72,19 @@ def test_work_goes_only_to_actors_that_have_started_and_a_stall_is_reported(clus
     assert len(Store(tmp_path).finished()) == 4 and not Store(tmp_path).failure_count()
 
 
+def test_wide_runs_go_to_the_cpus_if_another_job_holds_the_gpus(cluster, node, tmp_path, monkeypatch):
+    import ray
+
+    node(num_cpus=1, num_gpus=1)
+    holder = ray.remote(num_cpus=0, num_gpus=1)(type("OtherJob", (), {"ready": lambda self: True})).remote()
+    ray.get(holder.ready.remote())
+    monkeypatch.setattr("jaxsched.engine.backends.GPU_PAYS", 4)
+    monkeypatch.setattr("jaxsched.sweeps.on_ray.dispatcher._QUIET_SECONDS", 1)
+    with pytest.warns(UserWarning) as said:
+        assert sweep(cluster, tmp_path).ran == 4
+    assert any("the runs go to the CPUs" in str(each.message) for each in said)
+
+
 def test_a_node_may_leave(cluster, node, tmp_path, monkeypatch):
     node(num_cpus=1)
     leaving, add = [node(num_cpus=1)], Store.add

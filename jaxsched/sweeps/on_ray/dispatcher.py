@@ -44,6 +44,7 @@ class Dispatcher:
         self._deaths: Counter[str] = Counter()  # by run, while it was alone
         self._cpu_task = 1
         self._said: list[str] = []
+        self._gpus_are_held = False
         self._patience = float(os.environ.get("JAXSCHED_RAY_WAIT", 60))
         self._last_served = time.monotonic()
 
@@ -52,7 +53,9 @@ class Dispatcher:
             while True:
                 # Read each time, since nodes join and leave.
                 capacity = {name: int(self._ray.cluster_resources().get(name, 0)) for name in self._queues}
+                reading = time.monotonic()
                 self._read_ahead(capacity)
+                self._last_served += time.monotonic() - reading  # that was no wait for a worker
                 if not any(map(self._is_wanted, self._queues)) and not any(actor.orders for actor in self._actors):
                     return
                 for resource, count in capacity.items():
@@ -95,7 +98,8 @@ class Dispatcher:
         return Counter(actor.stage for actor in self._actors if actor.resource == resource)
 
     def _may_start(self, resource: str, capacity: dict[str, int]) -> bool:
-        return capacity[resource] > self._stages(resource)["unfit"]
+        held = resource == "GPU" and self._gpus_are_held
+        return not held and capacity[resource] > self._stages(resource)["unfit"]
 
     def _hire(self, resource: str, capacity: int) -> None:
         """An unfit actor is kept, so that Ray puts no other in its place.
@@ -177,6 +181,10 @@ class Dispatcher:
         if all(capacity[resource] and not self._may_start(resource, capacity) for resource in lacking):
             raise InputError(f"no node of the Ray cluster can run this sweep. {'. '.join(self._said)}")
         if waited > min(_QUIET_SECONDS, self._patience / 2):
+            if self._device == "auto" and lacking == ["GPU"] and self._may_start("CPU", capacity):
+                self._say("no Ray worker could start on a GPU, so the runs go to the CPUs")
+                self._gpus_are_held, self._last_served = True, time.monotonic()
+                return
             free = self._ray.available_resources()
             state = ", and ".join(
                 f"{capacity[name]} {name}s, of which {free.get(name, 0):g} are free" for name in lacking
