@@ -22,7 +22,8 @@ from jaxsched.kernels.operators.permutations import places_of
 
 _MOVES_IN_A_STEP = 100_000
 _SUCCESSORS = 12  # on a job's list
-_BALANCING_ROUNDS = 60
+_BALANCING_ROUNDS = 200
+_FIRST_BLUR = 30.0  # times the last. Prices travel far only while it is large
 
 
 class Trip(NamedTuple):
@@ -53,9 +54,10 @@ def _promise(shop: FlowArrays) -> Float[Array, "jobs+1 jobs+1"]:
     costs -= costs.min(0, keepdims=True)
     scale = jnp.maximum(jnp.where(real, jnp.minimum(jnp.sort(costs, 1)[:, 1], 1e30), 0).sum() / (shop.jobs + 1), 1e-3)
 
-    def balance(_: Array, costs: Array) -> Array:
+    def balance(turn: Array, costs: Array) -> Array:
+        blur = scale * _FIRST_BLUR ** (1 - turn.astype(jnp.float32) / _BALANCING_ROUNDS)
         for axis in (0, 1):
-            costs += scale * jax.nn.logsumexp(-costs / scale, axis, keepdims=True)
+            costs += blur * jax.nn.logsumexp(-costs / blur, axis, keepdims=True)
         return costs
 
     return repeat(0, _BALANCING_ROUNDS, balance, costs)
