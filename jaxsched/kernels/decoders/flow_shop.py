@@ -41,9 +41,11 @@ def setups_between(shop: FlowArrays, previous: Array, jobs: Array) -> OnMachine 
 
 
 def passage(shop: FlowArrays, previous: Int[Array, " members"], jobs: Int[Array, " members"]) -> Passage:
-    real = jobs < len(shop.times)
-    times = jnp.where(real[:, None], take(shop.times, jobs), 0).T.astype(shop.time_type)
-    times = fence(by_machine(shop, times))
+    if on_cpu():
+        rows = jnp.where((jobs < len(shop.times))[:, None], take(shop.times, jobs), 0)
+    else:  # a mask would cost a GPU kernels of its own, and a row of zeros costs it none
+        rows = take(jnp.pad(shop.times, ((0, 1), (0, 0))), jobs)
+    times = fence(by_machine(shop, rows.T.astype(shop.time_type)))
     return Passage(lambda machine: at_machine(times, machine), setups_between(shop, previous, jobs))
 
 
@@ -127,7 +129,14 @@ def flow_makespans(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, " membe
         return flow_tiles.makespans(shop, orders)
     if shop.no_idle:
         return _in_tiles(lambda orders: _no_idle_last_ends(shop, orders)[-1], orders)
-    return _in_tiles(lambda orders: job_ends(shop, orders)[-1], orders)
+
+    def makespans(orders: JobOrders) -> Array:
+        def add(front: ByMachine, jobs: tuple[Array, Array]) -> tuple[ByMachine, None]:
+            return front_after(shop, front, passage(shop, *jobs))[0], None
+
+        return _scan(add, _idle(shop, orders), _neighbours(shop, orders))[0][-1]
+
+    return _in_tiles(makespans, orders)
 
 
 @native
