@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
     from jaxsched.problems.flow_shop import FlowShop
     from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
+    from jaxsched.problems.plant.records import Calendar, Changeover, Fixed, Resource, Shift
     from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
     from jaxsched.schedules.checker import check
     from jaxsched.schedules.result import Result
@@ -47,6 +48,7 @@ _NAMES = {
     "schedules.checker": ("check",),
     "problems.flow_shop": ("FlowShop",),
     "problems.job_shop": ("Cell", "Job", "JobShop", "Machine", "Operation"),
+    "problems.plant.records": ("Calendar", "Changeover", "Fixed", "Resource", "Shift"),
     "problems.reentrant_shop": ("Product", "ReentrantShop", "Step", "TeamClass"),
     "schedules.result": ("Result",),
     "schedules.schedule": ("Row", "Schedule"),
@@ -58,7 +60,10 @@ _NAMES = {
 __all__ = [
     "AssemblyFlowShop",
     "Assignment",
+    "Calendar",
     "Cell",
+    "Changeover",
+    "Fixed",
     "FlowShop",
     "InputError",
     "Job",
@@ -70,10 +75,12 @@ __all__ = [
     "Permutation",
     "Product",
     "ReentrantShop",
+    "Resource",
     "Result",
     "Row",
     "Schedule",
     "ScheduleError",
+    "Shift",
     "Simulation",
     "Step",
     "TeamClass",

@@ -13,7 +13,8 @@ from jaxsched.formats.files import PathLike, decode, read_bytes
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import RULES, FlowShop
-from jaxsched.problems.job_shop import OBJECTIVES
+from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.objectives import name_of, terms_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -31,8 +32,12 @@ class Options(NamedTuple):
 
     def that_fit(self, problem: Shop) -> "Options":
         """Those that this kind of shop has."""
-        objective = self.objective if str(self.objective).replace("-", "_") in problem.objectives else None
+        objective = self.objective if self.objective and _takes(problem, self.objective) else None
         return self._replace(objective=objective) if isinstance(problem, FlowShop) else Options(objective=objective)
+
+
+def _takes(problem: Shop, objective: Any) -> bool:
+    return isinstance(problem, JobShop) or name_of(terms_of(objective)) in problem.objectives
 
 
 def _is_workbook(content: bytes) -> bool:
@@ -56,8 +61,8 @@ def check_options(format: str | None, objective: str | None) -> None:
         raise unknown("format", format, FORMATS)
     if callable(objective):
         raise InputError("objective takes a name; for a function, solve jaxsched.OwnObjective(shop, function)")
-    if objective is not None and str(objective).replace("-", "_") not in OBJECTIVES:
-        raise unknown("objective", objective, OBJECTIVES)
+    if objective is not None:
+        terms_of(objective)
 
 
 def read(
@@ -81,7 +86,8 @@ def read(
         no_idle: Makes a flow shop a no-idle one.
         no_wait: Makes a flow shop a no-wait one.
         blocking: Takes away a flow shop's buffers.
-        objective: Replaces a flow shop's or job shop's objective.
+        objective: Replaces a flow shop's or job shop's objective. A job shop's may be a sum, such as
+            "weighted_tardiness+0.5*changeover_time".
         encoding: Of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
     """
     check_options(format, objective)
@@ -166,9 +172,9 @@ def with_options(problem: Shop, options: Options) -> Shop:
     if changes and not isinstance(problem, FlowShop):
         rule = next(iter(changes)).replace("_", "-")
         raise InputError(f"{rule} applies to flow shops only, and this is a {problem.describe()}")
-    objective = options.objective and options.objective.replace("-", "_")
+    objective = options.objective and name_of(terms_of(options.objective))
     if objective is not None and objective != problem.network.objective:
-        if objective not in problem.objectives:
+        if not _takes(problem, objective):
             able = f", and can be {' or '.join(problem.objectives)}" if problem.objectives else ""
             raise InputError(
                 f"the objective of a {problem.describe()} is {problem.network.objective}{able}, but not {objective}"

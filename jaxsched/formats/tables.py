@@ -141,7 +141,7 @@ def read_routing(sheet: Sheet, header: int) -> Shop:
         return Operation(name, {machine: time for machine, (time, _) in step.times.items()}, after or None)
 
     def job_of(name: str) -> Job:
-        values = {key: value for key, (value, _) in settings.get(name, {}).items()}
+        values: Any = {key: value for key, (value, _) in settings.get(name, {}).items()}
         return Job(name, [operation(step, jobs[name]) for step in jobs[name]], **values)
 
     problem = JobShop([job_of(name) for name in jobs])

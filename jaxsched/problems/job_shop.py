@@ -1,7 +1,9 @@
-"""The job shop: classic, flexible or assembly, with workers and deterioration if wanted."""
+"""The job shop: classic, flexible or assembly, with workers and deterioration, or with a real plant's rules."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import msgspec
@@ -9,50 +11,17 @@ import numpy as np
 
 from jaxsched.errors import InputError, located, unknown
 from jaxsched.problems.base import Shop, counted
+from jaxsched.problems.job_records import Cell, Job, Machine, Operation
 from jaxsched.problems.limits import check_amount, check_count, check_names, check_size, check_total
 from jaxsched.problems.network import Network, Staffing
-from jaxsched.problems.records import Record, precedence, records
+from jaxsched.problems.objectives import DATED, OBJECTIVES, name_of, terms_of
+from jaxsched.problems.plant.building import Parts, not_before_start, plant_of, point
+from jaxsched.problems.plant.feasibility import check_feasible
+from jaxsched.problems.plant.records import Calendar, Changeover, Resource
+from jaxsched.problems.records import precedence, records
+from jaxsched.problems.wall_clock import UNITS, WallClock, check_unit, iso_date, iso_text
 
-OBJECTIVES = ("makespan", "weighted_completion", "weighted_tardiness", "production_cost")
 _MOST_WORKERS = 1_000_000
-
-
-class Operation(Record, frozen=True):
-    """`times` maps each machine that can do it to its time. `after` names its predecessors."""
-
-    name: str
-    times: Mapping[str, float]
-    after: Sequence[str] | None = None
-    cost: float = 1.0
-
-
-class Job(Record, frozen=True):
-    """Its operations run in the order listed, unless one of them has `after`."""
-
-    name: str
-    operations: Sequence[Operation]
-    release: float = 0.0
-    due: float | None = None
-    weight: float = 1.0
-
-
-class Machine(Record, frozen=True):
-    """A staffed machine names its `cell` and its worker counts."""
-
-    name: str
-    available: float = 0.0
-    cell: str | None = None
-    min_workers: int | None = None
-    max_workers: int | None = None
-    current_workers: int | None = None
-    change_cost: float = 0.0
-
-
-class Cell(Record, frozen=True):
-    """A pool of workers that its machines share."""
-
-    name: str
-    workers: int
 
 
 class JobShop(Shop):
@@ -60,97 +29,163 @@ class JobShop(Shop):
 
     `machines` defaults to those that the operations name. With r workers a time is multiplied by
     `1 - worker_effect * (1 - min_workers / r)`, and `deterioration * start` is added to it.
+
+    `objective` is a name, or names with weights. With a `start`, a point in time may be a date. A length of time may
+    be a `timedelta`, and is otherwise in `time_unit`, by default hours. docs/plants.md has the rest.
     """
 
     kind = "job_shop"
     objectives = OBJECTIVES
     required_keys = ("machines", "jobs")
-    optional_keys = ("objective", "cells", "worker_effect", "deterioration")
+    optional_keys = (
+        "objective", "cells", "worker_effect", "deterioration",
+        "start", "time_unit", "calendars", "changeovers", "resources",
+    )  # fmt: skip
 
     def __init__(
         self,
         jobs: Sequence[Job | Mapping[str, Any]],
         machines: Sequence[Machine | Mapping[str, Any] | str] | None = None,
         *,
-        objective: str = "makespan",
+        objective: str | Mapping[str, float] = "makespan",
         cells: Sequence[Cell | Mapping[str, Any]] = (),
         worker_effect: float = 0.0,
         deterioration: float = 0.0,
         name: str = "",
+        start: str | date | None = None,
+        time_unit: str | None = None,
+        calendars: Sequence[Calendar | Mapping[str, Any]] = (),
+        changeovers: Sequence[Changeover | Mapping[str, Any]] = (),
+        resources: Sequence[Resource | Mapping[str, Any]] = (),
     ) -> None:
-        self.jobs = records(jobs, Job, "jobs")
+        check_unit("hours" if time_unit is None else time_unit)
+        with located("start"):
+            self.start = None if start is None else iso_date(start)
+        self.time_unit, unit = time_unit, UNITS[time_unit or "hours"]
+        self.jobs = records(jobs, Job, "jobs", unit)
         choices = [operation.times for job in self.jobs for operation in job.operations]
         if machines is None:
             machines = list(dict.fromkeys(machine for times in choices for machine in times))
         if isinstance(machines, list | tuple):
             machines = [Machine(m) if isinstance(m, str) else m for m in machines]
-        self.machines = records(machines, Machine, "machines")
+        self.machines = records(machines, Machine, "machines", unit)
         self.cells = records(cells, Cell, "cells")
+        self.calendars = records(calendars, Calendar, "calendars", unit)
+        self.changeovers = records(changeovers, Changeover, "changeovers", unit)
+        self.resources = records(resources, Resource, "resources")
         check_size(
             len(choices),
             len(self.machines),
             sum(map(len, choices)),
             sum(len(o.after or ()) for job in self.jobs for o in job.operations),
         )
-        if objective not in OBJECTIVES:
-            raise unknown("objective", objective, OBJECTIVES)
+        self._terms = terms_of(objective)
         check_amount(worker_effect, "worker_effect")
         check_amount(deterioration, "deterioration")
         if worker_effect > 1:
             raise InputError(f"worker_effect must be from 0 to 1, not {worker_effect}")
-        self.objective, self.name = objective, name
+        self.objective = name_of(self._terms) if name_of(self._terms) in OBJECTIVES else self._terms
+        self.name = name
         self.worker_effect, self.deterioration = float(worker_effect), float(deterioration)
         if not self.jobs:
             raise InputError("a job shop needs at least one job")
-        if objective == "weighted_tardiness" and all(job.due is None for job in self.jobs):
-            raise InputError("the objective weighted_tardiness needs a job with a due date")
+        if all(term in DATED for term in self._terms) and all(job.due is None for job in self.jobs):
+            raise InputError(f"the objective {name_of(self._terms)} needs a job with a due date")
         check_total(self.network.horizon)  # flattening checks the rest
+        if self.network.plant:
+            check_feasible(self.network)
 
     def describe(self) -> str:
         sizes = (len(self.jobs), "job"), (len(self.network), "operation"), (len(self.machines), "machine")
         parts = ["job shop", *(counted(*size) for size in sizes)]
         parts += [counted(len(self.cells), "cell")] if self.cells else []
         parts += [f"deterioration {self.deterioration:g}"] if self.deterioration else []
+        parts += [each for each in self._parts().features() if not each.startswith("the objective")]
         return ", ".join(parts)
 
     def _content(self) -> dict[str, Any]:
-        parts = {"cells": self.cells, "machines": self.machines, "jobs": self.jobs}
+        parts = msgspec.to_builtins({"cells": self.cells, "machines": self.machines, "jobs": self.jobs})
+        for job in parts["jobs"]:
+            _drop_unused(job, ("after",))
+            for operation in job["operations"]:
+                _drop_unused(operation, ("wait", "needs"))
+        for machine in parts["machines"]:
+            _drop_unused(machine, ("breaks",))
         effects = {"worker_effect": self.worker_effect, "deterioration": self.deterioration}
-        return {"objective": self.objective, **effects, **msgspec.to_builtins(parts)}
+        lists = {"calendars": self.calendars, "resources": self.resources, "changeovers": self.changeovers}
+        plant = {
+            "start": self.start and iso_text(self.start),
+            "time_unit": self.time_unit,
+            **msgspec.to_builtins(lists),
+        }
+        _drop_unused(plant, list(plant))
+        return {"objective": self.objective, **effects, **plant, **parts}
+
+    def _parts(self) -> Parts:
+        operations: list[Operation] = [operation for job in self.jobs for operation in job.operations]
+        return Parts(operations, self.machines, self.calendars, self.changeovers, self.resources, self._terms)
+
+    def as_plant(self, purpose: str) -> Network:
+        """Internal: its network with a plant's rules, even if it uses none."""
+        self._refuse_effects(purpose)
+        return (
+            self.network if self.network.plant else replace(self.network, plant=plant_of(self.network, self._parts()))
+        )
+
+    def _refuse_effects(self, feature: str) -> None:
+        staffed = any(machine.cell is not None for machine in self.machines)
+        if staffed or self.deterioration:
+            raise InputError(f"{feature} cannot be combined with {'workers' if staffed else 'deterioration'}")
 
     def _flatten(self) -> Network:
         check_names((job.name for job in self.jobs), "a job")
         check_names((machine.name for machine in self.machines), "a machine")
         numbers = {machine.name: number for number, machine in enumerate(self.machines)}
-        operations: list[Operation] = []
+        clock = WallClock(self.start, self.time_unit or "hours") if self.start else None
         arcs: list[tuple[int, int]] = []
+        firsts, release, due, available = [0], [], [], []
         for job in self.jobs:
             with located(f"job {job.name!r}"):
                 _check_job(job, numbers)
+                release.append(not_before_start(job.release, clock, "release"))
+                due.append(np.inf if job.due is None else point(job.due, clock, "due", closing=True))
                 chain = all(operation.after is None for operation in job.operations)
                 for position, before in enumerate(precedence(job.operations, chain=chain)):
-                    arcs += [(len(operations) + b, len(operations) + position) for b in before]
-            operations += job.operations
+                    arcs += [(firsts[-1] + b, firsts[-1] + position) for b in before]
+            firsts.append(firsts[-1] + len(job.operations))
+        for machine in self.machines:
+            with located(f"machine {machine.name!r}"):
+                available.append(not_before_start(machine.available, clock, "available"))
+        parts = self._parts()
+        operations = parts.operations
         counts = np.array([len(operation.times) for operation in operations])
-        return Network(
+        network = Network(
             tuple(job.name for job in self.jobs),
             tuple(numbers),
             tuple(operation.name for operation in operations),
-            job=np.repeat(np.arange(len(self.jobs)), [len(job.operations) for job in self.jobs]),
+            job=np.repeat(np.arange(len(self.jobs)), np.diff(firsts)),
             first_option=counts.cumsum() - counts,
             option_count=counts,
             option_machine=np.array([numbers[m] for o in operations for m in o.times]),
             option_time=np.array([time for o in operations for time in o.times.values()], float),
-            arcs=np.array(arcs, np.int64).reshape(-1, 2),
+            arcs=np.array(arcs + _between_jobs(self.jobs, firsts, arcs), np.int64).reshape(-1, 2),
+            lag=[operation.wait for operation in operations],
             cost=[operation.cost for operation in operations],
-            release=[job.release for job in self.jobs],
-            due=[np.inf if job.due is None else job.due for job in self.jobs],
+            release=release,
+            due=due,
             weight=[job.weight for job in self.jobs],
-            available=[machine.available for machine in self.machines],
-            objective=self.objective,
+            available=available,
+            objective=name_of(self._terms),
             deterioration=self.deterioration,
             staffing=self._staffing(),
+            clock=clock,
         )
+        if features := parts.features():
+            self._refuse_effects(features[0])
+            return replace(network, plant=plant_of(network, parts))
+        if self.calendars or self.resources:
+            plant_of(network, parts)  # they are of no use yet, and must still make sense
+        return network
 
     def _staffing(self) -> Staffing | None:
         check_names((cell.name for cell in self.cells), "a cell")
@@ -188,17 +223,37 @@ class JobShop(Shop):
         )
 
 
+def _drop_unused(content: dict[str, Any], keys: Sequence[str]) -> None:
+    """A shop that uses none of a plant's keys keeps the fingerprint that it had before there were any."""
+    for key in keys:
+        if not content.get(key, True):
+            del content[key]
+
+
+def _between_jobs(jobs: Sequence[Job], firsts: list[int], arcs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """From the last operations of each job to the first ones of the jobs that come after it."""
+    if not any(job.after for job in jobs):
+        return []
+    tails, heads = {tail for tail, _ in arcs}, {head for _, head in arcs}
+    own = [range(firsts[job], firsts[job + 1]) for job in range(len(jobs))]
+    lasts, beginnings = ([[o for o in each if o not in inner] for each in own] for inner in (tails, heads))
+    pairs = [(other, job) for job, before in enumerate(precedence(jobs, chain=False, what="job")) for other in before]
+    check_size(0, 0, 0, len(arcs) + sum(len(lasts[other]) * len(beginnings[job]) for other, job in pairs))
+    return [(last, first) for other, job in pairs for last in lasts[other] for first in beginnings[job]]
+
+
 def _check_job(job: Job, machines: Mapping[str, int]) -> None:
     if not job.operations:
         raise InputError("it has no operations")
     check_names((operation.name for operation in job.operations), "an operation")
-    for key in ("release", "due", "weight"):
-        check_amount(getattr(job, key) or 0, key)
+    check_amount(job.weight, "weight")
     for operation in job.operations:
         place = f"operation {operation.name!r}"
         if not operation.times:
             raise InputError(f"{place} has no machine")
         check_amount(operation.cost, f"{place}: cost")
+        if operation.wait:
+            check_amount(operation.wait, f"{place}: wait")
         for machine, time in operation.times.items():
             if machine not in machines:
                 raise InputError(f"{place}: {unknown('machine', machine, machines)}")
@@ -212,7 +267,6 @@ def _check_workers(count: Any, place: str, least: int) -> None:
 
 
 def _check_machine(machine: Machine, cells: Collection[str]) -> None:
-    check_amount(machine.available, "available")
     check_amount(machine.change_cost, "change_cost")
     least = {"min_workers": 1, "max_workers": machine.min_workers or 1, "current_workers": 0}
     if machine.cell is not None and machine.cell not in cells:

@@ -15,7 +15,9 @@ MAX_OPERATIONS = 200_000
 MAX_MACHINES = 2_000
 MAX_OPTIONS = 5_000_000  # pairs of an operation and a machine that can do it
 MAX_ARCS = 2_000_000  # pairs of an operation and one that it comes right after
-MAX_SETUPS = 20_000_000  # of a flow shop: machines times the square of the jobs
+MAX_SETUPS = 20_000_000  # pairs of jobs or families, over all machines
+MAX_SPANS = 200_000  # of one machine's working time, until its last break
+MAX_UNITS = 4_096  # steps in a resource's capacity
 MAX_TOTAL = 2.0**53  # float64 holds every integer below it
 _SURROGATE = re.compile("[\ud800-\udfff]")
 

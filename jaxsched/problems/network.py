@@ -1,13 +1,16 @@
 """Any shop as one flat table of operations, which the checker and the job-shop decoder share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jaxsched.problems.ticks import Floats, Ints, common_scale, to_ticks
+from jaxsched.problems.plant.hours import Hours
+from jaxsched.problems.plant.rules import Plant
+from jaxsched.problems.ticks import Floats, Ints, common_scale, finest_scale, to_ticks
+from jaxsched.problems.wall_clock import WallClock
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,8 @@ class Network:
     setups: Floats | None = None  # [machines, previous job, next job], in a flow shop
     deterioration: float = 0.0
     staffing: Staffing | None = field(default=None)
+    clock: WallClock | None = None
+    plant: Plant | None = None
 
     def __post_init__(self) -> None:
         sizes = {"lag": self.names, "cost": self.names, "available": self.machines}
@@ -70,20 +75,48 @@ class Network:
         starts = np.unique(self.first_option)
         longest = np.maximum.reduceat(self.option_time, starts)[np.searchsorted(starts, self.first_option)]
         setups = 0 if self.setups is None else self.setups.max((0, 1)).sum()  # a path meets one before each job
-        return float(longest.sum() + setups + self.lag.sum() + max(self.release.max(), self.available.max()))
+        horizon = float(longest.sum() + setups + self.lag.sum() + max(self.release.max(), self.available.max()))
+        return self.plant.stretched(horizon) if self.plant else horizon
 
     @cached_property
     def times(self) -> Floats:
         """Every time that a start or an end can be a sum of."""
         setups = () if self.setups is None else np.unique(self.setups)
-        return np.concatenate([self.option_time, self.lag, self.release, self.available, setups])
+        more = (self.plant.times, self.due[np.abs(self.due) < self.horizon]) if self.plant else ()
+        return np.concatenate([self.option_time, self.lag, self.release, self.available, setups, *more])
 
     @cached_property
     def scale(self) -> int | None:
-        """Ticks per time unit, or None where times are not whole in any."""
+        """Ticks per time unit, or None where times are not whole in any. A plant's are then rounded."""
         if self.deterioration or (self.staffing and self.staffing.effect):
             return None
-        return common_scale(self.times, self.horizon)
+        return common_scale(self.times, self.horizon) or (finest_scale(self.horizon) if self.plant else None)
+
+    @property
+    def terms(self) -> Mapping[str, float]:
+        """Of the objective, with their weights."""
+        return self.plant.terms if self.plant else {self.objective: 1}
+
+    @property
+    def rules(self) -> Plant:
+        assert self.plant is not None
+        return self.plant
+
+    @property
+    def hours(self) -> list[Hours]:
+        """Of each of a plant's machines, in ticks."""
+        return self.rules.hours(self.scale or 1)
+
+    @cached_property
+    def option_owner(self) -> Ints:
+        """Each option's operation, where no two share one."""
+        return np.repeat(np.arange(len(self)), self.option_count)
+
+    @cached_property
+    def lasts(self) -> Ints:
+        """The operations that no other of their job follows."""
+        before, after = self.arcs.T
+        return np.setdiff1d(np.arange(len(self)), before[self.job[before] == self.job[after]])
 
     def ticks(self, values: Any) -> Floats:
         return to_ticks(values, self.scale)
@@ -91,6 +124,11 @@ class Network:
     @cached_property
     def job_names(self) -> tuple[str, ...]:
         return tuple(self.jobs[job] for job in self.job.tolist())
+
+    @cached_property
+    def name_ranks(self) -> Ints:
+        """Each operation's place when they are sorted by their job's name and their own."""
+        return np.argsort(sorted(range(len(self)), key=lambda each: (self.job_names[each], self.names[each])))
 
     @cached_property
     def machine_numbers(self) -> dict[str, int]:

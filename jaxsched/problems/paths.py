@@ -18,12 +18,14 @@ def _least_over_options(network: Network, values: Floats) -> Floats:
     return np.minimum.reduceat(values, starts)[np.searchsorted(starts, network.first_option)]
 
 
-def tails_of(network: Network, times: Floats) -> Floats:
+def tails_of(network: Network, times: Floats, *, within_jobs: bool = False) -> Floats:
     """The longest path after each operation's end."""
     tails, lags, lengths = [0.0] * len(network), network.ticks(network.lag).tolist(), times.tolist()
+    job = network.job.tolist()
     for operation in reversed(network.topological):
         for after in network.successors[operation]:
-            tails[operation] = max(tails[operation], lags[operation] + lengths[after] + tails[after])
+            if not within_jobs or job[after] == job[operation]:
+                tails[operation] = max(tails[operation], lags[operation] + lengths[after] + tails[after])
     return np.array(tails)
 
 

@@ -3,9 +3,11 @@
 import re
 import typing
 from collections.abc import Sequence
+from datetime import date, timedelta
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 
 from jaxsched.errors import InputError, some, unknown
 from jaxsched.problems.network import CycleError, topological_order
@@ -18,16 +20,36 @@ class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defau
 
 
 def _builtin(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | np.timedelta64) and not isinstance(value.item(), date | timedelta):
+        return value.astype(f"{value.dtype.kind}8[us]").item()  # from nanoseconds, which would come as a number
+    if isinstance(value, date):  # such as pandas's
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return timedelta(seconds=value.total_seconds())
     if hasattr(value, "tolist"):
         return value.tolist()
     raise InputError(f"cannot use {value!r} in a shop")
 
 
-def records(values: Any, kind: type[R], key: str) -> tuple[R, ...]:
-    """Validate the types of a list of records or dicts."""
+def _in_units(data: Any, unit: timedelta) -> Any:
+    if isinstance(data, dict):
+        return {key: _in_units(value, unit) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_in_units(value, unit) for value in data]
+    return data / unit if isinstance(data, timedelta) else data
+
+
+def records(values: Any, kind: type[R], key: str, unit: timedelta | None = None) -> tuple[R, ...]:
+    """Validate the types of a list of records or dicts. A `timedelta` becomes a number of `unit`s."""
+    wanted: Any = tuple[kind, ...]  # type: ignore[valid-type]
     try:
-        data = msgspec.to_builtins(values, enc_hook=_builtin)
-        return msgspec.convert(data, tuple[kind, ...])  # type: ignore[valid-type]
+        data = msgspec.to_builtins(values, enc_hook=_builtin, builtin_types=(timedelta,))
+        try:
+            return msgspec.convert(data, wanted)
+        except msgspec.ValidationError as error:
+            if unit is None or "timedelta" not in str(error):
+                raise
+        return msgspec.convert(_in_units(data, unit), wanted)
     except UnicodeError:
         raise InputError(f"{key}: some text holds half a character (a lone surrogate)") from None
     except msgspec.ValidationError as error:
@@ -39,10 +61,11 @@ def records(values: Any, kind: type[R], key: str) -> tuple[R, ...]:
             kind = typing.get_args(field.type)[0]
         cause = str(unknown("key", wrong[1], (f.encode_name for f in msgspec.structs.fields(kind))))
     cause = cause.replace("Object missing required field", "missing key").replace("`float`", "a number")
+    cause = re.sub(r"`float \| str( \| null)?`", "a number or a date", cause)
     raise InputError(f"{key}{path}: {cause[0].lower()}{cause[1:]}")
 
 
-def precedence(operations: Sequence[Any], *, chain: bool) -> list[list[int]]:
+def precedence(operations: Sequence[Any], *, chain: bool, what: str = "operation") -> list[list[int]]:
     """Each operation's predecessors, by position. Unknown names and cycles are refused."""
     if chain:
         return [[position - 1] if position else [] for position in range(len(operations))]
@@ -52,7 +75,7 @@ def precedence(operations: Sequence[Any], *, chain: bool) -> list[list[int]]:
         for name in operation.after or ():
             if name not in positions:
                 cause = unknown("predecessor", name, positions)
-                raise InputError(f"operation {operation.name!r}: {cause}")
+                raise InputError(f"{what} {operation.name!r}: {cause}")
         before.append([positions[name] for name in dict.fromkeys(operation.after or ())])
     try:
         topological_order(before)

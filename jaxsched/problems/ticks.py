@@ -12,16 +12,20 @@ Ints = NDArray[np.int64]
 
 # Decimal places, and the minutes and seconds of times that are given in hours.
 _SCALES = (1, 10, 60, 100, 1000, 3600, 10**4, 10**5, 10**6, 10**7, 10**8, 10**9)
+_MIXED_SCALES = (1440, *(86_400 * 10**places for places in range(7)))  # both at once, also of days
 
 
 def common_scale(values: Floats, horizon: float) -> int | None:
     """Ticks per time unit that make all values whole, and keep sums up to `horizon` exact."""
-    for scale in _SCALES:
-        if horizon * scale >= MAX_TOTAL:
-            break
-        if np.array_equal(np.rint(values * scale) / scale, values):
+    for scale in (*_SCALES, *_MIXED_SCALES):
+        if horizon * scale < MAX_TOTAL and np.array_equal(np.rint(values * scale) / scale, values):
             return scale
     return None
+
+
+def finest_scale(horizon: float) -> int:
+    """For times that must be rounded to ticks: the shortest that survive being written as time units."""
+    return max(scale for scale in (1, 60, 3600, *_MIXED_SCALES[1:]) if scale == 1 or horizon * scale < MAX_TOTAL / 8)
 
 
 def to_ticks(values: Any, scale: int | None) -> Floats:

@@ -5,7 +5,7 @@ import functools
 import pytest
 
 import jaxsched as js
-from jaxsched.problems.job_shop import OBJECTIVES
+from jaxsched.problems.objectives import CLASSIC
 from tests import oracles, shops
 
 FAMILIES = {
@@ -13,8 +13,8 @@ FAMILIES = {
     "no-idle": functools.partial(shops.flow, no_idle=True),
     "two-stage": shops.two_stage,
     "re-entrant": shops.reentrant,
-    **{name: functools.partial(shops.job, objective=name) for name in OBJECTIVES},
-    **{f"{name}, effects": functools.partial(shops.job, objective=name, effects=True) for name in OBJECTIVES},
+    **{name: functools.partial(shops.job, objective=name) for name in CLASSIC},
+    **{f"{name}, effects": functools.partial(shops.job, objective=name, effects=True) for name in CLASSIC},
 }
 
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import jaxsched as js
 from jaxsched.algorithms import Algorithm, Best
 from jaxsched.models import encoded
-from jaxsched.problems.job_shop import OBJECTIVES
+from jaxsched.problems.objectives import CLASSIC
 from tests import oracles, shops
 
 CASES = oracles.DATA / "numbers"
@@ -104,7 +104,7 @@ def test_no_bound_is_above_the_optimum_with_decimals(data):
         jobs.append(
             js.Job(f"J{number}", steps, decimal(9), data.draw(st.sampled_from([work, decimal(199)])), decimal(40))
         )
-    shop = js.JobShop(jobs, objective=data.draw(st.sampled_from(OBJECTIVES)))
+    shop = js.JobShop(jobs, objective=data.draw(st.sampled_from(CLASSIC)))
     best = exact_optimum(shop)
     for model in (js.encode(shop), encoded(shop, conditioned=True)):
         assert model.lower_bound <= best or (model.grain is None and model.meets(best, model.lower_bound))
@@ -112,7 +112,7 @@ def test_no_bound_is_above_the_optimum_with_decimals(data):
         assert not model.meets(start, model.lower_bound) or start == pytest.approx(best, rel=1e-13, abs=1e-13)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", CLASSIC)
 def test_results_survive_a_later_clock_another_unit_and_a_useless_machine(objective):
     for seed in range(3):
         shop = shops.job(seed, objective)

@@ -1,0 +1,57 @@
+"""The parts of a job shop, as a user gives them."""
+
+from collections.abc import Mapping, Sequence
+
+from jaxsched.problems.plant.records import Fixed, Moment, Span
+from jaxsched.problems.records import Record
+
+
+class Operation(Record, frozen=True):
+    """`times` maps each machine that can do it to its time. `after` names its predecessors.
+
+    Its successors `wait` after its end. It holds its `needs` of shared resources from its start to its end.
+    """
+
+    name: str
+    times: Mapping[str, float]
+    after: Sequence[str] | None = None
+    cost: float = 1.0
+    family: str | None = None
+    pausable: bool = True
+    wait: float = 0.0
+    needs: Mapping[str, float] | None = None
+    fixed: Fixed | None = None
+
+
+class Job(Record, frozen=True):
+    """Its operations run in the order listed, unless one of them has `after`. Its own `after` names other jobs."""
+
+    name: str
+    operations: Sequence[Operation]
+    release: Moment = 0.0
+    due: Moment | None = None
+    weight: float = 1.0
+    after: Sequence[str] | None = None
+
+
+class Machine(Record, frozen=True):
+    """A staffed machine names its `cell` and its worker counts. An `unlimited` one does any amount at once."""
+
+    name: str
+    available: Moment = 0.0
+    cell: str | None = None
+    min_workers: int | None = None
+    max_workers: int | None = None
+    current_workers: int | None = None
+    change_cost: float = 0.0
+    calendar: str | None = None
+    breaks: Sequence[Span] = ()
+    family: str | None = None
+    unlimited: bool = False
+
+
+class Cell(Record, frozen=True):
+    """A pool of workers that its machines share."""
+
+    name: str
+    workers: int

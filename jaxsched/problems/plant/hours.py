@@ -1,0 +1,107 @@
+"""A machine's working hours, as the map between the clock and the time worked. All times are whole ticks."""
+
+import itertools
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+
+from jaxsched.errors import InputError
+from jaxsched.problems.limits import MAX_SPANS
+
+Span = tuple[float, float]
+# After the last hole: a week that a shift may still reach into, one to fold later times into, and two to look ahead in.
+_SPARE_WEEKS = 4
+
+
+def merged(spans: Iterable[Span]) -> list[Span]:
+    result: list[Span] = []
+    for start, end in sorted(span for span in spans if span[1] > span[0]):
+        if result and start <= result[-1][1]:
+            result[-1] = result[-1][0], max(end, result[-1][1])
+        else:
+            result.append((start, end))
+    return result
+
+
+def gaps(spans: Iterable[Span], start: float, end: float) -> list[Span]:
+    """What sorted, separate spans leave free between two times."""
+    edges = [start, *(min(max(edge, start), end) for span in spans for edge in span), end]
+    return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
+
+
+def _repeated(shifts: Sequence[Span], week: float, start: float, end: float) -> Iterator[Span]:
+    for number in range(int(start // week) - 1, int(end // week) + 1):
+        yield from ((max(a + number * week, start), min(b + number * week, end)) for a, b in shifts)
+
+
+class Hours:
+    """The spans are listed until every week is alike. A later time is moved back by whole weeks.
+
+    `shifts` begin within the first week, and None means always.
+    """
+
+    def __init__(self, shifts: Sequence[Span] | None, week: float, holes: Iterable[Span], available: float) -> None:
+        self.available = available
+        stretches = gaps(merged(holes), available, math.inf)
+        usual = merged(_repeated(shifts, week, 0, 3 * week)) if shifts else []
+        self.weekly = sum(b - a for a, b in merged(_repeated(shifts, week, 0, week))) if shifts else 0.0
+        if self.weekly in (0, week):
+            self.week = self.weekly = 0.0
+            self.longest = self.steady = math.inf
+            spans = stretches
+        else:
+            self.week, self.longest = week, max(b - a for a, b in usual)
+            self.steady = stretches[-1][0] + week  # the time from which weeks are folded
+            stretches[-1] = stretches[-1][0], stretches[-1][0] + _SPARE_WEEKS * week
+            if sum(b - a for a, b in stretches) / week * len(usual) / 3 > MAX_SPANS:
+                raise InputError(f"there are over {MAX_SPANS:,} shifts before its last break, which is past the limit")
+            spans = merged(span for a, b in stretches for span in _repeated(shifts or (), week, a, b))
+        self.opens, self.closes = [a for a, _ in spans], [b for _, b in spans]
+        self.before = [0.0, *itertools.accumulate(b - a for a, b in spans)]  # the work before each span
+        self.steady_work = self.worked(self.steady) if self.week else math.inf
+
+    @property
+    def always(self) -> bool:
+        return not self.week and len(self.opens) == 1
+
+    def worked(self, time: float) -> float:
+        """The working time up to a moment."""
+        weeks = (time - self.steady) // self.week if time > self.steady else 0
+        time -= weeks * self.week
+        span = bisect_right(self.opens, time) - 1
+        done = self.before[span] + min(time, self.closes[span]) - self.opens[span] if span >= 0 else 0
+        return done + weeks * self.weekly
+
+    def _folded(self, work: float) -> tuple[float, float]:
+        weeks = (work - self.steady_work - 1) // self.weekly if work > self.steady_work else 0
+        return work - weeks * self.weekly, weeks
+
+    def first_moment(self, work: float) -> float:
+        """When so much work is done."""
+        work, weeks = self._folded(work)
+        span = bisect_left(self.before, work) - 1
+        return self.available if span < 0 else self.opens[span] + work - self.before[span] + weeks * self.week
+
+    def last_moment(self, work: float) -> float:
+        """When the work after that begins."""
+        return self.first_moment(work + 1) - 1
+
+    def unbroken(self, work: float, time: float) -> float:
+        """The least work, from this on, after which the machine runs for `time` with no pause. It must be able to."""
+        work, weeks = self._folded(work)
+        span = bisect_right(self.before, work)
+        while work + time > self.before[span]:
+            work, span = self.before[span], span + 1
+        return work + weeks * self.weekly
+
+    def closed_between(self, start: float, end: float, most: int) -> list[Span]:
+        """The first `most` spans in which it does not work."""
+        spans: list[Span] = []
+        work = self.worked(start)
+        while len(spans) <= most and (opens := self.last_moment(work)) < end:
+            folded = self._folded(work)[0]
+            length = self.before[bisect_right(self.before, folded)] - folded
+            spans.append((opens, opens + length))
+            if (work := work + length) == math.inf:
+                break
+        return gaps(spans, start, end)[:most]

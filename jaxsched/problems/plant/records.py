@@ -1,0 +1,51 @@
+"""The parts of a plant, as a user gives them."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import msgspec
+
+from jaxsched.problems.records import Record
+
+# A number of time units, or in a shop with a start an ISO date. A `date` or `datetime` becomes one.
+Moment: TypeAlias = float | str
+Span: TypeAlias = tuple[Moment, Moment]
+
+
+class Shift(Record, frozen=True):
+    """On each of its `days` ("mon", ...), from a time such as "06:00" to one that may be on the next day."""
+
+    days: Sequence[str]
+    from_: str = msgspec.field(name="from")
+    to: str
+
+
+class Calendar(Record, frozen=True):
+    """A week of shifts that repeats for ever, but for the `closed` spans."""
+
+    name: str
+    shifts: Sequence[Shift]
+    closed: Sequence[Span] = ()
+
+
+class Changeover(Record, frozen=True):
+    """The working time between two families. What is left out stands for any."""
+
+    time: float
+    machine: str | None = None
+    from_: str | None = msgspec.field(name="from", default=None)
+    to: str | None = None
+
+
+class Resource(Record, frozen=True):
+    """People, tools or fixtures that operations share."""
+
+    name: str
+    capacity: float
+
+
+class Fixed(Record, frozen=True):
+    """Where and when an operation must run."""
+
+    machine: str
+    start: Moment
