@@ -1,14 +1,15 @@
 """Lower bounds for job shops and re-entrant shops, for each objective."""
 
+import functools
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from jaxsched.problems.network import Network
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
-from jaxsched.schedules.checker import job_ends
+from jaxsched.schedules.objective import job_ends
 
 _MOST_POOL_CELLS = 20_000_000  # machine sets times operations
 
@@ -22,12 +23,17 @@ def machine_sets(network: Network) -> tuple[list[frozenset[int]], Ints]:
     return list(numbers), np.array(found)[slice_of]
 
 
-def _pools(network: Network) -> Iterator[tuple[int, Ints]]:
-    """Sizes of machine sets, each with the operations that have no machine outside it."""
+def _has_queue(network: Network, machines: frozenset[int]) -> bool:
+    return not (network.plant and network.plant.unlimited[list(machines)].any())
+
+
+def pools(network: Network) -> Iterator[tuple[Ints, Ints]]:
+    """Sets of machines, each with the operations that have no machine outside it. The last has all the machines."""
     sets, set_of = machine_sets(network)
-    pools = [frozenset().union(*sets), *sorted(sets, key=len)]
-    for pool in list(dict.fromkeys(pools))[: _MOST_POOL_CELLS // (len(network) + 50 * len(sets))]:
-        yield len(pool), np.flatnonzero(np.array([each <= pool for each in sets])[set_of])
+    limited = sorted((each for each in sets if _has_queue(network, each)), key=len)
+    tried = limited[: _MOST_POOL_CELLS // (len(network) + 50 * len(sets))]
+    for pool in dict.fromkeys([*tried, frozenset().union(*limited)] if limited else ()):
+        yield np.array(sorted(pool)), np.flatnonzero(np.array([each <= pool for each in sets])[set_of])
 
 
 def _preemptive_makespan(heads: Floats, times: Floats, tails: Floats) -> float:
@@ -69,7 +75,7 @@ def network_bound(network: Network) -> float:
         times = shortest_times(network)
         heads = heads_of(network, times)
         times = times + network.deterioration * heads
-        bound = _BOUNDS[network.objective](network, heads, times) / (network.scale or 1)
+        bound = BOUNDS[network.objective](network, heads, times) / (network.scale or 1)
     if network.objective == "production_cost" and (staffing := network.staffing):
         nearest = np.clip(staffing.current, staffing.least, staffing.most)
         bound += float(staffing.change_cost @ np.abs(nearest - staffing.current))
@@ -78,24 +84,23 @@ def network_bound(network: Network) -> float:
 
 def _makespan(network: Network, heads: Floats, times: Floats) -> float:
     tails = tails_of(network, times)
-    pools = (_pool_makespan(size, heads[o], times[o], tails[o]) for size, o in _pools(network))
-    return float(max((heads + times).max(), *pools))
+    loads = (_pool_makespan(len(machines), heads[o], times[o], tails[o]) for machines, o in pools(network))
+    return float(max([(heads + times).max(), *loads]))
 
 
-def _job_sum(network: Network, heads: Floats, times: Floats) -> float:
+def _job_sum(network: Network, heads: Floats, times: Floats, *, tardiness: bool) -> float:
     """Weighted tardiness, of which weighted completion is the case that all is due at once."""
-    tardiness = network.objective == "weighted_tardiness"
     due = network.due * (network.scale or 1) if tardiness else np.zeros(len(network.jobs))
     alone = network.weight * np.maximum(job_ends(network, heads + times) - due, 0)
-    tails, bound = tails_of(network, times), alone.sum()
-    for size, operations in _pools(network):
+    tails, bound = tails_of(network, times, within_jobs=True), alone.sum()
+    for machines, operations in pools(network):
         operations = operations[np.isfinite(due[network.job[operations]])]
         if len(operations):
             jobs, first = np.unique(network.job[operations], return_index=True)
             shift = heads[operations].min() + np.minimum.reduceat(tails[operations], first) - due[jobs]
             weights, loads = network.weight[jobs], np.add.reduceat(times[operations], first)
             others = alone.sum() - alone[jobs].sum()
-            bound = max(bound, others + smith_sum(weights, loads, size) + weights @ shift)
+            bound = max(bound, others + smith_sum(weights, loads, len(machines)) + weights @ shift)
     return float(bound)
 
 
@@ -106,13 +111,13 @@ def _production_cost(network: Network, heads: Floats, times: Floats) -> float:
     for pool, own in zip(sets, np.split(order, np.bincount(set_of).cumsum()[:-1]), strict=True):
         costs = network.cost[own]
         queued = smith_sum(costs, times[own], len(pool)) + costs.sum() * heads[own].min()
-        bound += max(float(costs @ (heads[own] + times[own])), float(queued))
+        bound += max(float(costs @ (heads[own] + times[own])), float(queued) * _has_queue(network, pool))
     return bound
 
 
-_BOUNDS = {
+BOUNDS: dict[str, Callable[[Network, Floats, Floats], float]] = {
     "makespan": _makespan,
-    "weighted_completion": _job_sum,
-    "weighted_tardiness": _job_sum,
+    "weighted_completion": functools.partial(_job_sum, tardiness=False),
+    "weighted_tardiness": functools.partial(_job_sum, tardiness=True),
     "production_cost": _production_cost,
 }

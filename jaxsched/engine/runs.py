@@ -78,7 +78,7 @@ class Prepared:
     def start_is_optimal(self) -> bool:
         """Asked of built-in shops only, since a user's model need not have a feasible start."""
         encoding = self.encoding
-        if not isinstance(encoding, ShopModel):
+        if not isinstance(encoding, ShopModel) or not encoding.is_feasible(encoding.start):
             return False
         return encoding.meets(encoding.outcome(encoding.start).objective, encoding.lower_bound)
 

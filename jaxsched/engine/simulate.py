@@ -12,7 +12,8 @@ from jaxsched.models.reentrant_shop import ReentrantModel
 from jaxsched.problems.base import require_problem
 from jaxsched.problems.limits import check_count
 from jaxsched.problems.reentrant_shop import ReentrantShop
-from jaxsched.schedules.checker import checked_placement, objective_of
+from jaxsched.schedules.checker import checked_placement
+from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.simulation import Simulation
 
 _MOST_COMPLETIONS = 200_000_000  # scenarios times units

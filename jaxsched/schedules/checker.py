@@ -1,27 +1,31 @@
 """The exact check of a schedule, on the host and independent of any search."""
 
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from jaxsched.errors import ScheduleError
+from jaxsched.errors import InputError, ScheduleError
 from jaxsched.problems.base import Problem, Shop, require_problem
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, Ints, common_scale, plain, to_ticks
+from jaxsched.problems.ticks import Ints, common_scale, to_ticks
+from jaxsched.schedules import past, plant_rules
 from jaxsched.schedules.flow_rules import check_common_order, check_line
+from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.placement import Placement, first_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
 
-def check(problem: Problem, schedule: Schedule | Result | Iterable[Any]) -> float:
+def check(problem: Problem, schedule: Schedule | Result | Iterable[Any], *, now: Any = None) -> float:
     """Return the schedule's objective, or raise `ScheduleError` naming the first broken rule.
 
     The schedule may also be a result, or rows as `Schedule.from_rows` takes them.
+    With `now`, what started before then is taken as it stands, as `replan` does.
     """
     require_problem(problem)
+    if now is not None:
+        return objective_of(placement_since(problem, schedule, now))
     if isinstance(problem, Shop):
         return objective_of(checked_placement(problem, schedule))
     rowless = isinstance(schedule, Result) and not len(schedule.schedule)
@@ -34,8 +38,34 @@ def schedule_in(plan: Any) -> Schedule:
 
 
 def checked_placement(problem: Shop, plan: Any) -> Placement:
-    placed = _place(problem.network, schedule_in(plan))
-    for rule in (_check_machines, _check_times, _check_precedence, check_common_order, check_line):
+    return _checked(problem.network, on_clock_of(problem.network, plan))
+
+
+def on_clock_of(network: Network, plan: Any) -> Schedule:
+    schedule = schedule_in(plan)
+    if schedule.clock and not network.clock:
+        raise InputError("the schedule has dates, but the shop has no start")
+    return schedule.on_clock(network.clock)
+
+
+def placement_since(problem: Problem, plan: Any, now: Any) -> Placement:
+    """Checked, in the network of what remains to be planned."""
+    network, time = past.plant_and_time(problem, now)
+    schedule = on_clock_of(network, plan)
+    rows = [schedule[row] for row in _rows_by_operation(network, schedule).tolist()]
+    started = {operation: row for operation, row in enumerate(rows) if row.start < time}
+    past.check_started(network, started, time)
+    rest = past.remainder(network, started, time)
+    return _checked(rest, past.folded(rest, rows, started))
+
+
+def _checked(network: Network, schedule: Schedule) -> Placement:
+    placed = _place(network, schedule)
+    if network.plant:
+        rules = [plant_rules.check_times, plant_rules.check_machines, _check_precedence, plant_rules.check_pools]
+    else:
+        rules = [_check_machines, _check_times, _check_precedence, check_common_order, check_line]
+    for rule in rules:
         rule(placed)
     return placed
 
@@ -72,11 +102,13 @@ def _place(network: Network, schedule: Schedule) -> Placement:
     starts, ends = schedule.starts[rows], schedule.ends[rows]
     for operation in first_of(~(np.isfinite(starts) & np.isfinite(ends))):
         raise ScheduleError(f"{network.describe(operation)} has no finite start and end")
-    scale = None
-    if network.scale:  # an edited schedule may have finer decimals than its problem
+    scale, slack = None, 0.0
+    if network.plant:
+        scale, slack = plant_rules.scale_for(network, np.concatenate([starts, ends]))
+    elif network.scale:  # an edited schedule may have finer decimals than its problem
         scale = common_scale(np.concatenate([starts, ends, network.times]), np.abs(ends).max())
     workers = _checked_workers(network, schedule)
-    return Placement(network, machine, to_ticks(starts, scale), to_ticks(ends, scale), workers, scale)
+    return Placement(network, machine, to_ticks(starts, scale), to_ticks(ends, scale), workers, scale, slack)
 
 
 def _checked_workers(network: Network, schedule: Schedule) -> Ints:
@@ -106,20 +138,21 @@ def _check_times(placed: Placement) -> None:
         (placed.ticks(network.available)[placed.machine], "its machine is available"),
     ):
         for operation in first_of(placed.before(placed.starts, earliest)):
-            at = placed.time(earliest[operation])
+            at = placed.when(earliest[operation])
             raise ScheduleError(f"{placed.describe(operation)} starts before {what} at {at}")
     times = placed.ticks(network.option_time[network.options_on(placed.machine)])
     times = times * network.speed_factors(placed.workers)[placed.machine]
     ends = placed.starts * (1 + network.deterioration) + times
     for operation in first_of(placed.before(placed.ends, ends) | placed.before(ends, placed.ends)):
-        raise ScheduleError(f"{placed.describe(operation)} should end at {placed.time(ends[operation])}")
+        raise ScheduleError(f"{placed.describe(operation)} should end at {placed.when(ends[operation])}")
 
 
 def _check_precedence(placed: Placement) -> None:
     first, second = placed.network.arcs.T
     ready = placed.ends[first] + placed.ticks(placed.network.lag)[first]
     for arc in first_of(placed.before(placed.starts[second], ready)):
-        delay = " and its rework delay" if placed.network.lag[first[arc]] else ""
+        wait = "rework delay" if placed.network.passes else f"wait, which lasts until {placed.when(ready[arc])}"
+        delay = f" and its {wait}" if placed.network.lag[first[arc]] else ""
         raise ScheduleError(
             f"{placed.describe(second[arc])} starts before the end of {placed.describe(first[arc])}{delay}"
         )
@@ -139,37 +172,3 @@ def _check_machines(placed: Placement) -> None:
             machine = placed.network.machines[placed.machine[first[pair]]]
             both = placed.describe(first[pair]), placed.describe(second[pair])
             raise ScheduleError(f"on machine {machine!r}, {message.format(*both)}")
-
-
-def job_ends(network: Network, ends: Floats) -> Floats:
-    return np.maximum.reduceat(ends, np.searchsorted(network.job, np.arange(len(network.jobs))))
-
-
-def objective_of(placed: Placement) -> float:
-    network, scale = placed.network, placed.scale
-    if network.objective == "makespan":
-        return placed.time(placed.ends.max())
-    if network.objective == "production_cost":
-        terms = [(network.cost, placed.ends, scale)]
-        if staffing := network.staffing:
-            terms.append((staffing.change_cost, np.abs(placed.workers - staffing.current) * 1.0, 1))
-    else:
-        terms = [(network.weight, job_ends(network, placed.ends), scale)]
-        if network.objective == "weighted_tardiness":
-            ends = terms[0][1] / (scale or 1)
-            late = ends > network.due
-            due = network.due[late]
-            scale = scale and common_scale(np.concatenate([ends, due]), ends.max())
-            terms = [(network.weight[late], to_ticks(ends[late], scale) - to_ticks(due, scale), scale)]
-    total = sum(_weighted_sum(*term) for term in terms)
-    return int(total) if isinstance(total, Fraction) and total.denominator == 1 else plain(total)
-
-
-def _weighted_sum(weights: Floats, ticks: Floats, scale: int | None) -> Fraction | float:
-    """Exact where weights and times are decimals."""
-    weight_scale = common_scale(weights, weights.max(initial=0))
-    if scale is None or weight_scale is None:
-        with np.errstate(over="ignore"):
-            return float(weights @ ticks) / (scale or 1)
-    pairs = zip(to_ticks(weights, weight_scale).tolist(), ticks.tolist(), strict=True)
-    return Fraction(sum(int(weight) * int(tick) for weight, tick in pairs), scale * weight_scale)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxsched.problems.base import Problem
+from jaxsched.problems.objectives import in_words
 from jaxsched.schedules.schedule import Schedule
 
 
@@ -78,7 +79,7 @@ class Result:
             ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
-            ((self.objective_name or "objective").replace("_", " ").capitalize(), f"{self.objective:.15g}"),
+            (in_words(self.objective_name or "objective").capitalize(), f"{self.objective:.15g}"),
             (
                 "Lower bound",
                 f"{self.lower_bound:.15g} ({quality})" if self.lower_bound > -math.inf else "none is known",

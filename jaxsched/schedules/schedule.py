@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,8 +11,10 @@ import numpy as np
 from jaxsched.errors import InputError, unknown
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints, plain, plain_list
+from jaxsched.problems.wall_clock import WallClock, iso_text
 
 COLUMNS = ("job", "operation", "machine", "start", "end", "pass")
+_DATES = ("start_at", "end_at")  # which only repeat the numbers
 
 
 class Row(NamedTuple):
@@ -37,6 +39,7 @@ class Schedule:
     ends: Floats
     passes: Sequence[int] | None = None
     workers: dict[str, int] = field(default_factory=dict)
+    clock: WallClock | None = None  # of a shop with a start
 
     @classmethod
     def from_rows(cls, rows: Iterable[Row | Mapping[str, Any]], workers: Mapping[str, int] | None = None) -> "Schedule":
@@ -61,7 +64,18 @@ class Schedule:
         ]
         for row, number in zip(rows, self.passes or (), strict=False):
             row["pass"] = number
+        if clock := self.clock:
+            for row in rows:
+                row["start_at"], row["end_at"] = (iso_text(clock.at(row[key])) for key in ("start", "end"))
         return rows
+
+    def on_clock(self, clock: WallClock | None) -> "Schedule":
+        """With the same dates, for a shop that may have another start or unit."""
+        if clock is None or self.clock in (None, clock):
+            return replace(self, clock=clock)
+        assert self.clock is not None
+        starts, ends = (clock.times_from(self.clock, times) for times in (self.starts, self.ends))
+        return replace(self, starts=starts, ends=ends, clock=clock)
 
     def require_rows(self, verb: str) -> None:
         if not len(self):
@@ -95,7 +109,7 @@ class Schedule:
 def _checked_row(row: Any, number: int) -> tuple[Any, ...]:
     place = f"schedule row {number}"
     if isinstance(row, Mapping):
-        for key in row.keys() - set(COLUMNS):
+        for key in row.keys() - {*COLUMNS, *_DATES}:
             raise InputError(f"{place}: {unknown('key', key, COLUMNS)}")
         row = tuple(row.get(key) for key in COLUMNS)
     elif isinstance(row, tuple) and len(row) == len(COLUMNS) - 1:
@@ -126,4 +140,5 @@ def schedule_of(network: Network, machine: Ints, starts: Floats, ends: Floats, w
         ends / (network.scale or 1),
         network.passes,
         {network.machines[m]: int(count) for m, count in zip(staffed, workers, strict=True)},
+        network.clock,
     )

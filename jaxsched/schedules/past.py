@@ -1,0 +1,146 @@
+"""What has started by some moment, and the plant that then remains to be planned.
+
+An operation that has started stays in the network, for its successors and the objective. It takes no time on a machine
+of its own, at the moment of its end. What it did to the real machines and resources becomes their first state.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.problems.base import Problem
+from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.limits import check_amount
+from jaxsched.problems.network import Network
+from jaxsched.problems.plant.hours import Hours
+from jaxsched.problems.plant.rules import ANY, Pool, Timeline
+from jaxsched.problems.ticks import to_ticks
+from jaxsched.problems.wall_clock import moment_text, time_of
+from jaxsched.schedules.objective import job_ends
+from jaxsched.schedules.plant_rules import scale_for
+from jaxsched.schedules.schedule import Row, Schedule
+
+_PAST = ""  # no real machine has this name
+
+
+def plant_and_time(problem: Problem, now: Any) -> tuple[Network, float]:
+    if not isinstance(problem, JobShop):
+        raise InputError(f"replanning is for job shops and plants, and this is a {problem.describe()}")
+    network = problem.as_plant("replanning")
+    with located("now"):
+        time = time_of(0 if now is None else now, network.clock)
+    if isinstance(now, str | date) and time < 0:
+        raise InputError(f"now is {now}, before the shop's start at {moment_text(0, network.clock)}")
+    check_amount(time, "now")
+    return network, float(time)
+
+
+def end_of_running(network: Network, operation: int, row: Row, now: float) -> float | None:
+    """When an operation that runs at `now` will end, by today's shop. None if it must pause and may not."""
+    first = network.first_option[operation]
+    options = range(first, first + network.option_count[operation])
+    option = next((o for o in options if network.machines[network.option_machine[o]] == row.machine), None)
+    if option is None:  # today's shop says nothing of it there
+        return row.end
+    line = network.rules.timelines[network.option_machine[option]]
+    scale, slack = scale_for(network, np.array([row.start, row.end, now]))
+    values = [row.start, row.end, now, network.option_time[option], network.rules.week]
+    start, planned, moment, time, week = to_ticks(values, scale).tolist()
+    shifts, holes = (
+        to_ticks(spans, scale).tolist() for spans in (line.shifts or (), (*line.holes, (now, line.available)))
+    )
+    hours = Hours(shifts, week, map(tuple, holes), start)
+    end = hours.first_moment(time)
+    if not network.rules.pausable[operation] and end > start + time + slack:
+        return None
+    return row.end if planned >= end - slack and hours.worked(planned) <= time + slack else max(end, moment) / scale
+
+
+def check_started(network: Network, started: Mapping[int, Row], now: float) -> None:
+    for operation, row in started.items():
+        said = f"{network.describe(operation)}, which started at {moment_text(row.start, network.clock)},"
+        if row.end < row.start:
+            raise ScheduleError(f"{said} cannot end at {moment_text(row.end, network.clock)}")
+        if row.end > now and (end := end_of_running(network, operation, row, now)) != row.end:
+            if end is None:
+                raise ScheduleError(f"{said} may not pause, and {row.machine!r} stops before it is done")
+            raise ScheduleError(f"{said} should end at {moment_text(end, network.clock)}")
+
+
+def _machines_after(network: Network, started: Mapping[int, Row]) -> dict[str, Any]:
+    plant = network.rules
+    available, family, changed_over = network.available.copy(), plant.first_family.copy(), []
+    for operation, row in sorted(started.items(), key=lambda item: (*item[1][3:5], *item[1][:2])):
+        machine = network.machine_numbers.get(row.machine)
+        if machine is not None and not plant.unlimited[machine]:
+            available[machine] = max(available[machine], row.end)
+            changed_over.append(plant.changeover(machine, family[machine], plant.family[operation]))
+            family[machine] = family[machine] if plant.family[operation] == ANY else plant.family[operation]
+    lines = [line._replace(available=free) for line, free in zip(plant.timelines, available.tolist(), strict=True)]
+    return {
+        "timelines": [*lines, Timeline(_PAST, None, (), 0.0)],
+        "unlimited": np.append(plant.unlimited, True),
+        "first_family": np.append(family, ANY),
+        "changed_over": float(network.ticks(changed_over).sum()) / (network.scale or 1),
+    }
+
+
+def _pools_after(network: Network, started: Mapping[int, Row], now: float) -> list[Pool]:
+    """If the work under way holds more than there is today, the units that come back first do not count."""
+    pools = list(network.rules.pools)
+    for operation, row in sorted(started.items(), key=lambda item: -item[1].end):
+        for number, units in network.rules.needs[operation] if row.end > now else ():
+            pool = pools[number]
+            if left := min(units, pool.units - sum(taken for _, taken in pool.held)):
+                pools[number] = pool._replace(held=(*pool.held, (row.end, left)))
+    return pools
+
+
+def remainder(network: Network, started: Mapping[int, Row], now: float) -> Network:
+    plant, owner = network.rules, network.option_owner
+    over, ends = np.zeros(len(network), bool), np.full(len(network), np.inf)
+    over[list(started)], ends[list(started)] = True, [row.end for row in started.values()]
+    kept = ~over[owner] | (np.arange(len(owner)) == network.first_option[owner])
+    counts = np.where(over, 1, network.option_count)
+    rules = replace(
+        plant,
+        pools=_pools_after(network, started, now),
+        family=np.where(over, ANY, plant.family),
+        needs=[() if gone else needs for gone, needs in zip(over.tolist(), plant.needs, strict=True)],
+        fixed_on=np.where(over, ANY, plant.fixed_on),
+        earliest=np.where(
+            over, ends.clip(0), np.where(plant.fixed_on == ANY, plant.earliest.clip(now), plant.earliest)
+        ),
+        **_machines_after(network, started),
+    )
+    return replace(
+        network,
+        machines=(*network.machines, _PAST),
+        first_option=counts.cumsum() - counts,
+        option_count=counts,
+        option_machine=np.where(over[owner], len(network.machines), network.option_machine)[kept],
+        option_time=np.where(over[owner], 0, network.option_time)[kept],
+        arcs=network.arcs[~over[network.arcs[:, 1]]],
+        release=0.0,  # it is part of each operation's earliest time
+        # What ended before today's start counts as ending then, with its wait and its due date moved alike.
+        lag=(network.lag + ends.clip(max=0)).clip(0),
+        due=network.due - job_ends(network, ends).clip(max=0),
+        available=np.array([line.available for line in rules.timelines]),
+        plant=rules,
+    )
+
+
+def folded(rest: Network, rows: Sequence[Row], started: Mapping[int, Row]) -> Schedule:
+    """A whole schedule, in the order of the operations, as one of the remainder."""
+    moments = {operation: max(row.end, 0) for operation, row in started.items()}
+    own = (Row(*row[:2], _PAST, moments[o], moments[o]) if o in started else row for o, row in enumerate(rows))
+    return Schedule.from_rows(own).on_clock(rest.clock)
+
+
+def unfolded(schedule: Schedule, started: Mapping[int, Row]) -> Schedule:
+    rows = (started.get(operation, row) for operation, row in enumerate(schedule))
+    return Schedule.from_rows(rows).on_clock(schedule.clock)
