@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.dispatching import rules
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import JobArrays
+from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.simulation import completions
 from jaxsched.kernels.loops import Tree, choose, get, put, take
 from jaxsched.kernels.operators.permutations import places_of

@@ -5,7 +5,8 @@
 
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
 from jaxsched.kernels.decoders.flow_shop import flow_costs, flow_makespans, insertion_makespans
-from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, decode, job_shop_costs
+from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.kernels.decoders.job_shop import decode, job_shop_costs
 from jaxsched.kernels.decoders.two_stage import TwoStageArrays, TwoStageGenome, two_stage_makespans
 from jaxsched.kernels.loops import choose, member
 from jaxsched.kernels.operators.job_moves import random_genome

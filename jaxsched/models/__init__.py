@@ -7,8 +7,10 @@ from jaxsched.built_in import MODELS, SHOPS
 from jaxsched.kernels.loops import Tree
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.guarded import GuardedModel
+from jaxsched.models.plant import PlantModel
 from jaxsched.models.protocol import Model
 from jaxsched.problems.base import Problem, Shop, require_problem
+from jaxsched.problems.job_shop import JobShop
 
 
 def encode(problem: Problem) -> Encoding:
@@ -22,6 +24,9 @@ def encoded(problem: Problem, conditioned: bool) -> Encoding:
         return problem
     if isinstance(problem, Model):
         return GuardedModel(problem)
+    assert isinstance(problem, Shop)
+    if isinstance(problem, JobShop) and problem.network.plant:
+        return PlantModel(problem, conditioned)
     return _model_class(SHOPS[problem.kind])(problem, conditioned)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxsched.problems.network import Network
 from jaxsched.problems.paths import earliest_starts
 from jaxsched.problems.ticks import Floats, common_scale, to_ticks
+from jaxsched.schedules.objective import decimal
 
 
 class Shifted(NamedTuple):
@@ -17,16 +18,9 @@ class Shifted(NamedTuple):
     offset: Fraction  # and the objective
 
 
-def _decimal(value: float) -> Fraction:
-    """The number that was typed, of which a float is only the nearest."""
-    return Fraction(repr(float(value)))
-
-
 def _weighted(weights: Floats, times: Floats) -> Fraction:
     pairs, counts = np.unique(np.stack([weights, times], axis=1), axis=0, return_counts=True)
-    terms = (
-        _decimal(weight) * _decimal(time) * int(count) for (weight, time), count in zip(pairs, counts, strict=True)
-    )
+    terms = (decimal(weight) * decimal(time) * int(count) for (weight, time), count in zip(pairs, counts, strict=True))
     return sum(terms, Fraction(0))
 
 

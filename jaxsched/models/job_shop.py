@@ -10,7 +10,8 @@ from jax import Array
 from jaxsched.bounds.job_shop import network_bound
 from jaxsched.dispatching import rules, timing
 from jaxsched.errors import InputError
-from jaxsched.kernels.decoders.job_shop import Crew, Genome, JobArrays, Links, chosen_options, decode, job_shop_costs
+from jaxsched.kernels.decoders.job_arrays import Crew, Genome, JobArrays, Links
+from jaxsched.kernels.decoders.job_shop import chosen_options, decode, job_shop_costs
 from jaxsched.kernels.loops import Tree
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
@@ -19,10 +20,10 @@ from jaxsched.models.padding import bucket, padded, padded_order, trips
 from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.units import Units, ordinary_limit
 from jaxsched.problems.base import Shop
-from jaxsched.problems.network import Network
+from jaxsched.problems.network import Network, neighbours
 from jaxsched.problems.paths import heights_of, shortest_times
 from jaxsched.problems.ticks import Ints
-from jaxsched.schedules.checker import objective_of
+from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
@@ -39,17 +40,22 @@ class JobShopModel(ShopModel):
         self.size = f"{len(network.jobs)}x{len(network.machines)}"
         self.places = bucket(len(network), 12) + 1  # the last is never real
         self._machines = bucket(len(network.machines), 5)
+        self._prepare(floats)
+
+    def _prepare(self, floats: bool) -> None:
+        network = self.inner
         effects = network.deterioration or (network.staffing and network.staffing.effect)
         self.wide = floats or bool(effects) or network.objective != "makespan"
         cost = self._choose_start()
-        if conditioned and network.objective == "makespan" and not effects:
+        if self.conditioned and network.objective == "makespan" and not effects:
             self.inner = network = clipped(network, cost)
         if self.wide:
             self._use_floats()
         else:
             self._use_integers()
         dated = network.objective == "weighted_tardiness"
-        self._set_bound(network_bound(network), float(network.weight @ network.due.clip(max=network.horizon)) * dated)
+        dues = np.abs(network.due.clip(max=network.horizon))
+        self._set_bound(network_bound(network), float(network.weight @ dues) * dated)
         self.arrays = self._arrays()
         if not network.deterioration:
             shortest = shortest_times(network) / (network.scale or 1)
@@ -116,8 +122,10 @@ class JobShopModel(ShopModel):
     def random_genome(self, key: Array) -> Genome:
         return job_moves.random_genome(self.arrays, key)
 
-    def typical_rise(self, cost: Array) -> Array:
+    def typical_rise(self, cost: Array) -> Array | None:
         shop = self.arrays
+        if shop.plant:
+            return None
         weight = 1 if shop.weight is None else shop.weight.sum()
         return jnp.minimum(cost / (1 + shop.operations // 3), weight * self.ordinary / 5)
 
@@ -147,7 +155,7 @@ class JobShopModel(ShopModel):
         fields: dict[str, Any] = {
             "operations": np.int32(len(network)),
             "machines": np.int32(len(network.machines)),
-            "job": padded(network.job, places, np.int32),
+            "job": padded(_linked_jobs(network)[network.job], places, np.int32),
             "links": _links(network, places),
             "topological": padded_order(network.topological, places),
             "first_option": padded(network.first_option, places, np.int32),
@@ -156,7 +164,7 @@ class JobShopModel(ShopModel):
             "option_time": self.device_times(network.option_time, options),
             "release": self.device_times(network.release[network.job], places),
             "available": self.device_times(network.available, self._machines),
-            "lag": self.device_times(network.lag, places) if self.pooled else None,
+            "lag": self.device_times(network.lag, places) if self.pooled or network.lag.any() else None,
             "growth": np.float64(1 + network.deterioration) if network.deterioration else None,
             "crew": self._crew() if self.wide else None,
             "height": padded(heights, places, np.int32),
@@ -173,10 +181,9 @@ class JobShopModel(ShopModel):
             return dict.fromkeys(("weight", "due", "payer"))
         weight, due, payer = network.cost, np.zeros(len(network)), None
         if network.objective != "production_cost":
-            is_last = np.bincount(network.arcs[:, 0], minlength=len(network)) == 0
-            weight = network.weight[network.job] * is_last
-            if is_last.sum() > len(network.jobs):
-                lasts = np.flatnonzero(is_last)
+            lasts = network.lasts
+            weight = network.weight[network.job] * np.bincount(lasts, minlength=len(network))
+            if len(lasts) > len(network.jobs):
                 firsts = lasts[np.searchsorted(network.job[lasts], network.job)]
                 payer = padded(firsts, places, np.int32)
         if network.objective == "weighted_tardiness":
@@ -204,6 +211,20 @@ class JobShopModel(ShopModel):
             by_machine(staffing.change_cost * counts_changes / self.unit, 0, np.float64),
             effect,
         )
+
+
+def _linked_jobs(network: Network) -> Ints:
+    """A number for each job, which is the same for any two that an arc joins."""
+    pairs = network.job[network.arcs]
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    beside, group = neighbours(len(network.jobs), np.concatenate([pairs, pairs[:, ::-1]])), [-1] * len(network.jobs)
+    for root in range(len(group)):
+        reached = [root]
+        while reached:
+            if group[job := reached.pop()] < 0:
+                group[job] = root
+                reached += beside[job]
+    return np.unique(group, return_inverse=True)[1]
 
 
 def _links(network: Network, places: int) -> Links:

@@ -18,8 +18,9 @@ from jaxsched.models.job_shop import JobShopModel
 from jaxsched.models.protocol import Model
 from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.base import Shop
-from jaxsched.problems.job_shop import OBJECTIVES, JobShop
+from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.network import Network
+from jaxsched.problems.objectives import OBJECTIVES
 from jaxsched.problems.ticks import Ints, plain
 from jaxsched.schedules.checker import checked_placement
 from jaxsched.schedules.schedule import Schedule
@@ -40,9 +41,7 @@ class Timing(NamedTuple):
 
 def _last_operations(network: Network) -> Ints:
     """For each job, those with no successor in it. Short rows repeat theirs."""
-    before, after = network.arcs.T
-    inner = before[network.job[before] == network.job[after]]
-    lasts = np.setdiff1d(np.arange(len(network)), inner)
+    lasts = network.lasts
     counts = np.bincount(network.job[lasts])
     return lasts[(counts.cumsum() - counts)[:, None] + np.arange(counts.max()) % counts[:, None]].astype(np.int32)
 
@@ -74,7 +73,9 @@ class OwnObjective(Model):
         self.function = function
         self.lower_bound = lower_bound
         # An int32 cannot hold a late clock, and this objective may depend on the clock.
-        model = JobShopModel(shop, floats=True) if isinstance(shop, JobShop) else encode(shop)
+        model = (
+            JobShopModel(shop, floats=True) if isinstance(shop, JobShop) and not shop.network.plant else encode(shop)
+        )
         assert isinstance(model, ShopModel)
         self._model = model
         self._size = model.size
@@ -97,8 +98,9 @@ class OwnObjective(Model):
 
     def cost(self, genome: Tree) -> Array:
         job, last, *_ = self._facts
-        starts, ends, machine = self._model.timetable(genome, jobs=len(last), operations=len(job))
-        return self._value(starts * self._unit, ends * self._unit, machine)
+        starts, ends, machine, feasible = self._model.timetable(genome, jobs=len(last), operations=len(job))
+        value = self._value(starts * self._unit, ends * self._unit, machine)
+        return value if feasible is None else jnp.where(feasible, value, jnp.inf)
 
     def _value(self, starts: Array, ends: Array, machine: Array) -> Array:
         job, last, release, due, weight = map(jnp.asarray, self._facts)

@@ -27,6 +27,7 @@ class Timetable(NamedTuple):
     starts: Shaped[Array, " operations"]
     ends: Shaped[Array, " operations"]
     machine: Int[Array, " operations"]
+    feasible: Array | None = None  # None where every genome is
 
 
 class ShopModel(Encoding):
@@ -46,7 +47,9 @@ class ShopModel(Encoding):
         self.objective_name = self.network.objective
         self.conditioned = conditioned
         unmoved = Shifted(self.network, 0.0, Fraction(0))
-        self.inner, self.origin, self.offset = shifted(self.network) if conditioned else unmoved
+        self.inner, self.origin, self.offset = (
+            shifted(self.network) if conditioned and not self.network.plant else unmoved
+        )
 
     @abstractmethod
     def timetable(self, genome: Tree, jobs: int, operations: int) -> Timetable:
@@ -62,6 +65,9 @@ class ShopModel(Encoding):
 
     def cost(self, genome: Tree) -> Array:
         return self.costs(jax.tree.map(lambda leaf: leaf[None], genome))[0]
+
+    def is_feasible(self, genome: Tree) -> bool:
+        return True
 
     def rows(self, genome: Tree) -> Schedule:
         return self.schedule(genome)

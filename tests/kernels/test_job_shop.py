@@ -14,7 +14,7 @@ from jaxsched.kernels import random
 from jaxsched.kernels.loops import native
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.permutations import places_of
-from jaxsched.problems.job_shop import OBJECTIVES
+from jaxsched.problems.objectives import CLASSIC
 from tests import oracles, shops
 
 
@@ -32,7 +32,7 @@ def random_population(shop, keys):
     return genomes, kernels.job_shop_costs(shop, genomes)
 
 
-@pytest.mark.parametrize(("objective", "effects"), [("makespan", False), *((name, True) for name in OBJECTIVES)])
+@pytest.mark.parametrize(("objective", "effects"), [("makespan", False), *((name, True) for name in CLASSIC)])
 def test_costs_equal_the_oracle(objective, effects, form):
     for seed in range(10):
         shop = shops.job(seed, objective, effects)

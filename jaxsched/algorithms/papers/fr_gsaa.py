@@ -9,7 +9,8 @@ from jax import Array
 from jaxsched.algorithms.papers.population import Population, first_population, mates
 from jaxsched.algorithms.protocol import Algorithm, Clock, Scored, Start, parameter
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
+from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import choose, each, fence, get, indices, member, put, repeat, take, tuned_as, when
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.permutations import places_of, reorder

@@ -12,7 +12,8 @@ from jax import Array
 from jaxsched.algorithms.papers.population import Population, first_population, mates
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost, job_shop_costs
+from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.kernels.decoders.job_shop import job_shop_cost, job_shop_costs
 from jaxsched.kernels.loops import Scalar, argmin, choose, fence, get, indices, member, native, put, repeat, when
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.permutations import order_crossover, reverse, shuffle, two_places

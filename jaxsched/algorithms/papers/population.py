@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxsched.algorithms.protocol import Best, Start
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_costs
+from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.kernels.decoders.job_shop import job_shop_costs
 from jaxsched.kernels.loops import choose, indices
 from jaxsched.kernels.operators import job_moves
 

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import AFTER, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import AFTER, JobArrays, fold_links
 from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import argmin, each, fence, get, indices, native, put, repeat, take, when
 

@@ -7,7 +7,7 @@ from jax import Array, lax
 from jaxtyping import Int
 
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.loops import Scalar, fence, get, indices, native, put, repeat, take, tuned_as, when
 from jaxsched.kernels.operators.permutations import moved, places_of, random_permutation
 from jaxsched.kernels.operators.repair import repair

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int
 
-from jaxsched.kernels.decoders.job_shop import BEFORE, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays, fold_links
 from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import fence, get, indices, native, put, repeat, take, tuned_as
 from jaxsched.kernels.operators.permutations import places_of

@@ -12,16 +12,8 @@ from jaxtyping import Float, Int
 
 from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import (
-    AFTER,
-    Genome,
-    JobArrays,
-    end_time,
-    fold_links,
-    objective,
-    ready_time,
-    speed_factors,
-)
+from jaxsched.kernels.decoders.job_arrays import AFTER, Genome, JobArrays, fold_links, ready_time
+from jaxsched.kernels.decoders.job_shop import end_time, objective, speed_factors
 from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, put, repeat, when
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.permutations import places_of

@@ -13,15 +13,8 @@ from jaxsched.algorithms.auto.operation_list import chain as list_annealing
 from jaxsched.algorithms.auto.operation_list import lagrange
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import (
-    BEFORE,
-    Genome,
-    JobArrays,
-    chosen_options,
-    decode,
-    fold_links,
-    objective,
-)
+from jaxsched.kernels.decoders.job_arrays import BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_shop import chosen_options, decode, objective
 from jaxsched.kernels.loops import Scalar, Tree, choose, fence, get, indices, native, put, repeat, take, when
 from jaxsched.kernels.operators.repair import repair
 

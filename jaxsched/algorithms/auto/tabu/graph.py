@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int
 
-from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, take
 from jaxsched.kernels.operators.permutations import places_of
 
@@ -37,8 +37,18 @@ def _set(array: Array, side: Scalar, node: Array, value: Array) -> Array:
 
 def job_reach(shop: JobArrays, reach: Array, side: Scalar, operation: Array) -> Array:
     """The longest path into an operation, or out of it, that does not use its machine."""
-    own = get(shop.release, operation) * (1 - side)
-    return fold_links(shop, side, operation, lambda most, other: jnp.maximum(most, at(reach, side, other)), own)
+
+    def add(most: Array, other: Array) -> Array:
+        return jnp.maximum(most, with_wait(shop, at(reach, side, other), side, operation, other))
+
+    return fold_links(shop, side, operation, add, get(shop.release, operation) * (1 - side))
+
+
+def with_wait(shop: JobArrays, reach: Array, side: Scalar, operation: Array, other: Array) -> Array:
+    """The path through a predecessor or successor, with the wait between the two."""
+    if shop.lag is None:
+        return reach
+    return reach + jnp.where(other < shop.operations, get(shop.lag, jnp.where(side == BEFORE, other, operation)), 0)
 
 
 def may_be_related(shop: JobArrays, graph: Graph, side: Scalar, operation: Array, node: Array) -> Array:

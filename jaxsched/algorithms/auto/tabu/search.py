@@ -11,7 +11,8 @@ from jax import Array
 from jaxsched.algorithms.auto.tabu import walk as tabu
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import Genome, JobArrays, job_shop_cost
+from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import Scalar, Tree, argmin, choose, get, indices, member, native, put, take, when
 
 _STEP_OPERATIONS = 100_000  # moves in a step, times operations

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
-from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert
+from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert, with_wait
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_shop import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
 
 _TABLE_BITS = 13  # few entries are live at once, so collisions are rare, and harmless
@@ -98,10 +98,12 @@ def _critical_path(shop: JobArrays, graph: Graph, last: Array, noise: Array, pat
         start = at(graph.reach, BEFORE, now.operation) - get(graph.time, now.operation)
 
         def tight(found: Array, other: Array) -> Array:
-            return jnp.where((other < shop.operations) & (at(graph.reach, BEFORE, other) == start), other, found)
+            ready = with_wait(shop, at(graph.reach, BEFORE, other), BEFORE, now.operation, other)
+            return jnp.where((other < shop.operations) & (ready == start), other, found)
 
         by_job = fold_links(shop, BEFORE, now.operation, tight, jnp.int32(-1))
-        by_machine = tight(jnp.int32(-1), at(graph.beside, BEFORE, now.operation))
+        beside = at(graph.beside, BEFORE, now.operation)
+        by_machine = jnp.where((beside < shop.operations) & (at(graph.reach, BEFORE, beside) == start), beside, -1)
         by_job, by_machine, now = fence((by_job, by_machine, now))
         stays = (by_machine >= 0) & ((by_job < 0) | (now.noise >> 31 == 0))
         return _Trace(

@@ -1,0 +1,89 @@
+"""From the clock to a machine's working time and back, in a few reads however far away the time is.
+
+A later time is first moved back by whole weeks. A grid then gives a span at or just before it. All machines' spans are
+in one list. Each one's begin with a tick before zero, so that work is counted from 1, and end with infinities.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float, Int
+
+from jaxsched.kernels.loops import fence, get, repeat_while
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Axis:
+    """The working spans as they lie on the clock, or in working time."""
+
+    begins: Float[Array, " spans"]
+    steady: Float[Array, " machines"]  # from here on every week is alike
+    week: Float[Array, " machines"]
+    per_week: Float[Array, " machines"]  # this and the next are reciprocals
+    per_cell: Float[Array, " machines"]
+    first_cell: Int[Array, " machines"]
+    last_cell: Float[Array, " machines"]  # counted from the first
+    span_at: Int[Array, " cells"]
+    depth: int = field(metadata={"static": True})  # of the search within a cell
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Calendars:
+    clock: Axis
+    work: Axis
+    closed: Float[Array, " spans"]  # the clock less the work, within each span
+    longer: Int[Array, " spans"] | None  # the next span that is longer. None if everything may pause.
+    most_hops: int = field(metadata={"static": True})  # along `longer`
+
+
+class Found(NamedTuple):
+    span: Array
+    weeks: Array  # that were taken off
+
+
+def _find(axis: Axis, machine: Array, value: Array) -> Found:
+    weeks = jnp.floor(jnp.maximum(value - get(axis.steady, machine), 0) * get(axis.per_week, machine))
+    value -= weeks * get(axis.week, machine)
+    cell = jnp.minimum(value * get(axis.per_cell, machine), get(axis.last_cell, machine)).astype(jnp.int32)
+    span = get(axis.span_at, get(axis.first_cell, machine) + cell)
+    for level in reversed(range(axis.depth)):
+        span = jnp.where(get(axis.begins, span + 2**level) <= value, span + 2**level, span)
+    return fence(Found(span, weeks))
+
+
+def worked_by(calendars: Calendars, machine: Array, time: Array) -> Array:
+    span, weeks = _find(calendars.clock, machine, time)
+    folded = time - weeks * get(calendars.clock.week, machine)
+    done = jnp.minimum(folded - get(calendars.closed, span), get(calendars.work.begins, span + 1))
+    return done + weeks * get(calendars.work.week, machine)
+
+
+def _clock_at(calendars: Calendars, machine: Array, work: Array, found: Found) -> Array:
+    closed_in_a_week = get(calendars.clock.week, machine) - get(calendars.work.week, machine)
+    return work + get(calendars.closed, found.span) + found.weeks * closed_in_a_week
+
+
+def start_after(calendars: Calendars, machine: Array, work: Array) -> Array:
+    """When the machine goes on, once it has done so much work."""
+    return _clock_at(calendars, machine, work, _find(calendars.work, machine, work))
+
+
+def run(calendars: Calendars, machine: Array, work: Array, time: Array, unbroken: Array | None) -> tuple[Array, Array]:
+    """The work before an operation that may begin after `work`, and its end on the clock."""
+    found = _find(calendars.work, machine, work + time - 1)
+    if unbroken is not None and (longer := calendars.longer) is not None:
+        begins, folded = calendars.work.begins, found.weeks * get(calendars.work.week, machine)
+
+        # The spans before that of its end lie within its own time, so they are too short.
+        def too_short(span: Array) -> Array:
+            return unbroken & (get(begins, span + 1) - get(begins, span) < time)
+
+        span = repeat_while(too_short, calendars.most_hops, lambda span: get(longer, span), found.span)
+        found = found._replace(span=span)
+        work = jnp.where(unbroken & (time > 0), jnp.maximum(work, get(begins, span) + folded), work)
+    return work, _clock_at(calendars, machine, work + time, found)
