@@ -18,7 +18,8 @@ def _count(help: str) -> Any:
 
 def generate(
     kind: Annotated[
-        str, Argument(metavar="KIND", help="flow_shop, assembly_flow_shop, job_shop, worker_shop or reentrant_shop.")
+        str,
+        Argument(metavar="KIND", help="flow_shop, assembly_flow_shop, job_shop, plant, worker_shop or reentrant_shop."),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The .json file to write.")],
     jobs: Annotated[int | None, _count("For all but reentrant_shop.")] = None,
@@ -39,7 +40,7 @@ def generate(
     objective: options.Objective = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Write a random instance, in the shape of one of the four papers.
+    """Write a random instance, in the shape of a plant or of one of the four papers.
 
     Example: jaxsched generate flow_shop --jobs 50 --machines 10 --output shop.json
     """

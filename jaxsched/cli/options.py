@@ -33,7 +33,11 @@ Blocking = Annotated[
 ]
 Objective = Annotated[
     str | None,
-    Option(metavar="NAME", help="makespan, weighted_completion, weighted_tardiness, or in a job shop production_cost."),
+    Option(
+        metavar="NAME",
+        help="makespan, weighted_completion or weighted_tardiness. A job shop also takes production_cost, late_jobs, "
+        "max_tardiness, changeover_time, and sums such as weighted_tardiness+0.5*changeover_time.",
+    ),
 ]
 Format = Annotated[
     str | None,

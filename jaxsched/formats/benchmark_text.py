@@ -1,17 +1,20 @@
 """The text formats of the public benchmarks, recognised from their content."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from jaxsched.errors import InputError
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import Job, JobShop, Operation
 from jaxsched.problems.limits import check_amount, check_size
+from jaxsched.problems.plant.records import Changeover
 
 
 class Line(NamedTuple):
@@ -130,7 +133,7 @@ def _named(times: dict[int, float]) -> dict[str, float]:
     return {f"M{machine}": time for machine, time in times.items()}
 
 
-def _job_shop(lines: list[Line], routes: list[Route], count: int) -> Shop:
+def _job_shop(lines: list[Line], routes: list[Route], count: int) -> JobShop:
     machines = _numbering([(line, t) for line, route in zip(lines, routes, strict=True) for t in route], count)
     jobs = [
         Job(f"J{j}", [Operation(f"J{j}.{k}", _named(times)) for k, times in enumerate(route, 1)])
@@ -196,9 +199,25 @@ def _operations(line: Line, place: int, count: int) -> Iterator[dict[int, float]
 def _fjsplib(block: Block) -> Shop:
     jobs, machines = block.sizes()
     check_size(jobs, machines)
-    rows = block.rows(jobs, None, "one for each job")
+    count = sum(line.values[0] for line in block.body[:jobs])
+    has_setups = len(block.body) > jobs + 1 and len(block.body[jobs].values) == count
+    rows = Block(block.header, block.body[: jobs if has_setups else None]).rows(jobs, None, "one for each job")
     routes = [list(_operations(line, 1, line.whole(0, "the number of operations", 1))) for line in rows]
-    return _job_shop(rows, routes, machines)
+    shop = _job_shop(rows, routes, machines)
+    return _with_setups(shop, Block(rows[-1], block.body[jobs:])) if has_setups else shop
+
+
+def _with_setups(shop: JobShop, block: Block) -> JobShop:
+    """For each machine a matrix from operation to operation, so each operation is a family."""
+    operations, changeovers = [each for job in shop.jobs for each in job.operations], []
+    rows = block.rows(len(shop.machines) * len(operations), len(operations), "a matrix of setups for each machine")
+    for number, machine in enumerate(each.name for each in shop.machines):
+        able = [(place, each.name) for place, each in enumerate(operations) if machine in each.times]
+        for (row, old), (column, new) in itertools.permutations(able, 2):
+            if time := rows[number * len(operations) + row].values[column]:
+                changeovers.append(Changeover(time, machine, old, new))
+    jobs = [replace(job, operations=[replace(each, family=each.name) for each in job.operations]) for job in shop.jobs]
+    return shop.replace(jobs=jobs, changeovers=changeovers)
 
 
 def _birgin(block: Block) -> Shop:

@@ -1,5 +1,7 @@
-"""Seeded random shops, in the shapes of the four papers. Each is named after its sizes and seed."""
+"""Seeded random shops, in the shapes of the four papers and of a plant. Each is named after its sizes and seed."""
 
+import itertools
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.job_shop import Cell, Job, JobShop, Machine, Operation
 from jaxsched.problems.limits import MAX_SETUPS, check_count, check_size
+from jaxsched.problems.plant.records import Calendar, Changeover, Resource, Shift
 from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
 
-__all__ = ["assembly_flow_shop", "flow_shop", "job_shop", "reentrant_shop", "worker_shop"]
+__all__ = ["assembly_flow_shop", "flow_shop", "job_shop", "plant", "reentrant_shop", "worker_shop"]
 
 # Table 2 of Jiang: each cell's workers, its limits for a machine, and its machines' current workers.
 _CELLS = (
@@ -26,6 +29,17 @@ _CELLS = (
 _TEAMS = (3, 5, 4, 3, 4)
 _QUANTITIES = (3, 2, 4, 5, 2)
 _PASS_PROBABILITIES = (0.25, 0.5, 0.5, 0.5, 0.3)
+# A plant's work centres, in the order of a route: its share of the machines, the share of orders that visit it,
+# its calendar, and its longest changeover.
+_CENTRES = {
+    "Laser": (1, 1.0, "Two shifts", 30),
+    "Press": (2, 0.9, "Two shifts", 90),
+    "Weld": (2, 0.7, "Days", 0),
+    "Galvanise": (0, 0.3, None, 0),
+    "Coat": (1, 0.6, "Days", 60),
+    "Assemble": (2, 0.8, "Days", 0),
+}
+_ORDERS_A_UNIT = 30  # for each further set of machines
 
 
 def _generator(seed: int, **sizes: int) -> np.random.Generator:
@@ -117,6 +131,54 @@ def job_shop(
         made.append(Job(f"J{job + 1}", steps, due=due, weight=weight))
     names = [f"M{machine + 1}" for machine in range(machines)]
     return JobShop(made, names, objective=objective, name=f"job_{jobs}x{machines}_s{seed}")
+
+
+def plant(jobs: int = 30, *, seed: int = 0) -> JobShop:
+    """A sheet-metal works with shifts, changeovers, welders, a subcontractor and sub-assemblies. Times are minutes."""
+    rng = _generator(seed, jobs=jobs)
+    units, families = max(1, round((jobs / _ORDERS_A_UNIT) ** 0.6)), [f"F{number}" for number in range(1, 6)]
+    check_size(jobs * len(_CENTRES), 8 * units, jobs * 8 * units)
+    week = ("mon", "tue", "wed", "thu", "fri")
+    calendars = [
+        Calendar("Days", [Shift(week, "07:30", "12:00"), Shift(week, "12:30", "16:30")]),
+        Calendar("Two shifts", [Shift(week, "06:00", "22:00")]),
+    ]
+    names = {
+        centre: [f"{centre} {n + 1}" for n in range(row[0] * units)] or [centre] for centre, row in _CENTRES.items()
+    }
+    machines, changeovers = [], []
+    for centre, (count, _, calendar, longest) in _CENTRES.items():
+        times = {pair: int(rng.integers(longest // 4, longest + 1)) for pair in itertools.permutations(families, 2)}
+        for name in names[centre]:
+            down = int(rng.integers(1, 10)) * 1440 + 480
+            breaks = [(down, down + 240)] if count and rng.random() < 0.25 else []
+            machines.append(Machine(name, calendar=calendar, breaks=breaks, unlimited=not count))
+            changeovers += [Changeover(time, name, *pair) for pair, time in times.items() if time]
+
+    def operation(step: int, centre: str, family: str) -> Operation:
+        time = int(rng.integers(20, 150)) * max(1, _CENTRES[centre][0]) if centre != "Galvanise" else 2 * 1440
+        able = rng.permutation(names[centre])[:3].tolist()
+        rules: Any = {"Coat": {"pausable": False, "wait": 180}, "Weld": {"needs": {"Welders": 1}}}.get(centre, {})
+        return Operation(str(10 * step), dict.fromkeys(sorted(able), time), family=family, **rules)
+
+    orders, days = list[Job](), 4 + jobs / units / 3.5
+    for number in range(1, jobs + 1):
+        family, route = str(rng.choice(families)), [centre for centre, row in _CENTRES.items() if rng.random() < row[1]]
+        steps = [operation(step, centre, family) for step, centre in enumerate(route, 1)]
+        due = date(2027, 1, 4) + timedelta(days=int(rng.uniform(2, days)))
+        after = [orders[-1].name] if orders and rng.random() < 0.1 else None
+        orders.append(Job(f"WO-{number}", steps, due=due.isoformat(), weight=int(rng.integers(1, 4)), after=after))
+    return JobShop(
+        orders,
+        machines,
+        objective={"weighted_tardiness": 1, "makespan": 0.5, "changeover_time": 0.5},
+        start="2027-01-04",
+        time_unit="minutes",
+        calendars=calendars,
+        changeovers=changeovers,
+        resources=[Resource("Welders", max(1, round(1.6 * units - 0.2)))],
+        name=f"plant_{jobs}_s{seed}",
+    )
 
 
 def worker_shop(

@@ -10,6 +10,7 @@ from jaxsched.algorithms.auto.flow_variants.search import BeamAnnealing
 from jaxsched.algorithms.auto.flow_variants.tour import TourAnnealing
 from jaxsched.algorithms.auto.general import GeneralAnnealing
 from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
+from jaxsched.algorithms.auto.plant.search import PlantAnnealing
 from jaxsched.algorithms.auto.tabu.search import MemeticTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
@@ -22,6 +23,7 @@ _SPECIALISTS: tuple[Any, ...] = (
     TourAnnealing,
     BeamAnnealing,
     TwoStageAnnealing,
+    PlantAnnealing,
     MemeticTabu,
     ListAnnealing,
 )

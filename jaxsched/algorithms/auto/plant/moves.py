@@ -1,0 +1,268 @@
+"""A plant's moves. Each is a few legs, and a leg takes one operation to a gap on one of its machines."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Int
+
+from jaxsched.algorithms.auto.plant.blame import Blame
+from jaxsched.algorithms.auto.plant.chain import Listing
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_arrays import JobArrays, fold_links
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
+
+_MOST_LEGS = 12
+
+
+class Kind(IntEnum):
+    ONE = 0  # one operation
+    BATCH = 1  # and those of its family that are next to it
+    JOB = 2  # and its predecessors, or its successors
+    EXCHANGE = 3  # and its new neighbour, which takes its old place
+    ANYWHERE = 4  # one operation to any near place in the list, which also decides who gets a resource first
+
+
+class Odds(NamedTuple):
+    batch: Scalar  # this and the next three are the kinds' shares
+    job: Scalar
+    exchange: Scalar
+    anywhere: Scalar
+    reassign: Scalar  # the chance of another machine
+    focus: Scalar  # the chance of an operation that is to blame
+    keeping: Scalar  # the chance that the other machines keep their orders
+    reach: Scalar  # places that a move may span, over the machines
+    whim: Scalar  # the changeover time by which a worse gap may be chosen
+
+
+class Scratch(NamedTuple):
+    deferred: Int[Array, " operations"]
+    marks: Int[Array, " operations+machines"]  # the stamp of the last leg that carried it, or one on that machine
+    stamp: Int[Array, ""]
+
+
+class Moved(NamedTuple):
+    listing: Listing
+    scratch: Scratch
+    first: Int[Array, ""]  # the span of places that were touched
+    last: Int[Array, ""]
+
+
+class _Leg(NamedTuple):
+    operation: Array  # -1 ends the move
+    option: Array
+    aim: Array  # a place
+    low: Array  # it takes a gap between these places
+    high: Array
+
+
+def new_scratch(shop: JobArrays) -> Scratch:
+    return Scratch(indices(len(shop.job)), jnp.zeros(len(shop.job) + len(shop.available), jnp.int32), jnp.int32(0))
+
+
+def _machine_of(shop: JobArrays, listing: Listing, operation: Array) -> Array:
+    return get(shop.option_machine, get(listing.option, operation))
+
+
+def _option_on(shop: JobArrays, listing: Listing, operation: Array, machine: Array) -> Array:
+    """Its option on a machine, or else the one that it has."""
+    first, own = get(shop.first_option, operation), get(listing.option, operation)
+
+    def look(option: Array, found: Array) -> Array:
+        return jnp.where(get(shop.option_machine, option) == machine, option, found)
+
+    return repeat(first, first + get(shop.option_count, operation), look, own) if shop.flexible else own
+
+
+def _next_on_machine(shop: JobArrays, listing: Listing, place: Array, machine: Array, step: Array) -> Array:
+    """The place of the nearest operation in one direction, or one outside the list."""
+
+    def passes(at: Array) -> Array:
+        return (at >= 0) & (at < shop.operations) & (_machine_of(shop, listing, get(listing.order, at)) != machine)
+
+    return lax.while_loop(passes, lambda at: at + step, place + step)
+
+
+class _Gap(NamedTuple):
+    score: Array
+    after: Array  # places
+    before: Array
+
+
+class _Looking(NamedTuple):
+    best: _Gap
+    after: Array
+    row: Array  # of changeovers from there
+
+
+def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, key: Array, whim: Scalar) -> _Gap:
+    """A random gap on the leg's machine, but rather one that adds little changeover time, and not its own."""
+    tables, machine = shop.plant.changeovers, get(shop.option_machine, leg.option)
+    source, stays = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation) == machine
+
+    def time(row: Array, option: Array) -> Array:
+        return jnp.where(row < 0, 0, get(tables.times, jnp.maximum(row, 0) + get(tables.column, option)))
+
+    def look(now: _Looking) -> _Looking:
+        before = _next_on_machine(shop, listing, now.after, machine, jnp.int32(1))
+        before = when(before == source, lambda at: _next_on_machine(shop, listing, at, machine, jnp.int32(1)), before)
+        option = get(listing.option, get(listing.order, before))
+        score, row = whim * random.uniform(key, before).astype(shop.release.dtype), now.row
+        if tables:
+            onwards = time(get(tables.row, leg.option), option) - time(row, option)
+            score += time(row, leg.option) + jnp.where(before < shop.operations, onwards, 0)
+            row = get(tables.row, option)
+        better = fence((score < now.best.score) & ~(stays & (now.after < source) & (source < before)))
+        best = _Gap._make(jnp.where(better, *pair) for pair in zip((score, now.after, before), now.best, strict=True))
+        return _Looking(best, before, row)
+
+    after = _next_on_machine(shop, listing, leg.low + 1, machine, jnp.int32(-1))
+    after = when(after == source, lambda at: _next_on_machine(shop, listing, at, machine, jnp.int32(-1)), after)
+    row = jnp.int32(-1)
+    if tables:
+        first_row = get(shop.plant.floor, shop.plant.sections.set_for + machine).astype(jnp.int32)
+        row = jnp.where(after < 0, first_row, get(tables.row, get(listing.option, get(listing.order, after))))
+    none = _Gap(jnp.full((), jnp.inf, shop.release.dtype), jnp.int32(-1), shop.operations)
+    return lax.while_loop(lambda now: now.after < leg.high, look, _Looking(none, after, row)).best
+
+
+class _Sorting(NamedTuple):
+    order: Array
+    places: Array
+    deferred: Array
+    marks: Array
+    waiting: Array  # how many are deferred
+
+
+def _carry(shop: JobArrays, now: Moved, source: Array, target: Array, keeping: Array) -> Moved:
+    """Take an operation to another place, with what must stay beyond it. `keeping` takes along their machines' too."""
+    listing, stamp = now.listing, now.scratch.stamp + 1
+    side, count = (target > source).astype(jnp.int32), jnp.abs(target - source) + 1
+    step = 2 * side - 1
+
+    def sort_out(turn: Array, now: _Sorting) -> _Sorting:
+        order, places, deferred, marks, waiting = now
+        operation = get(order, source + step * turn)
+        machine = len(shop.job) + _machine_of(shop, listing, operation)
+        follows = (turn == 0) | (get(marks, machine) == stamp)
+        follows = fold_links(shop, 1 - side, operation, lambda own, other: own | (get(marks, other) == stamp), follows)
+        operation, machine, follows, order, marks = fence((operation, machine, follows, order, marks))
+        marks = put(put(marks, machine, stamp * (follows & keeping & (turn > 0))), operation, stamp * follows)
+        place = source + step * (turn - waiting)
+        order, places = put(order, place, operation), put(places, operation, place)
+        return _Sorting(order, places, put(deferred, waiting, operation), marks, waiting + follows)
+
+    first = _Sorting(listing.order, listing.places, now.scratch.deferred, now.scratch.marks, jnp.int32(0))
+    order, places, deferred, marks, waiting = repeat(0, count, sort_out, first)
+
+    def settle(turn: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        place, operation = source + step * (count - waiting + turn), get(deferred, turn)
+        return put(now[0], place, operation), put(now[1], operation, place)
+
+    order, places = repeat(0, waiting, settle, (order, places))
+    span = jnp.minimum(now.first, jnp.minimum(source, target)), jnp.maximum(now.last, jnp.maximum(source, target))
+    return Moved(Listing(order, places, listing.option), Scratch(deferred, marks, stamp), *span)
+
+
+class _Plan(NamedTuple):
+    kind: Array
+    step: Array  # towards the end of the list, or -1
+    span: Array  # places
+    keeping: Array
+
+
+def _first_leg(shop: JobArrays, listing: Listing, blame: Blame, key: Array, odds: Odds) -> tuple[_Plan, _Leg]:
+    chance = fence(random.uniform(key, indices(9)))
+    shares = odds.batch, odds.job, odds.exchange, odds.anywhere
+    kind = sum((chance[0] > 1 - sum(shares[number:])).astype(jnp.int32) for number in range(len(shares)))
+    step = jnp.where(chance[1] < 0.5, jnp.int32(-1), 1)
+    pair = (chance[2] * blame.length.astype(jnp.float32)).astype(jnp.int32)
+    anyone = (chance[2] * shop.operations.astype(jnp.float32)).astype(jnp.int32)
+    operation = jnp.where(
+        (chance[3] < odds.focus) & (blame.length > 0), get(blame.pairs, 2 * pair + (step < 0)), anyone
+    )
+    operation, kind = fence((operation, kind))
+    source, own = get(listing.places, operation), get(listing.option, operation)
+    first, count = get(shop.first_option, operation), get(shop.option_count, operation)
+    other = own + 1 + (chance[4] * (count - 1).astype(jnp.float32)).astype(jnp.int32)
+    leaves = (chance[5] < odds.reassign) & (count > 1) & (kind != Kind.JOB)
+    option = jnp.where(leaves, jnp.where(other < first + count, other, other - count), own)
+    # Half of all spans are under twice the least, a quarter under four times, and so on.
+    span = jnp.minimum(odds.reach * shop.machines.astype(jnp.float32) / chance[6], 2.0**30).astype(jnp.int32)
+    span = jnp.minimum(span, shop.operations)
+    near = source + step * (chance[7] * span.astype(jnp.float32) + 1).astype(jnp.int32)
+    aim = jnp.where(kind >= Kind.JOB, jnp.where(kind == Kind.EXCHANGE, source, near), source)
+    # On its own machine it goes at least past its neighbour.
+    machine = get(shop.option_machine, own)
+    beside = when(~leaves, lambda at: _next_on_machine(shop, listing, at, machine, step), source)
+    ends = jnp.where(leaves, source - span // 2, beside), jnp.where(leaves, source + span // 2, beside + step * span)
+    low, high = jnp.minimum(*ends) - (~leaves & (step < 0)), jnp.maximum(*ends) + 1 - (~leaves & (step < 0))
+    low, high = (jnp.where(kind == Kind.JOB, aim + sign * shop.machines, own) for sign, own in ((-1, low), (1, high)))
+    plan = _Plan(jnp.asarray(kind), step, aim - source, chance[8] < odds.keeping)
+    return fence((plan, _Leg(operation, option, aim, low, jnp.where(kind == Kind.ANYWHERE, low, high))))
+
+
+def _following_leg(shop: JobArrays, listing: Listing, plan: _Plan, leg: _Leg, gap: _Gap, turn: Array) -> _Leg:
+    """Planned before the leg is made. A batch's aim is set afterwards."""
+    source, machine = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation)
+
+    def at(place: Array) -> Array:
+        return jnp.where((place >= 0) & (place < shop.operations), get(listing.order, place), -1)
+
+    def batch_mate(_: _Leg) -> _Leg:
+        mate = at(_next_on_machine(shop, listing, source, machine, -plan.step))
+        if tables := shop.plant.changeovers:
+            own, other = (get(tables.row, get(listing.option, each)) for each in (leg.operation, mate))
+            mate = jnp.where(own == other, mate, -1)
+        else:
+            mate = jnp.where(turn == 0, mate, -1)
+        return _Leg(mate, _option_on(shop, listing, mate, get(shop.option_machine, leg.option)), source, source, source)
+
+    def job_mate(_: _Leg) -> _Leg:
+        def nearer(found: Array, other: Array) -> Array:
+            closer = (found < 0) | (plan.step * get(listing.places, other) < plan.step * get(listing.places, found))
+            return jnp.where((other < shop.operations) & closer, other, found)
+
+        mate = fold_links(shop, (plan.step < 0).astype(jnp.int32), leg.operation, nearer, jnp.int32(-1))
+        aim = get(listing.places, mate) + plan.span
+        return _Leg(mate, get(listing.option, mate), aim, aim - shop.machines, aim + shop.machines)
+
+    def neighbour(_: _Leg) -> _Leg:
+        mate = at(jnp.where(plan.step < 0, gap.before, gap.after))
+        return _Leg(mate, _option_on(shop, listing, mate, machine), source, source, source)
+
+    following = leg._replace(operation=jnp.int32(-1))
+    following = when(plan.kind == Kind.BATCH, batch_mate, following)
+    following = when(plan.kind == Kind.JOB, job_mate, following)
+    return when((plan.kind == Kind.EXCHANGE) & (turn == 0), neighbour, following)
+
+
+class _Moving(NamedTuple):
+    moved: Moved
+    leg: _Leg
+    turn: Array
+
+
+def move(shop: JobArrays, listing: Listing, scratch: Scratch, blame: Blame, key: Array, odds: Odds) -> Moved:
+    plan, leg = _first_leg(shop, listing, blame, key, odds)
+
+    def make(now: _Moving) -> _Moving:
+        listing, leg = now.moved.listing, now.leg
+        source, searches = get(listing.places, leg.operation), leg.low < leg.high
+        leg = leg._replace(low=jnp.clip(leg.low, -1, shop.operations - 1), high=jnp.clip(leg.high, 0, shop.operations))
+        anywhere = _Gap(jnp.zeros((), shop.release.dtype), jnp.int32(-1), shop.operations)
+        gap = when(searches, lambda _: _best_gap(shop, listing, leg, key, odds.whim), anywhere)
+        target = jnp.clip(leg.aim, gap.after + (source > gap.after), gap.before - (source < gap.before))
+        following = _following_leg(shop, listing, plan, leg, gap, now.turn)
+        source, target, following, listing = fence((source, target, following, listing))
+        listing = listing._replace(option=put(listing.option, leg.operation, leg.option))
+        moved = _carry(shop, now.moved._replace(listing=listing), source, target, plan.keeping)
+        # A batch keeps its order: the next goes right beside this one, on the side that it came from.
+        here, there = (get(moved.listing.places, each) for each in (leg.operation, following.operation))
+        beside = here - plan.step * (jnp.sign(there - here) == -plan.step)
+        following = following._replace(aim=jnp.where(plan.kind == Kind.BATCH, beside, following.aim))
+        return _Moving(moved, fence(following), now.turn + 1)
+
+    begun = _Moving(Moved(listing, scratch, shop.operations, jnp.int32(0)), leg, jnp.int32(0))
+    return lax.while_loop(lambda now: (now.leg.operation >= 0) & (now.turn < _MOST_LEGS), make, begun).moved

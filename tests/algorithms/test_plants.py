@@ -1,0 +1,68 @@
+"""Searches and bounds on tiny plants, against brute force."""
+
+import itertools
+
+import pytest
+
+import jaxsched as js
+from tests import plants
+
+# Each search compiles for the rules in use, so these few stand for all the pairs.
+COVERING = (
+    ("calendars", "breaks", "unbroken", "changeovers", "waits", "after", "sums"),
+    ("changeovers", "waits", "unlimited", "resources", "after", "fixed", "sums"),
+    ("calendars", "breaks", "unbroken", "unlimited", "resources", "fixed"),
+)
+
+
+def test_the_mixes_hold_every_pair():
+    assert all(any({*pair} <= {*mix} for mix in COVERING) for pair in itertools.combinations(plants.FEATURES, 2))
+
+
+@pytest.mark.parametrize("mix", COVERING, ids="+".join)
+def test_auto_finds_the_optimum(mix):
+    for seed in range(3):
+        content = plants.content(mix, seed)
+        result = js.solve(js.read(content), iterations=100)
+        assert result.lower_bound <= result.objective == plants.Oracle(content).optimum()
+        assert not result.warnings
+
+
+@pytest.mark.parametrize("first", plants.FEATURES)
+def test_no_bound_is_above_the_optimum(first):
+    for seed, second in enumerate(plants.FEATURES):
+        content = plants.content((first, second), seed + len(first))
+        model = js.encode(js.read(content))
+        assert model.lower_bound <= plants.Oracle(content).optimum() <= model.outcome(model.start).objective
+
+
+@pytest.mark.parametrize("objective", ["makespan", "weighted_tardiness"])
+def test_waits_and_sub_assemblies_need_no_plant(objective):
+    for seed in range(6):
+        content = plants.content(("waits", "after"), seed) | {"objective": objective}
+        shop = js.read(content)
+        assert shop.network.plant is None
+        assert js.solve(shop, iterations=30).objective == plants.Oracle(content).optimum()
+
+
+@pytest.mark.parametrize("algorithm", ["sa", "ga", "hga-vns"])
+def test_the_other_algorithms_keep_every_rule(algorithm):
+    content = plants.content(plants.FEATURES, 1)
+    result = js.solve(js.read(content), algorithm, iterations=60)
+    assert plants.Oracle(content).optimum() <= result.objective == js.check(js.read(content), result)
+
+
+def test_an_objective_of_ones_own_keeps_fixed_operations():
+    shop = plants.plant(("calendars", "fixed"), 0)
+    result = js.solve(js.OwnObjective(shop, lambda timing: -timing.starts.sum()), "sa", iterations=50)
+    assert result.schedule[0].start == 44
+    assert result.objective == -result.schedule.starts.sum()
+
+
+def test_fixed_operations_that_cannot_all_be_reached():
+    def job(name):
+        fixed = js.Operation("paint", {name: 1}, fixed=js.Fixed(name, 5))
+        return js.Job(name, [js.Operation("cut", {"saw": 4}), fixed])
+
+    with pytest.raises(js.InputError, match=r"no schedule that starts operation 'paint' of job '.' at 5.* at 8"):
+        js.solve(js.JobShop([job("A"), job("B")]), "sa", iterations=5)
