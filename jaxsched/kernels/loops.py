@@ -154,6 +154,11 @@ def when(condition: Array, body: Callable[[T], T], state: T) -> T:
     return repeat(0, condition.astype(jnp.int32), lambda _, inner: body(inner), state)
 
 
+def made_when(condition: Array, make: Callable[[Tree], T], inputs: Tree, otherwise: T) -> T:
+    """`when` for a body that does not build on its state, which XLA would move out of the loop and always run."""
+    return when(condition, lambda old: make(fence((inputs, jax.tree.leaves(old)[-1]))[0]), otherwise)
+
+
 def choose(condition: Array, yes: T, no: T) -> T:
     """`jnp.where` over whole trees. The condition covers their leading axes."""
 

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxsched.kernels.decoders import calendars
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays, ready_time
-from jaxsched.kernels.loops import fence, get, put, put_window, repeat, take, tuned_as, when, window
+from jaxsched.kernels.loops import fence, get, indices, put, put_window, repeat, take, tuned_as, when, window
 
 MIXED = -2  # in place of a family
 
@@ -224,8 +224,9 @@ def starts_of(shop: JobArrays, ends: Array, machine: Array, times: Array) -> Flo
     if plant.penalty is None:
         return starts
     # A fixed operation may start while its machine is closed.
-    in_time = (times > 0) & (starts == earlier(shop.release, machine, 0 * times))
-    return jnp.where((plant.penalty > 0) & in_time, shop.release, starts)
+    ready = jax.vmap(lambda operation: ready_time(shop, ends, operation))(indices(len(ends)))
+    at_once = (times > 0) & (starts == earlier(ready, machine, 0 * times))
+    return jnp.where((plant.penalty > 0) & at_once, ready, starts)
 
 
 def _latest_in_turn(jobs: Jobs, ends: Array) -> Array:

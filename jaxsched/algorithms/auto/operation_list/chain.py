@@ -14,7 +14,7 @@ from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import AFTER, Genome, JobArrays, fold_links, ready_time
 from jaxsched.kernels.decoders.job_shop import end_time, objective, speed_factors
-from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, made_when, put, repeat, when
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.permutations import places_of
 
@@ -126,7 +126,7 @@ def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: A
     done = lax.while_loop(lambda now: ~(now.over | now.hopeless), one_block, begun)
     chain = done.chain
     infinite = jnp.full_like(chain.cost, jnp.inf)
-    cost = when(~done.hopeless, lambda _: objective(shop, chain.ends, chain.genome.workers), infinite)
+    cost = made_when(~done.hopeless, lambda ends: objective(shop, ends, chain.genome.workers), chain.ends, infinite)
     return chain._replace(cost=cost)
 
 

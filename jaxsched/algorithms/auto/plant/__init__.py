@@ -1,1 +1,1 @@
-"""`auto` for plants: `search` anneals a `chain` by `moves`, which favour what `blame` finds to be in the way."""
+"""`auto` for plants: `search` cools a `walk` over a `chain`, whose `moves` favour what has the `blame`."""

@@ -1,78 +1,95 @@
-"""Which operations hold up the ends that cost something: the critical paths of all the jobs that matter."""
+"""Where the cost comes from: the changeovers, and the critical paths of all the jobs whose ends cost something."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from jaxsched.algorithms.auto.plant.chain import Chain, Guide
 from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays, fold_links
 from jaxsched.kernels.loops import fence, get, put, repeat
 
+_MOST_HOLDERS = 4  # the latest users of a resource, among whom the one that was waited for is sought
+
 
 class Blame(NamedTuple):
-    """Pairs of neighbours on a machine, of which the first holds up the second."""
+    """Pairs of operations, of which the first holds up the second by a machine, a resource or a changeover."""
 
-    pairs: Int[Array, " 2*operations"]
+    pairs: Int[Array, " 4*operations"]
     length: Int[Array, ""]
+    critical: Bool[Array, " operations"]
+
+    def adding(self, first: Array, second: Array, condition: Array) -> "Blame":
+        pairs = put(put(self.pairs, 2 * self.length, first), 2 * self.length + 1, second)
+        return Blame(pairs, self.length + condition, self.critical)
+
+
+class _Trace(NamedTuple):
+    causes: Int[Array, " operations"]  # what each waits for last. A predecessor is minus one less its number.
+    latest: Int[Array, " machines"]
+    holders: Int[Array, "floor holders"]  # by each resource's first unit
+    blame: Blame
 
 
 def no_blame(shop: JobArrays) -> Blame:
-    return Blame(jnp.zeros(2 * len(shop.job), jnp.int32), jnp.int32(0))
+    return Blame(jnp.zeros(4 * len(shop.job), jnp.int32), jnp.int32(0), jnp.zeros(len(shop.job), bool))
 
 
-def _causes(shop: JobArrays, chain: Chain) -> Int[Array, " operations"]:
-    """What each operation waits for last: one on its machine, as that one's number, or else minus one less it."""
-    nothing = jnp.int32(len(shop.job) - 1)
-
-    def trace(place: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        causes, latest = now
-        operation = get(chain.listing.order, place)
-        machine = get(shop.option_machine, get(chain.listing.option, operation))
-
-        def later(found: tuple[Array, Array], other: Array) -> tuple[Array, Array]:
-            ready = get(chain.ends, other) + (0 if shop.lag is None else get(shop.lag, other))
-            return jnp.maximum(found[0], ready), jnp.where(ready > found[0], other, found[1])
-
-        ready, by_job = fold_links(shop, BEFORE, operation, later, (get(shop.release, operation), nothing))
-        before = get(latest, machine)
-        held = (before < shop.operations) & (
-            get(chain.ends, before) + _changeover(shop, chain, before, operation) >= ready
-        )
-        if shop.plant.unlimited is not None:
-            held &= ~get(shop.plant.unlimited, machine)
-        cause, machine, latest = fence((jnp.where(held, before, -1 - by_job), machine, latest))
-        return put(causes, operation, cause), put(latest, machine, operation)
-
-    return repeat(0, shop.operations, trace, (chain.listing.order, jnp.full(len(shop.available), nothing)))[0]
-
-
-def _changeover(shop: JobArrays, chain: Chain, before: Array, after: Array) -> Array | float:
+def _changeover(shop: JobArrays, chain: Chain, before: Array, after: Array) -> Array:
     if not (tables := shop.plant.changeovers):
-        return 0.0
-    row, column = (
-        get(tables.row, get(chain.listing.option, before)),
-        get(tables.column, get(chain.listing.option, after)),
-    )
-    return jnp.where(row < 0, 0, get(tables.times, jnp.maximum(row, 0) + column))
+        return jnp.zeros_like(shop.plant.sunk)
+    old, new = (get(chain.listing.option, operation) for operation in (before, after))
+    row = jnp.where(before < shop.operations, get(tables.row, old), -1)
+    return jnp.where(row < 0, 0, get(tables.times, jnp.maximum(row, 0) + get(tables.column, new)))
+
+
+def _traced(shop: JobArrays, chain: Chain, now: _Trace, operation: Array) -> _Trace:
+    option, plant, holders = get(chain.listing.option, operation), shop.plant, now.holders
+    machine = get(shop.option_machine, option)
+
+    def later(found: tuple[Array, Array], other: Array) -> tuple[Array, Array]:
+        ready = get(chain.ends, other) + (0 if shop.lag is None else get(shop.lag, other))
+        return jnp.maximum(found[0], ready), jnp.where(ready > found[0], other, found[1])
+
+    nothing = get(shop.release, operation), jnp.int32(len(shop.job) - 1)
+    ready, by_job = fold_links(shop, BEFORE, operation, later, nothing)
+    before = get(now.latest, machine)
+    changeover = _changeover(shop, chain, before, operation)
+    held = (before < shop.operations) & (get(chain.ends, before) + changeover >= ready)
+    if plant.unlimited is not None:
+        held &= ~get(plant.unlimited, machine)
+    cause = jnp.where(held, before, -1 - by_job)
+    for need in plant.needs[:1]:
+        pool, takes = get(need.first_unit, operation), get(need.units, operation) > 0
+        users, since = get(holders, pool), jnp.maximum(ready, get(chain.ends, before) * held)
+        for user in users:
+            freed = get(chain.ends, user)
+            waited = takes & (since < freed) & (freed <= get(chain.ends, operation) - get(shop.option_time, option))
+            cause, since = jnp.where(waited, user, cause), jnp.where(waited, freed, since)
+        cause, users, holders = fence((cause, jnp.where(takes, jnp.append(users[1:], operation), users), holders))
+        holders = put(holders, pool, users)
+    cause, before, changeover, latest = fence((cause, before, changeover, now.latest))
+    blame = now.blame.adding(before, operation, changeover > 0) if "changeover_time" in plant.terms else now.blame
+    return _Trace(put(now.causes, operation, cause), put(latest, machine, operation), holders, blame)
 
 
 def blamed(shop: JobArrays, chain: Chain, guide: Guide, old: Blame) -> Blame:
-    causes, plant = _causes(shop, chain), shop.plant
+    plant, order, nothing = shop.plant, chain.listing.order, jnp.int32(len(shop.job) - 1)
     critical = (guide.weight > 0) & (chain.ends > guide.due)
     if "makespan" in plant.terms:
         critical |= chain.ends == chain.ends.max()
     if plant.penalty is not None:
         critical |= plant.penalty > 0
+    holders = jnp.full((len(plant.floor), min(_MOST_HOLDERS, plant.sections.pool_size)), nothing)
+    empty = _Trace(order, jnp.full(len(shop.available), nothing), holders, Blame(old.pairs, jnp.int32(0), critical))
+    trace = repeat(0, shop.operations, lambda place, now: _traced(shop, chain, now, get(order, place)), empty)
 
-    def trace_back(turn: Array, now: tuple[Array, Blame]) -> tuple[Array, Blame]:
-        critical, (pairs, count) = now
-        operation = get(chain.listing.order, shop.operations - 1 - turn)
-        cause, own = get(causes, operation), get(critical, operation)
+    def trace_back(turn: Array, now: Blame) -> Blame:
+        operation = get(order, shop.operations - 1 - turn)
+        cause, own = get(trace.causes, operation), get(now.critical, operation)
         other = jnp.where(cause < 0, -1 - cause, cause)
-        own, marked, critical = fence((own, own | get(critical, other), critical))
-        pairs = put(put(pairs, 2 * count, cause), 2 * count + 1, operation)
-        return put(critical, other, marked), Blame(pairs, count + (own & (cause >= 0)))
+        own, marked, now = fence((own, own | get(now.critical, other), now))
+        return now.adding(cause, operation, own & (cause >= 0))._replace(critical=put(now.critical, other, marked))
 
-    return repeat(0, shop.operations, trace_back, (critical, Blame(old.pairs, jnp.int32(0))))[1]
+    return repeat(0, shop.operations, trace_back, trace.blame)

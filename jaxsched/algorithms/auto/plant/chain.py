@@ -1,14 +1,14 @@
 """A plant's operation list with its schedule, of which a move decodes only what it can have changed.
 
 The list is decoded in blocks, from the floor that is stored for the block of the move. It stops early if the
-schedule is again as it was, or if the move has cost too much and is not catching up.
+schedule is again as it was, or if the move has cost too much and nothing that it has brought forward matters.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxsched.kernels.decoders import plant
 from jaxsched.kernels.decoders.job_arrays import AFTER, Genome, JobArrays, fold_links
@@ -37,6 +37,7 @@ class Guide(NamedTuple):
     haste: Scalar  # the price of a tick on any end, which gives a slope where the objective is flat
     weight: Float[Array, " operations"]  # an operation costs about `weight * max(end - due, 0)`
     due: Float[Array, " operations"]
+    critical: Bool[Array, " operations"]  # as far as is known, the cost falls if it ends sooner
 
 
 def _block_size(shop: JobArrays) -> int:
@@ -57,9 +58,10 @@ class _Placing(NamedTuple):
     rise: Array  # by the guide's weights
     delay: Array  # summed over the operations
     reach: Array  # the last place that may change
+    hope: Array  # the last that may gain by it
 
 
-def _decode_block(shop: JobArrays, chain: Chain, guide: Guide, block: Array, reach: Array) -> _Placing:
+def _decode_block(shop: JobArrays, chain: Chain, guide: Guide, block: Array, reach: Array, hope: Array) -> _Placing:
     order, places, option = chain.listing
 
     def place(position: Array, now: _Placing) -> _Placing:
@@ -72,15 +74,22 @@ def _decode_block(shop: JobArrays, chain: Chain, guide: Guide, block: Array, rea
         def affected(last: Array, after: Array) -> Array:
             return jnp.maximum(last, jnp.where(after < shop.operations, get(places, after), 0))
 
-        reach = jnp.where(end != old, fold_links(shop, AFTER, operation, affected, now.reach), now.reach)
+        last = fence(fold_links(shop, AFTER, operation, affected, position))
+        gains = (end < old) & get(guide.critical, operation)
         return _Placing(
-            put(ends, operation, end), floor, now.spent + spent, now.rise + rise, now.delay + (end - old), reach
+            put(ends, operation, end),
+            floor,
+            now.spent + spent,
+            now.rise + rise,
+            now.delay + (end - old),
+            jnp.where(end != old, jnp.maximum(now.reach, last), now.reach),
+            jnp.where(gains, jnp.maximum(now.hope, jnp.maximum(last, position + shop.machines)), now.hope),
         )
 
     zero = jnp.zeros_like(shop.plant.sunk)
     first = block * _block_size(shop)
     stop = jnp.minimum(first + _block_size(shop), shop.operations)
-    return repeat(first, stop, place, _Placing(chain.ends, get(chain.floors, block), zero, zero, zero, reach))
+    return repeat(first, stop, place, _Placing(chain.ends, get(chain.floors, block), zero, zero, zero, reach, hope))
 
 
 class Decoding(NamedTuple):
@@ -89,28 +98,33 @@ class Decoding(NamedTuple):
     rise: Array  # in the guided cost, roughly
     delay: Array
     reach: Array
+    hope: Array
     over: Array
     hopeless: Array
 
 
 def decode(shop: JobArrays, chain: Chain, guide: Guide, first: Array, last: Array, allowed: Array) -> Decoding:
     """Decode after a change between two places."""
-    size = _block_size(shop)
+    size, sections = _block_size(shop), shop.plant.sections
 
     def one_block(now: Decoding) -> Decoding:
         chain, stop = now.chain, (now.block + 1) * size
-        placed = _decode_block(shop, chain, guide, now.block, now.reach)
-        same = (placed.floor != get(chain.floors, now.block + 1)).sum(dtype=jnp.int32) == 0
+        placed = _decode_block(shop, chain, guide, now.block, now.reach, now.hope)
+        differs = placed.floor != get(chain.floors, now.block + 1)
+        # Until each machine is set up as before, a changeover may yet be saved.
+        same, alike = (
+            part.sum(dtype=jnp.int32) == 0 for part in (differs, differs[sections.set_for : sections.instants])
+        )
         rise = now.rise + placed.rise + guide.haste * placed.delay + (placed.spent - get(chain.spent, now.block))
-        same, rise, floors, spent = fence((same, rise, chain.floors, chain.spent))
+        same, alike, rise, floors, spent = fence((same, alike, rise, chain.floors, chain.spent))
         floors, spent = put(floors, now.block + 1, placed.floor), put(spent, now.block, placed.spent)
         over = (same & (placed.reach < stop)) | (stop >= shop.operations)
-        hopeless = ~over & (stop > last) & (rise > allowed) & (placed.delay >= 0)
+        hopeless = ~over & alike & (stop > placed.hope) & (rise > allowed)
         chain = Chain(chain.listing, placed.ends, floors, spent)
-        return Decoding(chain, now.block + 1, rise, now.delay + placed.delay, placed.reach, over, hopeless)
+        return Decoding(chain, now.block + 1, rise, now.delay + placed.delay, placed.reach, placed.hope, over, hopeless)
 
     no, zero = jnp.bool_(False), jnp.zeros_like(shop.plant.sunk)
-    begun = Decoding(chain, lax.div(first, jnp.int32(size)), zero, zero, last, no, no)
+    begun = Decoding(chain, lax.div(first, jnp.int32(size)), zero, zero, last, last, no, no)
     return lax.while_loop(lambda now: ~(now.over | now.hopeless), one_block, begun)
 
 

@@ -11,7 +11,7 @@ from jaxsched.algorithms.auto.plant.blame import Blame
 from jaxsched.algorithms.auto.plant.chain import Listing
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import JobArrays, fold_links
-from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, choose, fence, get, indices, made_when, put, repeat, when
 
 _MOST_LEGS = 12
 
@@ -19,7 +19,7 @@ _MOST_LEGS = 12
 class Kind(IntEnum):
     ONE = 0  # one operation
     BATCH = 1  # and those of its family that are next to it
-    JOB = 2  # and its predecessors, or its successors
+    JOB = 2  # and the rest of its job, each to a good gap on a machine that is drawn again
     EXCHANGE = 3  # and its new neighbour, which takes its old place
     ANYWHERE = 4  # one operation to any near place in the list, which also decides who gets a resource first
 
@@ -33,7 +33,7 @@ class Odds(NamedTuple):
     focus: Scalar  # the chance of an operation that is to blame
     keeping: Scalar  # the chance that the other machines keep their orders
     reach: Scalar  # places that a move may span, over the machines
-    whim: Scalar  # the changeover time by which a worse gap may be chosen
+    changeover: Scalar  # an ordinary one, by which a worse gap may be chosen
 
 
 class Scratch(NamedTuple):
@@ -84,8 +84,25 @@ def _next_on_machine(shop: JobArrays, listing: Listing, place: Array, machine: A
     return lax.while_loop(passes, lambda at: at + step, place + step)
 
 
+def _other_option(shop: JobArrays, operation: Array, own: Array, chance: Array) -> Array:
+    first, count = get(shop.first_option, operation), get(shop.option_count, operation)
+    other = own + 1 + (chance * (count - 1).astype(jnp.float32)).astype(jnp.int32)
+    return jnp.where(other < first + count, other, other - count)
+
+
+def _job_mate(shop: JobArrays, listing: Listing, operation: Array, step: Array) -> Array:
+    """Its nearest successor in the list, or with a step of -1 its nearest predecessor. -1 if there is none."""
+
+    def nearer(found: Array, other: Array) -> Array:
+        closer = (found < 0) | (step * get(listing.places, other) < step * get(listing.places, found))
+        return jnp.where((other < shop.operations) & closer, other, found)
+
+    return fold_links(shop, (step > 0).astype(jnp.int32), operation, nearer, jnp.int32(-1))
+
+
 class _Gap(NamedTuple):
     score: Array
+    option: Array
     after: Array  # places
     before: Array
 
@@ -96,10 +113,13 @@ class _Looking(NamedTuple):
     row: Array  # of changeovers from there
 
 
-def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, key: Array, whim: Scalar) -> _Gap:
-    """A random gap on the leg's machine, but rather one that adds little changeover time, and not its own."""
+def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, may_stay: Array, key: Array, whim: Scalar) -> _Gap:
+    """A random gap on the leg's machine, but rather one that adds little changeover time."""
     tables, machine = shop.plant.changeovers, get(shop.option_machine, leg.option)
-    source, stays = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation) == machine
+    source, stays = (
+        get(listing.places, leg.operation),
+        (_machine_of(shop, listing, leg.operation) == machine) & ~may_stay,
+    )
 
     def time(row: Array, option: Array) -> Array:
         return jnp.where(row < 0, 0, get(tables.times, jnp.maximum(row, 0) + get(tables.column, option)))
@@ -114,7 +134,9 @@ def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, key: Array, whim: Sc
             score += time(row, leg.option) + jnp.where(before < shop.operations, onwards, 0)
             row = get(tables.row, option)
         better = fence((score < now.best.score) & ~(stays & (now.after < source) & (source < before)))
-        best = _Gap._make(jnp.where(better, *pair) for pair in zip((score, now.after, before), now.best, strict=True))
+        best = _Gap._make(
+            jnp.where(better, *pair) for pair in zip((score, leg.option, now.after, before), now.best, strict=True)
+        )
         return _Looking(best, before, row)
 
     after = _next_on_machine(shop, listing, leg.low + 1, machine, jnp.int32(-1))
@@ -123,7 +145,7 @@ def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, key: Array, whim: Sc
     if tables:
         first_row = get(shop.plant.floor, shop.plant.sections.set_for + machine).astype(jnp.int32)
         row = jnp.where(after < 0, first_row, get(tables.row, get(listing.option, get(listing.order, after))))
-    none = _Gap(jnp.full((), jnp.inf, shop.release.dtype), jnp.int32(-1), shop.operations)
+    none = _Gap(jnp.full((), jnp.inf, shop.release.dtype), leg.option, jnp.int32(-1), shop.operations)
     return lax.while_loop(lambda now: now.after < leg.high, look, _Looking(none, after, row)).best
 
 
@@ -179,38 +201,51 @@ def _first_leg(shop: JobArrays, listing: Listing, blame: Blame, key: Array, odds
     step = jnp.where(chance[1] < 0.5, jnp.int32(-1), 1)
     pair = (chance[2] * blame.length.astype(jnp.float32)).astype(jnp.int32)
     anyone = (chance[2] * shop.operations.astype(jnp.float32)).astype(jnp.int32)
-    operation = jnp.where(
-        (chance[3] < odds.focus) & (blame.length > 0), get(blame.pairs, 2 * pair + (step < 0)), anyone
-    )
-    operation, kind = fence((operation, kind))
+    focused = (chance[3] < odds.focus) & (blame.length > 0)
+    operation, rival = (get(blame.pairs, 2 * pair + side) for side in (step < 0, step > 0))
+    over_resource = focused & (_machine_of(shop, listing, operation) != _machine_of(shop, listing, rival))
+    kind = jnp.where(over_resource & (kind != Kind.JOB), jnp.int32(Kind.ANYWHERE), kind)
+    operation, kind = fence((jnp.where(focused, operation, anyone), kind))
     source, own = get(listing.places, operation), get(listing.option, operation)
-    first, count = get(shop.first_option, operation), get(shop.option_count, operation)
-    other = own + 1 + (chance[4] * (count - 1).astype(jnp.float32)).astype(jnp.int32)
-    leaves = (chance[5] < odds.reassign) & (count > 1) & (kind != Kind.JOB)
-    option = jnp.where(leaves, jnp.where(other < first + count, other, other - count), own)
+    leaves = (chance[5] < odds.reassign) & (get(shop.option_count, operation) > 1)
+    option = jnp.where(leaves, _other_option(shop, operation, own, chance[4]), own)
     # Half of all spans are under twice the least, a quarter under four times, and so on.
     span = jnp.minimum(odds.reach * shop.machines.astype(jnp.float32) / chance[6], 2.0**30).astype(jnp.int32)
     span = jnp.minimum(span, shop.operations)
     near = source + step * (chance[7] * span.astype(jnp.float32) + 1).astype(jnp.int32)
-    aim = jnp.where(kind >= Kind.JOB, jnp.where(kind == Kind.EXCHANGE, source, near), source)
+    near = jnp.where(over_resource, near - source - step + get(listing.places, rival), near)
+    aim = jnp.where((kind == Kind.JOB) | (kind == Kind.ANYWHERE), near, source)
     # On its own machine it goes at least past its neighbour.
     machine = get(shop.option_machine, own)
     beside = when(~leaves, lambda at: _next_on_machine(shop, listing, at, machine, step), source)
     ends = jnp.where(leaves, source - span // 2, beside), jnp.where(leaves, source + span // 2, beside + step * span)
     low, high = jnp.minimum(*ends) - (~leaves & (step < 0)), jnp.maximum(*ends) + 1 - (~leaves & (step < 0))
-    low, high = (jnp.where(kind == Kind.JOB, aim + sign * shop.machines, own) for sign, own in ((-1, low), (1, high)))
     plan = _Plan(jnp.asarray(kind), step, aim - source, chance[8] < odds.keeping)
-    return fence((plan, _Leg(operation, option, aim, low, jnp.where(kind == Kind.ANYWHERE, low, high))))
+    plan, leg = fence((plan, _Leg(operation, option, aim, low, jnp.where(kind == Kind.ANYWHERE, low, high))))
+
+    def from_the_front(leg: _Leg) -> _Leg:
+        def onwards(_: Array, operation: Array) -> Array:
+            mate = _job_mate(shop, listing, operation, step)
+            return jnp.where(mate < 0, operation, mate)
+
+        return _job_leg(shop, listing, plan, repeat(0, _MOST_LEGS // 2, onwards, leg.operation))
+
+    return plan, when(kind == Kind.JOB, from_the_front, leg)
+
+
+def _job_leg(shop: JobArrays, listing: Listing, plan: _Plan, operation: Array) -> _Leg:
+    aim, room = get(listing.places, operation) + plan.span, shop.machines + jnp.abs(plan.span) // 2
+    return _Leg(operation, get(listing.option, operation), aim, aim - room, aim + room)
 
 
 def _following_leg(shop: JobArrays, listing: Listing, plan: _Plan, leg: _Leg, gap: _Gap, turn: Array) -> _Leg:
     """Planned before the leg is made. A batch's aim is set afterwards."""
-    source, machine = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation)
 
     def at(place: Array) -> Array:
         return jnp.where((place >= 0) & (place < shop.operations), get(listing.order, place), -1)
 
-    def batch_mate(_: _Leg) -> _Leg:
+    def batch_mate(leg: _Leg) -> _Leg:
+        source, machine = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation)
         mate = at(_next_on_machine(shop, listing, source, machine, -plan.step))
         if tables := shop.plant.changeovers:
             own, other = (get(tables.row, get(listing.option, each)) for each in (leg.operation, mate))
@@ -219,23 +254,18 @@ def _following_leg(shop: JobArrays, listing: Listing, plan: _Plan, leg: _Leg, ga
             mate = jnp.where(turn == 0, mate, -1)
         return _Leg(mate, _option_on(shop, listing, mate, get(shop.option_machine, leg.option)), source, source, source)
 
-    def job_mate(_: _Leg) -> _Leg:
-        def nearer(found: Array, other: Array) -> Array:
-            closer = (found < 0) | (plan.step * get(listing.places, other) < plan.step * get(listing.places, found))
-            return jnp.where((other < shop.operations) & closer, other, found)
+    def job_mate(leg: _Leg) -> _Leg:
+        return _job_leg(shop, listing, plan, _job_mate(shop, listing, leg.operation, -plan.step))
 
-        mate = fold_links(shop, (plan.step < 0).astype(jnp.int32), leg.operation, nearer, jnp.int32(-1))
-        aim = get(listing.places, mate) + plan.span
-        return _Leg(mate, get(listing.option, mate), aim, aim - shop.machines, aim + shop.machines)
-
-    def neighbour(_: _Leg) -> _Leg:
+    def neighbour(leg: _Leg) -> _Leg:
+        source, machine = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation)
         mate = at(jnp.where(plan.step < 0, gap.before, gap.after))
         return _Leg(mate, _option_on(shop, listing, mate, machine), source, source, source)
 
     following = leg._replace(operation=jnp.int32(-1))
-    following = when(plan.kind == Kind.BATCH, batch_mate, following)
-    following = when(plan.kind == Kind.JOB, job_mate, following)
-    return when((plan.kind == Kind.EXCHANGE) & (turn == 0), neighbour, following)
+    following = made_when(plan.kind == Kind.BATCH, batch_mate, leg, following)
+    following = made_when(plan.kind == Kind.JOB, job_mate, leg, following)
+    return made_when((plan.kind == Kind.EXCHANGE) & (turn == 0), neighbour, leg, following)
 
 
 class _Moving(NamedTuple):
@@ -251,8 +281,22 @@ def move(shop: JobArrays, listing: Listing, scratch: Scratch, blame: Blame, key:
         listing, leg = now.moved.listing, now.leg
         source, searches = get(listing.places, leg.operation), leg.low < leg.high
         leg = leg._replace(low=jnp.clip(leg.low, -1, shop.operations - 1), high=jnp.clip(leg.high, 0, shop.operations))
-        anywhere = _Gap(jnp.zeros((), shop.release.dtype), jnp.int32(-1), shop.operations)
-        gap = when(searches, lambda _: _best_gap(shop, listing, leg, key, odds.whim), anywhere)
+        anywhere = _Gap(jnp.zeros((), shop.release.dtype), leg.option, jnp.int32(-1), shop.operations)
+        whole = plan.kind == Kind.JOB
+
+        def search(trial: Array, best: _Gap) -> _Gap:
+            other = _other_option(shop, leg.operation, leg.option, random.uniform(key, -2 - now.turn))
+            tried = fence(leg._replace(option=jnp.where(trial == 0, leg.option, other)))
+            gap = _best_gap(shop, listing, tried, whole, key, odds.changeover)
+            return choose((trial == 0) | (gap.score < best.score), gap, best)
+
+        gap = repeat(
+            0,
+            searches * jnp.minimum(get(shop.option_count, leg.operation), 1 + whole.astype(jnp.int32)),
+            search,
+            anywhere,
+        )
+        leg = leg._replace(option=gap.option)
         target = jnp.clip(leg.aim, gap.after + (source > gap.after), gap.before - (source < gap.before))
         following = _following_leg(shop, listing, plan, leg, gap, now.turn)
         source, target, following, listing = fence((source, target, following, listing))
@@ -262,6 +306,12 @@ def move(shop: JobArrays, listing: Listing, scratch: Scratch, blame: Blame, key:
         here, there = (get(moved.listing.places, each) for each in (leg.operation, following.operation))
         beside = here - plan.step * (jnp.sign(there - here) == -plan.step)
         following = following._replace(aim=jnp.where(plan.kind == Kind.BATCH, beside, following.aim))
+        # In a job, the next does not pass this one.
+        limited = (
+            jnp.where(plan.step > 0, jnp.minimum(at, here - 1), jnp.maximum(at, here + 1)) for at in following[2:]
+        )
+        aim, low, high = limited
+        following = choose(whole, following._replace(aim=aim, low=low - (low == high), high=high), following)
         return _Moving(moved, fence(following), now.turn + 1)
 
     begun = _Moving(Moved(listing, scratch, shop.operations, jnp.int32(0)), leg, jnp.int32(0))
