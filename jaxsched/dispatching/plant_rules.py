@@ -20,7 +20,7 @@ _EFFORT = 25_000  # operations, over all the rules that are tried
 _RULES = ((3, 100), (3, 400), (8, 25), (1, 5), (8, 2000), (1, 0))
 
 
-def _deadlines(network: Network, stretch: float) -> Floats:
+def deadlines(network: Network, stretch: float) -> Floats:
     """When each operation should start, by its job's due date or else its turn. What a fixed one awaits comes first."""
     plant, times = network.rules, shortest_times(network)
     work = np.bincount(network.job, times)
@@ -60,7 +60,7 @@ class _Queue:
         return None if coming is None else max(free, coming[0])
 
 
-def _dispatch(network: Network, deadlines: list[float], loyalty: float) -> Floor:
+def _dispatch(network: Network, latest: list[float], loyalty: float) -> Floor:
     floor, done = Floor(network, booking=True), [False] * len(network)
     queues = [_Queue(done) for _ in network.machines]
     blockers = [len(before) for before in network.predecessors]
@@ -92,7 +92,7 @@ def _dispatch(network: Network, deadlines: list[float], loyalty: float) -> Floor
         while (coming := queue.first(queue.coming)) and coming[0] <= now:
             operation = heapq.heappop(queue.coming)[1]
             for key in (None, floor.family[operation]):
-                heapq.heappush(queue.here[key], (deadlines[operation], operation))
+                heapq.heappush(queue.here[key], (latest[operation], operation))
         if floor.free[machine] <= now and (urgent := queue.first(queue.here[None])):
             alike = queue.first(queue.here[family]) or urgent
             worth = loyalty * floor.changeover(machine, family, floor.family[urgent[1]])
@@ -111,5 +111,5 @@ def first_plans(network: Network) -> Iterator[tuple[Ints, Ints]]:
     """Orders and options by a few rules, or by fewer in a large plant."""
     rules = [(stretch, loyalty if network.rules.changeovers else 0) for stretch, loyalty in _RULES]
     for stretch, loyalty in list(dict.fromkeys(rules))[: max(1, _EFFORT // len(network))]:
-        floor = _dispatch(network, _deadlines(network, stretch).tolist(), loyalty)
+        floor = _dispatch(network, deadlines(network, stretch).tolist(), loyalty)
         yield order_of(floor.placement()), floor.option

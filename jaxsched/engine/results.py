@@ -67,7 +67,7 @@ def result_of(run: Run, genome: Tree, stop_reason: str, tally: Tally) -> Result:
         islands=tally.islands,
         device=tally.device,
         device_share=tally.device_share,
-        versions={"jaxsched": __version__, "jax": jax.__version__, "jaxlib": jaxlib.__version__},
+        versions=versions(),
         fingerprint=problem.fingerprint,
         size=encoding.size,
         history=tuple(history),
@@ -76,6 +76,10 @@ def result_of(run: Run, genome: Tree, stop_reason: str, tally: Tally) -> Result:
         **outcome._asdict(),
         **extras,
     )
+
+
+def versions() -> dict[str, str]:
+    return {"jaxsched": __version__, "jax": jax.__version__, "jaxlib": jaxlib.__version__}
 
 
 def _found(run: Run, genome: Tree, cost: float | None) -> tuple[Outcome, dict[str, Any]]:

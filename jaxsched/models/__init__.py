@@ -10,7 +10,6 @@ from jaxsched.models.guarded import GuardedModel
 from jaxsched.models.plant import PlantModel
 from jaxsched.models.protocol import Model
 from jaxsched.problems.base import Problem, Shop, require_problem
-from jaxsched.problems.job_shop import JobShop
 
 
 def encode(problem: Problem) -> Encoding:
@@ -25,7 +24,7 @@ def encoded(problem: Problem, conditioned: bool) -> Encoding:
     if isinstance(problem, Model):
         return GuardedModel(problem)
     assert isinstance(problem, Shop)
-    if isinstance(problem, JobShop) and problem.network.plant:
+    if problem.network.plant:
         return PlantModel(problem, conditioned)
     return _model_class(SHOPS[problem.kind])(problem, conditioned)
 

@@ -26,6 +26,7 @@ from jaxsched.problems.plant.rules import ANY
 from jaxsched.problems.ticks import Ints, common_scale
 from jaxsched.problems.wall_clock import moment_text
 from jaxsched.schedules.objective import objective_of
+from jaxsched.schedules.past import Remainder
 from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
 
@@ -45,7 +46,8 @@ class PlantModel(JobShopModel):
         # Times that are whole in no unit are rounded, each by a share of the horizon.
         cancelled = weights * (_due_size(network).max() * dated if self.grain else network.horizon)
         self._set_bound(plant_bound(network), cancelled)
-        self.start = self.genome_from(*min(first_plans(network), key=self._rank), _NO_WORKERS)
+        given = self.problem.plan if isinstance(self.problem, Remainder) else None
+        self.start = self.genome_from(*(given or min(first_plans(network), key=self._rank)), _NO_WORKERS)
         shop = self._arrays()
         earliest = self.device_times(network.rules.earliest, self.places)
         self.arrays = replace(shop, release=earliest, plant=self._plant_arrays(len(shop.option_time)))
@@ -82,15 +84,10 @@ class PlantModel(JobShopModel):
         return self.arrays.plant.penalty is None or not plant_floor.missed(self.placement(genome)).any()
 
     def schedule(self, genome: Tree) -> Schedule:
-        network, placed = self.inner, self.placement(genome)
-        for operation in np.flatnonzero(plant_floor.missed(placed)).tolist():
-            fixed = moment_text(network.rules.earliest[operation], network.clock)
-            found = moment_text(placed.time(placed.starts[operation]), network.clock)
-            raise InputError(
-                f"found no schedule that starts {network.describe(operation)} at {fixed}, where it is fixed; "
-                f"the nearest starts it at {found}. Search for longer, or fix less"
-            )
-        return schedule_of(network, placed.machine, placed.starts, placed.ends, _NO_WORKERS)
+        placed = self.placement(genome)
+        if plant_floor.missed(placed).any():
+            raise InputError(f"the search found {missed_start(placed)}. Search for longer, or fix less")
+        return schedule_of(self.inner, placed.machine, placed.starts, placed.ends, _NO_WORKERS)
 
     def _costs(self) -> dict[str, Any]:
         return dict.fromkeys(("weight", "due", "payer"))
@@ -155,6 +152,15 @@ class PlantModel(JobShopModel):
             padded(network.ticks(network.due), jobs, np.float64, math.inf),
         )
         return decoder.Jobs(*parts)
+
+
+def missed_start(placed: Placement) -> str:
+    network, operation = placed.network, int((plant_floor.missed(placed) > 0).argmax())
+    fixed = moment_text(network.rules.earliest[operation], network.clock)
+    return (
+        f"no schedule that starts {network.describe(operation)} at {fixed}, where it is fixed; "
+        f"the nearest starts it at {placed.when(placed.starts[operation])}"
+    )
 
 
 def _due_size(network: Network) -> Any:

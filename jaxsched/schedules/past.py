@@ -12,19 +12,37 @@ from typing import Any
 import numpy as np
 
 from jaxsched.errors import InputError, ScheduleError, located
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.limits import check_amount
 from jaxsched.problems.network import Network
 from jaxsched.problems.plant.hours import Hours
 from jaxsched.problems.plant.rules import ANY, Pool, Timeline
-from jaxsched.problems.ticks import to_ticks
+from jaxsched.problems.ticks import Ints, to_ticks
 from jaxsched.problems.wall_clock import moment_text, time_of
 from jaxsched.schedules.objective import job_ends
 from jaxsched.schedules.plant_rules import scale_for
 from jaxsched.schedules.schedule import Row, Schedule
 
 _PAST = ""  # no real machine has this name
+
+
+class Remainder(Shop):
+    """What is left to plan, as a shop that `solve` takes. `plan` is an order and options to start from."""
+
+    kind = "job_shop"
+
+    def __init__(self, name: str, network: Network, plan: tuple[Ints, Ints] | None) -> None:
+        self.name, self._network, self.plan = name, network, plan
+
+    def describe(self) -> str:
+        return "job shop"
+
+    def _content(self) -> dict[str, Any]:
+        return {}
+
+    def _flatten(self) -> Network:
+        return self._network
 
 
 def plant_and_time(problem: Problem, now: Any) -> tuple[Network, float]:
@@ -58,6 +76,25 @@ def end_of_running(network: Network, operation: int, row: Row, now: float) -> fl
     if not network.rules.pausable[operation] and end > start + time + slack:
         return None
     return row.end if planned >= end - slack and hours.worked(planned) <= time + slack else max(end, moment) / scale
+
+
+def started_by(network: Network, planned: Mapping[int, Row], now: float) -> dict[int, Row]:
+    """The rows that stay, with today's ends for those under way. What was fixed before `now` has started too."""
+    plant, rows = network.rules, {operation: row for operation, row in planned.items() if row.start < now}
+    for operation in np.flatnonzero((plant.fixed_on != ANY) & (plant.earliest < now)).tolist():
+        machine, start = plant.fixed_on[operation], plant.earliest[operation]
+        hours, time = network.hours[machine], network.option_time[network.options_on(plant.fixed_on)[operation]]
+        end = hours.first_moment(hours.worked(network.ticks(start).item()) + network.ticks(time).item())
+        names = network.job_names[operation], network.names[operation], network.machines[machine]
+        rows.setdefault(operation, Row(*names, start, max(start, end / (network.scale or 1))))
+    started = {}
+    for operation, row in rows.items():
+        if row.end < row.start:
+            said = f"{network.describe(operation)} starts at {moment_text(row.start, network.clock)}"
+            raise InputError(f"in the plan, {said} and ends before that, at {moment_text(row.end, network.clock)}")
+        if (ends := row.end if row.end <= now else end_of_running(network, operation, row, now)) is not None:
+            started[operation] = row._replace(end=ends)
+    return started
 
 
 def check_started(network: Network, started: Mapping[int, Row], now: float) -> None:

@@ -70,7 +70,7 @@ def _neighbours(placed: Placement) -> Iterator[tuple[int, int | None, int, int]]
     last: dict[int, int] = {}
     families, own = plant.first_family.tolist(), plant.family.tolist()
     for machine, *_, operation in sorted(rows):
-        if not plant.unlimited[machine]:
+        if machine >= 0 and not plant.unlimited[machine]:
             yield machine, last.get(machine), operation, families[machine]
             last[machine] = operation
             families[machine] = families[machine] if own[operation] == ANY else own[operation]

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from jaxsched.problems.base import Problem
 from jaxsched.problems.objectives import in_words
+from jaxsched.problems.wall_clock import moment_text
+from jaxsched.schedules import changes, figures
 from jaxsched.schedules.schedule import Schedule
 
 
@@ -49,6 +51,9 @@ class Result:
     command: str | None = None
     expected_cost: dict[str, float] | None = None
     priorities: dict[str, dict[str, float]] | None = None
+    now: float | None = None  # this and the next two come from `replan`
+    repaired_objective: float | None = None
+    changes: dict[str, list[str]] | None = None
     warnings: tuple[str, ...] = ()
     history: tuple[Improvement, ...] = ()
     genome: Any = field(default=None, compare=False)  # of a user's model
@@ -74,12 +79,15 @@ class Result:
             quality = f"at most {max(self.gap, 1e-4):.2%} above the optimum"
         else:
             quality = "no better bound is known"
+        name = in_words(self.objective_name or "objective")
         settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
         lines = [
             ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
-            (in_words(self.objective_name or "objective").capitalize(), f"{self.objective:.15g}"),
+            ("Objective", f"{self.objective:.15g} ({name})")
+            if "+" in name
+            else (name.capitalize(), f"{self.objective:.15g}"),
             (
                 "Lower bound",
                 f"{self.lower_bound:.15g} ({quality})" if self.lower_bound > -math.inf else "none is known",
@@ -92,6 +100,13 @@ class Result:
             lines.append(("Simulated mean", f"{cost['mean']:.6g} ({spread})"))
         if self.workers:
             lines.append(("Workers", ", ".join(f"{name}: {n}" for name, n in self.workers.items())))
+        if self.problem and (shop := self.problem.built_in_shop) and shop.kind == "job_shop":
+            lines += figures.in_lines(shop.network, self.schedule)
+        if self.now is not None:
+            repaired = self.repaired_objective
+            before = "" if repaired is None else f"; in the old order, the objective would be {repaired:.15g}"
+            lines.append(("Replanned", f"from {moment_text(self.now, self.schedule.clock)}{before}"))
+        lines += changes.in_lines(self.changes) if self.changes else []
         work = f"{self.iterations:,} iterations, {self.evaluations:,} evaluations"
         return [
             *lines,

@@ -1,0 +1,161 @@
+"""A new plan from an old one, for a shop that has changed since."""
+
+import time
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from jaxsched.dispatching.plant_floor import missed
+from jaxsched.dispatching.repair import Repair, kept_options, repaired
+from jaxsched.engine.results import versions
+from jaxsched.engine.solve import solve
+from jaxsched.errors import InputError, some
+from jaxsched.models.plant import PlantModel, missed_start
+from jaxsched.problems.base import Problem, require_problem
+from jaxsched.problems.limits import check_amount
+from jaxsched.problems.network import Network
+from jaxsched.problems.plant.feasibility import check_feasible, with_usable_options
+from jaxsched.problems.plant.rules import ANY
+from jaxsched.problems.ticks import plain
+from jaxsched.problems.wall_clock import UNITS
+from jaxsched.schedules import past
+from jaxsched.schedules.changes import changes_between
+from jaxsched.schedules.checker import check, on_clock_of
+from jaxsched.schedules.objective import objective_of
+from jaxsched.schedules.result import Improvement, Result
+from jaxsched.schedules.schedule import Row, Schedule, schedule_of
+
+
+def replan(
+    problem: Problem,
+    plan: Any,
+    algorithm: Any = "auto",
+    *,
+    now: Any = None,
+    freeze: float | timedelta | None = None,
+    keep_order: bool = False,
+    **options: Any,
+) -> Result:
+    """Bring an earlier plan up to date, and improve what has not started.
+
+    Args:
+        problem: Today's job shop.
+        plan: A result or a schedule, which need not be feasible any more. Operations are matched by job and name.
+        algorithm: As in `solve`.
+        now: A number or a date. What started before it stays, and nothing else starts before it.
+        freeze: What was to start within this time after `now` keeps its machine and its order.
+        keep_order: Everything does, and there is no search: only the times are worked out.
+        options: Those of `solve`, but for `initial`.
+    """
+    require_problem(problem)
+    if "initial" in options:
+        raise InputError("replan starts from the plan, so it takes no initial schedule")
+    began = time.perf_counter()
+    network, moment = past.plant_and_time(problem, now)
+    old = on_clock_of(network, plan)
+    planned = _matched(network, old)
+    started = past.started_by(network, planned, moment)
+    rest = past.remainder(network, started, moment)
+    check_feasible(rest)
+    rest = with_usable_options(rest)
+    planned = {operation: row for operation, row in planned.items() if operation not in started}
+    thaw, usable = moment + _length(freeze, network), kept_options(rest, planned) >= 0
+    frozen = [operation for operation, row in planned.items() if freeze and row.start < thaw and usable[operation]]
+    repair = repaired(rest, planned, frozen)
+    feasible = not missed(repair.placed).any()
+    if not feasible and (keep_order or frozen):
+        raise InputError(f"in the order that is to be kept, there is {missed_start(repair.placed)}")
+    open_shop = past.Remainder(problem.name, rest, (repair.order, repair.option) if feasible else None)
+    if keep_order:
+        result = _as_repaired(open_shop, repair, time.perf_counter() - began)
+    else:
+        shop = _with_frozen(open_shop, repair, frozen) if frozen else open_shop
+        result = solve(shop, algorithm, initial=_schedule(repair) if feasible else None, **options)
+        if frozen:  # a bound that holds only under the freeze would read as a proof
+            result = replace(result, lower_bound=min(PlantModel(open_shop).lower_bound, result.objective))
+    schedule = past.unfolded(result.schedule, started)
+    return replace(
+        result,
+        schedule=schedule,
+        objective=check(problem, schedule, now=moment),
+        problem=problem,
+        fingerprint=problem.fingerprint,
+        size=f"{len(network.jobs)}x{len(network.machines)}",
+        now=plain(moment),
+        repaired_objective=objective_of(repair.placed) if feasible else None,
+        changes=changes_between(network, old, schedule, moment),
+        warnings=result.warnings + _remarks(rest, planned, repair, planned if keep_order else frozen),
+    )
+
+
+def _matched(network: Network, schedule: Schedule) -> dict[int, Row]:
+    numbers = {key: number for number, key in enumerate(zip(network.job_names, network.names, strict=True))}
+    rows: dict[int, Row] = {}
+    for row in schedule:
+        if (operation := numbers.get(row[:2])) in rows:
+            raise InputError(f"the plan has {network.describe(operation)} twice")
+        if operation is not None:
+            rows[operation] = row
+    if not rows:
+        raise InputError("the plan has none of this shop's operations; they are matched by job and name")
+    return rows
+
+
+def _length(freeze: float | timedelta | None, network: Network) -> float:
+    if isinstance(freeze, timedelta):
+        freeze = freeze / UNITS[network.clock.unit if network.clock else "hours"]
+    check_amount(freeze or 0, "freeze")
+    return freeze or 0
+
+
+def _schedule(repair: Repair) -> Schedule:
+    return schedule_of(repair.placed.network, repair.placed.machine, repair.placed.starts, repair.placed.ends)
+
+
+def _with_frozen(shop: past.Remainder, repair: Repair, frozen: list[int]) -> past.Remainder:
+    """The frozen operations are fixed where the repair put them."""
+    network, placed = shop.network, repair.placed
+    fixed_on, earliest = network.rules.fixed_on.copy(), network.rules.earliest.copy()
+    fixed_on[frozen], earliest[frozen] = placed.machine[frozen], placed.starts[frozen] / (placed.scale or 1)
+    narrowed = replace(network, plant=replace(network.rules, fixed_on=fixed_on, earliest=earliest))
+    vars(narrowed).update(scale=network.scale, horizon=network.horizon)  # the ticks stay the same
+    narrowed = with_usable_options(narrowed)
+    return past.Remainder(shop.name, narrowed, (repair.order, narrowed.options_on(placed.machine)))
+
+
+def _as_repaired(shop: past.Remainder, repair: Repair, seconds: float) -> Result:
+    objective = objective_of(repair.placed)
+    return Result(
+        instance=shop.name or "unnamed",
+        algorithm="keep-order",
+        objective=objective,
+        objective_name=shop.network.objective,
+        lower_bound=min(PlantModel(shop).lower_bound, objective),
+        stop_reason="finished",
+        evaluations=1,
+        search_seconds=round(seconds, 6),
+        device="cpu",
+        versions=versions(),
+        history=(Improvement(round(seconds, 6), 0, objective),),
+        schedule=_schedule(repair),
+    )
+
+
+def _remarks(network: Network, planned: Mapping[int, Row], repair: Repair, kept: Collection[int]) -> tuple[str, ...]:
+    """Where an order that was to be kept could not be."""
+    lost = kept_options(network, planned) < 0
+    fixed = np.flatnonzero(network.rules.fixed_on != ANY).tolist()
+    starts = repair.placed.starts / (repair.placed.scale or 1)
+    cases = {
+        "cannot run on the planned machine, and got another": [each for each in kept if lost[each]],
+        "had to go before its turn, since the planned order contradicts the routings": repair.overtaking,
+        "is fixed, and was put back": [each for each in fixed if each in kept and planned[each].start != starts[each]],
+    }
+    remarks = [f"{some(map(network.describe, own), 4)}: {text}" for text, own in cases.items() if own and kept]
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=3)
+    return tuple(remarks)
