@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsched.errors import InputError, unknown
+from jaxsched.plot import plant_marks
+from jaxsched.plot.plant_marks import Spans
 from jaxsched.problems.base import Problem, counted
+from jaxsched.problems.objectives import in_words
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
@@ -27,15 +30,23 @@ class Bars:
     schedule: Schedule
     title: str
     row_names: list[str]
-    row: Ints  # for each bar, as are the next four
+    row: Ints  # for each bar, as are the next four and `due`
     layer: Ints  # a job's operations can overlap, and then share its row
     group: Ints  # its job or its machine, which gives the colour
     labels: list[str]
     late: NDArray[np.bool_]  # its job ends after its due date
     layers: Ints  # for each row
     group_names: list[str]
-    dues: dict[int, float]  # by row, in a chart by job
+    due: Floats  # its job's
+    dues: list[tuple[float, float]]  # where to mark due dates: a time, and a height in rows
     spells: list[Spells]
+    closed: Spans  # by row
+    pauses: Spans  # by bar
+    now: float | None
+
+    @property
+    def end(self) -> float:
+        return float(max([self.schedule.ends.max(), self.now or 0, *(time for time, _ in self.dues)])) * 1.01 or 1
 
     @property
     def reworked(self) -> NDArray[np.bool_]:
@@ -45,6 +56,18 @@ class Bars:
         """Each bar's middle and height, in rows."""
         height = 0.8 / self.layers[self.row]
         return self.row - 0.4 + (self.layer + 0.5) * height, height
+
+    def stretches(self) -> Spans:
+        """The bars without their pauses."""
+        bars = np.concatenate([np.arange(len(self.row)), self.pauses.owner])
+        starts = np.concatenate([self.schedule.starts, self.pauses.ends])
+        ends = np.concatenate([self.schedule.ends, self.pauses.starts])
+        return Spans(np.sort(bars), starts[np.lexsort((starts, bars))], ends[np.lexsort((ends, bars))])
+
+    def longest_stretches(self) -> Ints:
+        """For each bar, the one of its stretches that takes the label."""
+        bars, starts, ends = self.stretches()
+        return np.lexsort((starts - ends, bars))[np.searchsorted(bars, np.arange(len(self.row)))]
 
 
 def _layers(schedule: Schedule, row: Ints, rows: int) -> tuple[Ints, Ints]:
@@ -79,10 +102,11 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
         raise unknown("kind of row", by, ("machine", "job"))
     if not isinstance(result, Result | Schedule):
         raise InputError(f"expected a result or a schedule, not a {type(result).__name__}")
-    schedule, title = result, ""
+    schedule, title, now = result, "", None
     if isinstance(result, Result):
         schedule, problem = result.schedule, problem or result.problem
-        objective = (result.objective_name or "objective").replace("_", " ")
+        objective, now = in_words(result.objective_name or "objective"), result.now
+        objective = "objective" if "+" in objective else objective
         source = result.algorithm + (f"; bound {result.lower_bound:.10g}" if result.lower_bound > -np.inf else "")
         source += "" if result.checked else "; not checked"
         title = f"{result.instance}: {objective} {result.objective:.10g} ({source})"
@@ -90,6 +114,7 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
     schedule.require_rows("draw")
     shop = problem.built_in_shop if problem else None
     network = shop.network if shop else None
+    schedule = schedule.on_clock(network.clock) if network and network.clock else schedule
     jobs = {name: n for n, name in enumerate(dict.fromkeys([*(network.jobs if network else ()), *schedule.jobs]))}
     machines = {
         name: n for n, name in enumerate(dict.fromkeys([*(network.machines if network else ()), *schedule.machines]))
@@ -113,7 +138,19 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
         rows, row, groups, group, texts = list(jobs), job, staffed, machine, schedule.machines
     layer, layers = _layers(schedule, row, len(rows))
     labels = [text + number for text, number in zip(texts, passes, strict=True)]
-    dues = {n: float(date) for n, date in enumerate(due) if by == "job" and date < np.inf}
+    if by == "job":
+        dues = [(float(date), float(n)) for n, date in enumerate(due) if date < np.inf]
+    else:  # on the upper edge of the row where a late job ends
+        lasts = {job[bar]: row[bar] for bar in np.flatnonzero((schedule.ends == ends[job]) & (ends > due)[job])}
+        dues = [(float(due[n]), own - 0.42) for n, own in lasts.items()]
     blocking = network.blocking if network else isinstance(result, Result) and result.blocking
     spells = _spells(schedule, job, machine, blocking, network.setups if network and by == "machine" else None)
-    return Bars(schedule, title, rows, row, layer, group, labels, (ends > due)[job], layers, groups, dues, spells)
+    closed = pauses = Spans(row[:0], ends[:0], ends[:0])
+    if network and network.plant:
+        pauses = plant_marks.pauses(network, schedule)
+        if by == "machine":
+            closed = plant_marks.closed_times(network, 1.02 * max(schedule.ends.max(), now or 0))
+            changeovers = plant_marks.changeovers(network, schedule)
+            spells += [Spells("changeover", *changeovers)] * bool(len(changeovers.owner))
+    marks = due[job], dues, spells, closed, pauses, now
+    return Bars(schedule, title, rows, row, layer, group, labels, (ends > due)[job], layers, groups, *marks)

@@ -17,7 +17,8 @@ from jaxsched.formats.files import PathLike, write_atomically
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with grey for their black.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
 INKS = ("white", "black", "white", "black", "black", "white", "black", "black")  # legible on each
-SPELL_COLOURS = {"setup": "#333333", "blocked": "#C9C9C9"}
+SPELL_COLOURS = {"setup": "#333333", "changeover": "#333333", "blocked": "#C9C9C9"}
+CLOSED_COLOUR, NOW_COLOUR = "#E4E4E4", "#C00000"
 _MOST_TICKS = 60
 _FALLBACK_FONTS = (
     "Noto Sans CJK",

@@ -1,19 +1,24 @@
 """Gantt charts with matplotlib."""
 
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import Locator
 
 from jaxsched.formats.files import PathLike, check_writable, write_atomically
 from jaxsched.plot import canvas
 from jaxsched.plot.bars import Bars, bars_of
-from jaxsched.plot.canvas import COLOURS, INKS, SPELL_COLOURS
+from jaxsched.plot.canvas import CLOSED_COLOUR, COLOURS, INKS, NOW_COLOUR, SPELL_COLOURS
 from jaxsched.problems.base import Problem
 from jaxsched.problems.ticks import Floats
+from jaxsched.problems.wall_clock import WallClock
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -22,6 +27,9 @@ _MOST_LABELS = 1500
 _MOST_OUTLINED = 2500  # beyond it, outlines would hide the colours
 _LEAST_LETTERS = 5  # a longer name is cut short, down to this
 _FONT = 7
+_STEPS = [timedelta(minutes=n) for n in (1, 5, 15, 30, 60, 120, 180, 360, 720)] + [
+    timedelta(days=n) for n in (1, 2, 7, 14, 28, 91)
+]
 
 
 def _size(bars: Bars) -> tuple[float, float]:
@@ -34,7 +42,7 @@ def gantt(
 ) -> Axes:
     """A row for each machine, or for each "job". Rework is hatched, and late jobs are outlined.
 
-    `problem` supplies due dates, setups and unused machines for a result that was read from a file.
+    `problem` supplies due dates, setups, calendars and unused machines for a result that was read from a file.
     """
     bars = bars_of(result, by, problem)
     return _draw(canvas.axes(ax, _size(bars)), bars)
@@ -54,18 +62,38 @@ def save_gantt(
         canvas.save(_draw(canvas.offscreen(_size(bars)), bars), path)
 
 
-def _corners(starts: Floats, ends: Floats, low: Floats, high: Floats) -> Any:
+def _corners(starts: Floats, ends: Floats, low: Any, high: Any) -> Any:
     return np.stack([starts, low, starts, high, ends, high, ends, low], axis=1).reshape(-1, 4, 2)
 
 
+class _Dates(Locator):
+    """Ticks at round dates, on an axis that still counts the shop's time units."""
+
+    def __init__(self, clock: WallClock) -> None:
+        self._clock = clock
+
+    def __call__(self) -> Sequence[float]:
+        first, last = sorted(map(self._clock.at, self.axis.get_view_interval()))  # type: ignore[union-attr]
+        step = next((step for step in _STEPS if (last - first) / step <= 14), (last - first) / 10)
+        ticks = range(-((datetime.min - first) // step), (last - datetime.min) // step + 1)  # that day was a Monday
+        return [self._clock.time_of(datetime.min + tick * step) for tick in ticks]
+
+
+def _date_label(clock: WallClock, time: float) -> str:
+    moment = clock.at(time)
+    return f"{moment:%H:%M}" if moment.hour or moment.minute else f"{moment:%a}\n{moment.day} {moment:%b}"
+
+
 def _draw(ax: Axes, bars: Bars) -> Axes:
-    starts, ends = bars.schedule.starts, bars.schedule.ends
-    middle, height = bars.spans()
-    low, high = middle - height / 2, middle + height / 2
-    corners = _corners(starts, ends, low, high)
-    colours = np.array(COLOURS)[bars.group % len(COLOURS)].tolist()
+    (middle, height), (bar, starts, ends) = bars.spans(), bars.stretches()
+
+    def boxes(spans: Any, share: float) -> Any:
+        owner, starts, ends = spans
+        return _corners(starts, ends, *(middle[owner] + side * share * height[owner] / 2 for side in (-1, 1)))
+
+    corners, colours = boxes((bar, starts, ends), 1), np.array(COLOURS)[bars.group % len(COLOURS)]
     outline = 0.5 if len(starts) <= _MOST_OUTLINED else 0
-    ax.add_collection(PolyCollection(corners, facecolors=colours, edgecolors="white", linewidths=outline))
+    ax.add_collection(PolyCollection(corners, facecolors=colours[bar].tolist(), edgecolors="white", linewidths=outline))
     key: list[tuple[Any, str]] = []
     if len(bars.group_names) <= len(COLOURS):
         key += [(Patch(color=colour), name) for colour, name in zip(COLOURS, bars.group_names, strict=False)]
@@ -75,18 +103,30 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
     ]
     for marked, name, style in marks:
         if marked.any():
-            ax.add_collection(PolyCollection(corners[marked], facecolor="none", **style))
+            ax.add_collection(PolyCollection(corners[marked[bar]], facecolor="none", **style))
             key.append((Patch(facecolor="white", **style), name))
     for spells in bars.spells:  # thinner than work
-        edges = (middle[spells.bar] + side * height[spells.bar] / 4 for side in (-1, 1))
         colour = SPELL_COLOURS[spells.label]
-        ax.add_collection(PolyCollection(_corners(spells.starts, spells.ends, *edges), facecolors=colour, linewidths=0))
+        ax.add_collection(PolyCollection(boxes(spells[1:], 0.5), facecolors=colour, linewidths=0))
         key.append((Patch(color=colour), spells.label))
+    if len(bars.pauses.owner):
+        joins = colours[bars.pauses.owner].tolist()
+        ax.add_collection(PolyCollection(boxes(bars.pauses, 0.12), facecolors=joins, linewidths=0))
+        key.append((Line2D([], [], color=COLOURS[0]), "paused"))
+    if len(rows := bars.closed.owner):
+        shades = _corners(bars.closed.starts, bars.closed.ends, rows - 0.5, rows + 0.5)
+        ax.add_collection(PolyCollection(shades, facecolors=CLOSED_COLOUR, linewidths=0, zorder=0))
+        key.append((Patch(color=CLOSED_COLOUR), "closed"))
     if bars.dues:
-        key.append((ax.plot(list(bars.dues.values()), list(bars.dues), "kD", markersize=5)[0], "due"))
+        key.append((ax.plot(*zip(*bars.dues, strict=True), "kD", markersize=5)[0], "due"))
+    if bars.now is not None:
+        key.append((ax.axvline(bars.now, color=NOW_COLOUR), "now"))
     canvas.label_rows(ax, bars.row_names)
-    ax.set_xlim(0, max([ends.max(), *bars.dues.values()]) * 1.01 or 1)
-    ax.set_xlabel("time")
+    ax.set_xlim(0, bars.end)
+    if clock := bars.schedule.clock:
+        ax.xaxis.set_major_locator(_Dates(clock))
+        ax.xaxis.set_major_formatter(lambda time, _: _date_label(clock, time))
+    ax.set_xlabel(f"from {clock.text(0)}" if clock else "time")
     ax.set_title(bars.title, loc="left", fontsize=11, **canvas.literal())
     ax.set_axisbelow(True)
     ax.grid(axis="x", color="0.9")
@@ -96,18 +136,24 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
     return ax
 
 
+def _label(name: str, letters: int) -> str:
+    """Order numbers differ at their ends."""
+    return "…" + name[1 - letters :] if len(name) > letters and name[-1].isdigit() else canvas.shortened(name, letters)
+
+
 def _label_bars(ax: Axes, bars: Bars) -> None:
     """Name the bars that have room, with their operation too where that fits."""
     points = 72 / ax.figure.dpi
     (middle, height), schedule = bars.spans(), bars.schedule
-    letters = (schedule.ends - schedule.starts) / ax.get_xlim()[1] * ax.bbox.width * points / (0.66 * _FONT)
+    _, starts, ends = (part[bars.longest_stretches()] for part in bars.stretches())
+    letters = (ends - starts) / ax.get_xlim()[1] * ax.bbox.width * points / (0.66 * _FONT)
     lines = height / len(bars.row_names) * ax.bbox.height * points / (1.1 * _FONT)
     fitting = np.flatnonzero((letters >= [min(len(label), _LEAST_LETTERS) for label in bars.labels]) & (lines >= 0.9))
     for bar in fitting.tolist() if len(fitting) <= _MOST_LABELS else ():
-        text, operation = canvas.shortened(bars.labels[bar], int(letters[bar])), schedule.operations[bar]
+        text, operation = _label(bars.labels[bar], int(letters[bar])), schedule.operations[bar]
         if lines[bar] >= 2 and len(operation) <= letters[bar] and not operation.startswith(schedule.jobs[bar]):
             text += "\n" + operation
-        place = (schedule.starts[bar] + schedule.ends[bar]) / 2, middle[bar]
+        place = (starts[bar] + ends[bar]) / 2, middle[bar]
         ink = INKS[bars.group[bar] % len(INKS)]
         ax.text(
             *place,

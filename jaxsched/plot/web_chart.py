@@ -1,15 +1,19 @@
 """A Gantt chart as one self-contained web page, with plotly."""
 
 import html
+from typing import Any
 
 import numpy as np
 from plotly import io
 
 from jaxsched.plot.bars import Bars
-from jaxsched.plot.canvas import COLOURS, INKS, SPELL_COLOURS, shortened
+from jaxsched.plot.canvas import CLOSED_COLOUR, COLOURS, INKS, NOW_COLOUR, SPELL_COLOURS, shortened
+from jaxsched.problems.ticks import Floats
+from jaxsched.problems.wall_clock import UNITS, moment_text
 
 _MOST_LABELS = 2500
 _MOST_TICKS = 100
+_FIRST_VIEW = 30  # operations of the busiest row, where the whole plan is too long to read
 
 
 def _text(name: str) -> str:
@@ -17,83 +21,127 @@ def _text(name: str) -> str:
     return html.escape(name, quote=False)
 
 
-def page(bars: Bars) -> str:
-    schedule, (middle, height) = bars.schedule, bars.spans()
-    hover = [
+def _places(bars: Bars, times: Any) -> list[Any]:
+    clock = bars.schedule.clock
+    return [clock.at(time).isoformat() if clock else float(time) for time in times]
+
+
+def _span_text(bars: Bars, start: float, end: float) -> str:
+    clock = bars.schedule.clock
+    return f"{clock.text(start)} to {clock.text(end)}" if clock else f"{start:.10g} to {end:.10g}"
+
+
+def _boxes(bars: Bars, name: str, starts: Floats, ends: Floats, middles: Floats, heights: Floats) -> dict[str, Any]:
+    clock = bars.schedule.clock
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "name": name,
+        "showlegend": True,
+        "base": _places(bars, starts),
+        "x": ((ends - starts) * (UNITS[clock.unit].total_seconds() * 1000 if clock else 1)).tolist(),
+        "y": middles.tolist(),
+        "width": heights.tolist(),
+        "hoverinfo": "text",
+    }
+
+
+def _hover_texts(bars: Bars) -> list[str]:
+    clock = bars.schedule.clock
+    return [
         f"<b>{_text(row.job)}</b>{', late' * late}<br>{_text(row.operation)}"
         + (f", pass {row.pass_number}" if row.pass_number else "")
-        + f"<br>on {_text(row.machine)}<br>{row.start:.10g} to {row.end:.10g}"
-        for row, late in zip(schedule, bars.late.tolist(), strict=True)
+        + f"<br>on {_text(row.machine)}<br>{_span_text(bars, row.start, row.end)}"
+        + (f"<br>due {moment_text(due, clock)}" if due < np.inf else "")
+        for row, late, due in zip(bars.schedule, bars.late.tolist(), bars.due.tolist(), strict=True)
     ]
-    detailed, kind = len(schedule) <= _MOST_LABELS, bars.group % len(COLOURS)
-    traces = []
+
+
+def _work(bars: Bars) -> list[dict[str, Any]]:
+    """A trace for each colour."""
+    (middle, height), hover, (owner, starts, ends) = bars.spans(), _hover_texts(bars), bars.stretches()
+    labels = np.full(len(owner), "", object)
+    labels[bars.longest_stretches()] = [_text(label) for label in bars.labels]
+    detailed, kind, traces = len(bars.row) <= _MOST_LABELS, bars.group[owner] % len(COLOURS), []
     for colour in np.unique(kind).tolist():
-        own = np.flatnonzero(kind == colour)
-        marker = {
-            "color": COLOURS[colour],
-            "line": {
-                "color": np.where(bars.late[own], "black", "white").tolist(),
-                "width": np.where(bars.late[own], 2, 0.5 * detailed).tolist(),
-            },
-            "pattern": {
-                "shape": np.where(bars.reworked[own], "/", "").tolist(),
-                "fillmode": "overlay",
-                "fgopacity": 0.3,
-            },
+        own = kind == colour
+        bar = owner[own]
+        line = {
+            "color": np.where(bars.late[bar], "black", "white").tolist(),
+            "width": np.where(bars.late[bar], 2, 0.5 * detailed).tolist(),
         }
+        pattern = {"shape": np.where(bars.reworked[bar], "/", "").tolist(), "fillmode": "overlay", "fgopacity": 0.3}
         traces.append(
-            {
-                "type": "bar",
-                "orientation": "h",
-                "name": _text(bars.group_names[colour]),
+            _boxes(bars, _text(bars.group_names[colour]), starts[own], ends[own], middle[bar], height[bar])
+            | {
                 "showlegend": len(bars.group_names) <= len(COLOURS),
-                "base": schedule.starts[own].tolist(),
-                "x": (schedule.ends - schedule.starts)[own].tolist(),
-                "y": middle[own].tolist(),
-                "width": height[own].tolist(),
-                "marker": marker,
-                "hovertext": [hover[bar] for bar in own],
-                "hoverinfo": "text",
-                "text": [_text(bars.labels[bar]) for bar in own] if detailed else None,
+                "marker": {"color": COLOURS[colour], "line": line, "pattern": pattern},
+                "hovertext": [hover[each] for each in bar],
+                "text": labels[own].tolist() if detailed else None,
                 "textposition": "inside",
                 "insidetextanchor": "middle",
                 "textangle": 0,
                 "textfont": {"color": INKS[colour]},
             }
         )
-    for spells in bars.spells:
-        times = zip(spells.starts.tolist(), spells.ends.tolist(), strict=True)
-        traces.append(
-            {
-                "type": "bar",
-                "orientation": "h",
-                "name": spells.label,
-                "showlegend": True,
-                "base": spells.starts.tolist(),
-                "x": (spells.ends - spells.starts).tolist(),
-                "y": middle[spells.bar].tolist(),
-                "width": (height[spells.bar] / 2).tolist(),
-                "marker": {"color": SPELL_COLOURS[spells.label], "line": {"width": 0}},
-                "hovertext": [f"{spells.label}<br>{start:.10g} to {end:.10g}" for start, end in times],
-                "hoverinfo": "text",
-            }
-        )
+    return traces
+
+
+def _traces(bars: Bars) -> list[dict[str, Any]]:
+    middle, height = bars.spans()
+
+    def spells(name: str, spans: Any, share: float, colour: Any) -> list[dict[str, Any]]:
+        owner, starts, ends = spans
+        rows = (owner, np.ones(len(owner))) if name == "closed" else (middle[owner], share * height[owner])
+        texts = [f"{name}<br>{_span_text(bars, *times)}" for times in zip(starts.tolist(), ends.tolist(), strict=True)]
+        style = {"marker": {"color": colour, "line": {"width": 0}}, "hovertext": texts}
+        return [_boxes(bars, name, starts, ends, *rows) | style] if texts else []
+
+    traces = [*spells("closed", bars.closed, 1, CLOSED_COLOUR), *_work(bars)]
+    traces += spells("paused", bars.pauses, 0.12, [COLOURS[n % len(COLOURS)] for n in bars.group[bars.pauses.owner]])
+    for each in bars.spells:
+        traces += spells(each.label, each[1:], 0.5, SPELL_COLOURS[each.label])
     if bars.dues:
+        times, rows = zip(*bars.dues, strict=True)
         dots = {"mode": "markers", "marker": {"color": "black", "symbol": "diamond"}, "hoverinfo": "x+name"}
-        traces.append({"type": "scatter", "name": "due", "x": list(bars.dues.values()), "y": list(bars.dues), **dots})
+        traces.append({"type": "scatter", "name": "due", "x": _places(bars, times), "y": rows, **dots})
+    if bars.now is not None:
+        line = {"mode": "lines", "line": {"color": NOW_COLOUR}, "y": [-1, len(bars.row_names)], "hoverinfo": "x+name"}
+        traces.append({"type": "scatter", "name": "now", "x": _places(bars, [bars.now] * 2), **line})
+    return traces
+
+
+def _time_axis(bars: Bars) -> dict[str, Any]:
     notes = ["hatched: rework"] * bool(bars.reworked.any()) + ["black outline: late job"] * bool(bars.late.any())
+    if not bars.schedule.clock:
+        return {"title": {"text": "; ".join(["time", *notes, "drag to zoom"])}, "rangemode": "tozero", "showgrid": True}
+    share = min(1, _FIRST_VIEW / np.bincount(bars.row).max())
+    first = max(0, min((bars.now or 0) - share * bars.end / 10, (1 - share) * bars.end))
+    return {
+        "title": {"text": "; ".join([*notes, "drag to zoom; the strip above this line shows the whole plan"])},
+        "type": "date",
+        "range": _places(bars, [first, first + share * bars.end]),
+        "rangeslider": {"visible": True, "thickness": 0.06, "range": _places(bars, [0, bars.end])},
+        "tickformatstops": [
+            {"dtickrange": [None, 86_399_999], "value": "%H:%M\n%a %e %b"},
+            {"dtickrange": [86_399_999, None], "value": "%a\n%e %b"},
+        ],
+        "nticks": 20,
+        "showgrid": True,
+    }
+
+
+def page(bars: Bars) -> str:
     ticks = list(range(0, len(bars.row_names), -(-len(bars.row_names) // _MOST_TICKS)))
     layout = {
         "title": {"text": _text(bars.title)},
         "barmode": "overlay",
         "hovermode": "closest",
-        "height": int(np.clip(160 + 30 * bars.layers.sum(), 400, 1400)),
+        "height": int(
+            np.clip((260 if bars.schedule.clock else 160) + 30 * np.minimum(bars.layers, 3).sum(), 400, 1400)
+        ),
         "uniformtext": {"mode": "hide", "minsize": 10},
-        "xaxis": {
-            "title": {"text": "; ".join(["time", *notes, "drag to zoom"])},
-            "rangemode": "tozero",
-            "showgrid": True,
-        },
+        "xaxis": _time_axis(bars),
         "yaxis": {
             "tickvals": ticks,
             "ticktext": [_text(shortened(bars.row_names[row])) for row in ticks],
@@ -104,7 +152,9 @@ def page(bars: Bars) -> str:
         },
     }
     config = {"scrollZoom": True, "displaylogo": False, "responsive": True, "showSendToCloud": False}
-    chart = io.to_html({"data": traces, "layout": layout}, config, full_html=False, validate=False, div_id="gantt")
+    chart = io.to_html(
+        {"data": _traces(bars), "layout": layout}, config, full_html=False, validate=False, div_id="gantt"
+    )
     title = html.escape(bars.title or "Schedule")
     head = f'<head><meta charset="utf-8"><title>{title}</title></head>'
     return f'<!doctype html>\n<html lang="en">{head}\n<body>{chart}</body></html>\n'
