@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -12,8 +13,9 @@ import msgspec
 import numpy as np
 
 from jaxsched.built_in import SHOPS
-from jaxsched.errors import InputError, unknown
+from jaxsched.errors import InputError, located, unknown
 from jaxsched.problems.base import Shop
+from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text
 from jaxsched.schedules.result import Improvement, Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -94,6 +96,8 @@ def result_to_dict(result: Result) -> dict[str, Any]:
     if result.genome is not None:
         values["genome"] = msgspec.to_builtins(result.genome, enc_hook=np.ndarray.tolist)
     workers = {"workers": result.workers} if result.workers else {}
+    if clock := result.schedule.clock:
+        values |= {"start": iso_text(clock.zero), "time_unit": clock.unit}
     return {"version": VERSION, **values, **workers, "schedule": result.schedule.to_dicts()}
 
 
@@ -128,7 +132,24 @@ def result_from_dict(data: Mapping[str, Any]) -> Result:
     values["history"] = tuple(Improvement(*point) for point in data.get("history") or ())
     if data.get("lower_bound", 0) is None:  # JSON has no infinity
         values["lower_bound"] = -math.inf
-    return Result(**values, genome=_genome(data.get("genome")), schedule=Schedule.from_rows(data["schedule"], workers))
+    schedule = Schedule.from_rows(data["schedule"], workers)
+    if "start" in data and data.get("time_unit") in tuple(UNITS):
+        with located("start"):
+            schedule = schedule.on_clock(clock := WallClock(iso_date(data["start"]), data["time_unit"]))
+        _check_dates(data["schedule"], clock)
+    return Result(**values, genome=_genome(data.get("genome")), schedule=schedule)
+
+
+def _check_dates(rows: list[Any], clock: WallClock) -> None:
+    """The numbers count. A date that was edited alone would be passed over in silence."""
+    for number, row in enumerate(rows, 1):
+        for key in ("start", "end") if isinstance(row, dict) else ():
+            if (text := row.get(f"{key}_at")) not in (None, wanted := iso_text(clock.at(row[key]))):
+                warnings.warn(
+                    f"schedule row {number}: {key}_at is {text}, but {key} {row[key]} is {wanted}; the numbers count",
+                    stacklevel=2,
+                )
+                return
 
 
 def dump(data: Mapping[str, Any]) -> bytes:

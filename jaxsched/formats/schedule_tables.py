@@ -1,40 +1,63 @@
-"""Schedules as CSV and as workbooks, which a planner may edit and have checked."""
+"""A schedule as a table that a planner may edit, and back.
+
+With a clock, each time is there as a number and as a date. A last column repeats what was planned, so that a reader can
+tell which of the two was edited.
+"""
 
 import csv
 import io
 import re
 from collections.abc import Iterable
-from typing import Any
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 from jaxsched.errors import InputError
-from jaxsched.formats.cells import FORMULA_STARTS, Table, find_columns, single_columns
-from jaxsched.formats.sheets import Sheet
-from jaxsched.formats.tables import HEADER_SEARCH, SYNONYMS
+from jaxsched.formats import dates
+from jaxsched.formats.cells import FORMULA_STARTS, Table, single_columns
+from jaxsched.formats.headers import find_columns
+from jaxsched.formats.sheets import Line, Sheet
+from jaxsched.formats.tables.matrices import HEADER_SEARCH
+from jaxsched.formats.tables.spellings import RELEASED
+from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Row, Schedule
 
+STAMP = "as_planned"
 _COLUMNS = {
-    **{name: SYNONYMS[name] for name in ("job", "operation", "machine")},
+    **{name: RELEASED[name] for name in ("job", "operation", "machine")},
     "start": ("start", "start time", "begin"),
     "end": ("end", "end time", "finish"),
+    "start_at": ("start at",),
+    "end_at": ("end at",),
     "pass": ("pass",),
     "workers": ("workers",),
+    STAMP: ("as planned",),
 }
-_MOST_WORK_LISTS = 250  # a workbook with more sheets is slow to open
+_STAMP = re.compile(rf"from (\S+) to (\S+) ({'|'.join(UNITS)}) after (\S+)")
+_ENDS = ("start", "end")
 
 
-def _rows(schedule: Schedule) -> tuple[list[str], list[list[Any]]]:
+def rows_of(result: Result) -> tuple[list[str], list[list[Any]]]:
     """The header, and rows by start. A staffed machine with no work has a row for its workers alone."""
+    schedule, clock = result.schedule, result.schedule.clock
     schedule.require_rows("write as a table")
-    header = ["job", "operation", "machine", "start", "end"]
-    rows: list[list[Any]] = [
-        list(row[: 6 if schedule.passes else 5]) for row in sorted(schedule, key=lambda row: (row.start, row.end))
-    ]
-    header += ["pass"] if schedule.passes else []
+    ordered = sorted(schedule, key=lambda row: (row.start, row.end))
+    header = ["job", "operation", "machine", "start", "end", *["pass"] * bool(schedule.passes)]
+    rows: list[list[Any]] = [list(row[: len(header)]) for row in ordered]
+    if clock:
+        header, rows = [*header, "start_at", "end_at"], [[*row, *map(clock.at, row[3:5])] for row in rows]
     if schedule.workers:
         used = set(schedule.machines)
-        rows += [[None, None, machine, None, None] for machine in schedule.workers if machine not in used]
+        rows += [[None, None, name, *[None] * (len(header) - 3)] for name in schedule.workers if name not in used]
         header, rows = [*header, "workers"], [[*row, schedule.workers.get(row[2])] for row in rows]
+    if result.problem and (shop := result.problem.built_in_shop) and (carried := shop.carried):
+        # A carried column must not pass for one of the schedule's own when the table is read back.
+        first = {role: names[: 1 if role in RELEASED else None] for role, names in _COLUMNS.items()}
+        header += [f"source: {title}" if find_columns(Line(0, [title]), first) else title for title in carried.headers]
+        rows = [[*row, *carried.of(row[0], row[1])] for row in rows]
+    if clock:
+        since = f"{clock.unit} after {iso_text(clock.zero)}"
+        header, rows = [*header, STAMP], [[*row, row[0] and f"from {row[3]} to {row[4]} {since}"] for row in rows]
     return header, rows
 
 
@@ -52,64 +75,9 @@ def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def to_csv(result: Result) -> bytes:
-    header, rows = _rows(result.schedule)
-    return csv_bytes([header, *rows])
-
-
-def _sheet_title(machine: str, taken: set[str]) -> str:
-    base = title = re.sub(r"[\\/*?:\[\]\x00-\x1f]", "-", machine)[:26].strip("'") or "Machine"
-    number = 1
-    while title.casefold() in taken:
-        title = f"{base} {(number := number + 1)}"
-    taken.add(title.casefold())
-    return title
-
-
-def to_workbook(result: Result) -> bytes:
-    """A summary, the schedule, and a work list for each machine."""
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-
-    book, bold = openpyxl.Workbook(write_only=True), Font(bold=True)
-
-    def add_sheet(title: str, header: list[str], rows: list[list[Any]]) -> None:
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for letter, column in zip("ABCDEFG", zip(header, *rows[:1000], strict=True), strict=False):
-            sheet.column_dimensions[letter].width = min(90, 3 + max(len(str(value)) for value in column))
-
-        def cell(value: Any, font: Any = None) -> Any:
-            if not isinstance(value, str):
-                return value
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-            text.data_type = "s"  # never a formula
-            if font:
-                text.font = font
-            return text
-
-        sheet.append([cell(name, bold) for name in header])
-        for row in rows:
-            sheet.append([cell(value) for value in row])
-
-    header, rows = _rows(result.schedule)
-    note = ["To edit", "Change the sheet Schedule. The work lists are copies, and are not read back."]
-    add_sheet("Summary", ["Summary", ""], [*map(list, result.summary()), note])
-    add_sheet("Schedule", header, rows)
-    shop = result.problem.built_in_shop if result.problem else None
-    machines = shop.network.machines if shop else sorted({row[2] for row in rows})
-    work: dict[str, list[list[Any]]] = {machine: [] for machine in machines}
-    for row in rows:
-        work[row[2]] += [row] if row[0] is not None else []
-    if len(work) > _MOST_WORK_LISTS:
-        work = {"Work lists": [row for own in work.values() for row in own]}
-    taken = {"summary", "schedule", "history"}  # Excel reserves the last
-    for machine, own in work.items():
-        add_sheet(_sheet_title(machine, taken), header, own)
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
+    header, rows = rows_of(result)
+    texts = ([iso_text(cell) if isinstance(cell, datetime) else cell for cell in row] for row in rows)
+    return csv_bytes([header, *texts])
 
 
 def from_sheets(sheets: Iterable[Sheet]) -> Schedule:
@@ -117,16 +85,111 @@ def from_sheets(sheets: Iterable[Sheet]) -> Schedule:
     for sheet in sheets:
         for number, line in enumerate(sheet.lines[:HEADER_SEARCH]):
             found = find_columns(line, _COLUMNS)
-            if found.keys() >= set(list(_COLUMNS)[:5]):
+            if found.keys() >= {*Row._fields[:3]} and all(found.keys() & {key, f"{key}_at"} for key in _ENDS):
                 table = Table(sheet, number)
                 return _read(table, single_columns(table, found))
     raise InputError("found no schedule: it needs the columns job, operation, machine, start and end")
 
 
+class _Stamp(NamedTuple):
+    times: dict[str, float]
+    clock: WallClock
+
+
+class _Times:
+    """Reads a row's start and end from its numbers or its dates, whichever was changed."""
+
+    def __init__(self, table: Table, columns: dict[str, int]) -> None:
+        self._table, self._numbers = table, {key: columns[key] for key in _ENDS if key in columns}
+        self._dates = {key: columns[f"{key}_at"] for key in _ENDS if f"{key}_at" in columns}
+        for key, column in list(self._numbers.items()):
+            if key not in self._dates and dates.looks_like_date(table.cell(table.lines[0], column)):
+                self._dates[key] = self._numbers.pop(key)
+        table.expect_numbers(self._numbers.values())
+        self._stamps = {line.number: own for line in table.lines if (own := self._stamp(line, columns.get(STAMP)))}
+        self.clock = next((stamp.clock for stamp in self._stamps.values()), None)
+        self._orders = self._possible_orders()
+        if self._dates and not self.clock:
+            self.clock = self._clock_of_first_row()
+
+    def _stamp(self, line: Line, column: int | None) -> _Stamp | None:
+        if column is None or (cell := self._table.cell(line, column)) is None:
+            return None
+        try:
+            start, end, unit, zero = _STAMP.fullmatch(str(cell)).groups()  # type: ignore[union-attr]
+            return _Stamp({"start": float(start), "end": float(end)}, WallClock(iso_date(zero), unit))
+        except (AttributeError, ValueError):
+            raise self._table.error(line, column, "this cell was changed; empty it") from None
+
+    def _possible_orders(self) -> list[str]:
+        """A spreadsheet may have saved the dates in its own way. Those that were not edited show which."""
+        votes = dict.fromkeys(dates.ORDERS, 0)
+        for line, (key, column) in ((line, pair) for line in self._table.lines for pair in self._dates.items()):
+            stamp = self._stamps.get(line.number)
+            for order, date in dates.readings(self._table.cell(line, column)).items():
+                votes[order] += not stamp or _shows(date.moment, stamp.clock.at(stamp.times[key]))
+        return [order for order in votes if votes[order] == max(votes.values())]
+
+    def _clock_of_first_row(self) -> WallClock | None:
+        line = self._table.lines[0]
+        start, end = (self._date(line, key) for key in _ENDS)
+        if start is None or end is None:
+            return None
+        if len(self._numbers) < len(_ENDS):
+            return WallClock(start.replace(hour=0, minute=0, second=0, microsecond=0), "minutes")
+        lasting = next(
+            (each for each in self._table.lines if self._date(each, "start") != self._date(each, "end")), line
+        )
+        first, last = (self._number(lasting, key) or 0 for key in _ENDS)
+        start, end = (self._date(lasting, key) or start for key in _ENDS)
+        unit = min(UNITS, key=lambda name: abs((end - start) / UNITS[name] - (last - first)))
+        return WallClock(WallClock(start, unit).at(-first), unit)
+
+    def _date(self, line: Line, key: str) -> datetime | None:
+        if key not in self._dates or (cell := self._table.cell(line, self._dates[key])) is None:
+            return None
+        found = {date.moment for order, date in dates.readings(cell).items() if order in self._orders}
+        if not found and (serial := dates.from_number(cell)):
+            return serial.moment
+        if len(found) != 1:
+            cause = "could have its day or its month first" if found else "is not a date"
+            raise self._table.error(line, self._dates[key], f"{cell} {cause}; write it as in 2027-01-04 07:30")
+        return found.pop()
+
+    def _number(self, line: Line, key: str) -> float | None:
+        if key not in self._numbers or (key in self._dates and self._table.cell(line, self._numbers[key]) is None):
+            return None
+        return self._table.number(line, self._numbers[key], f"the {key}", signed=True)
+
+    def of(self, line: Line, key: str) -> float:
+        number, date, stamp = self._number(line, key), self._date(line, key), self._stamps.get(line.number)
+        column = self._dates.get(key, self._numbers.get(key, 0))
+        clock = stamp.clock if stamp else self.clock
+        if date is None or clock is None:
+            if number is None:
+                raise self._table.error(line, column, f"the {key} is empty")
+        elif stamp and _shows(date, clock.at(stamp.times[key])):
+            number = stamp.times[key] if number is None else number
+        elif number is None or (stamp and abs(number - stamp.times[key]) <= 1e-13 * abs(number)):
+            number = clock.time_of(date)
+        elif not _shows(date, clock.at(number)):
+            said = (
+                f"the {key} is {iso_text(date)} here, but {number:g}, which is {iso_text(clock.at(number))}, beside it"
+            )
+            raise self._table.error(line, column, f"{said}; empty the one that is wrong")
+        return self.clock.time_of(clock.at(number)) if clock and self.clock and clock != self.clock else number
+
+
+def _shows(date: datetime, exact: datetime) -> bool:
+    """A spreadsheet keeps milliseconds, and may save a date as CSV with no seconds."""
+    return abs(date - exact) < timedelta(seconds=1) or date == exact.replace(second=0, microsecond=0)
+
+
 def _read(table: Table, columns: dict[str, int]) -> Schedule:
     table.check_widths()
-    table.expect_numbers([columns["start"], columns["end"]])
-    rows, workers = [], dict[str, Any]()
+    if not table.lines:
+        return Schedule.from_rows([])
+    times, rows, workers = _Times(table, columns), [], dict[str, Any]()
 
     def name(line: Any, key: str) -> str:
         text = table.name(line, columns[key], f"the {key}")
@@ -144,7 +207,7 @@ def _read(table: Table, columns: dict[str, int]) -> Schedule:
         machine, crew = name(line, "machine"), count(line, "workers")
         if crew is not None and workers.setdefault(machine, crew) != crew:
             raise table.error(line, columns["workers"], f"{machine!r} has {workers[machine]} workers in an earlier row")
-        if crew is None or any(table.cell(line, columns[key]) is not None for key in ("job", "operation", "start")):
-            start, end = (table.number(line, columns[key], f"the {key}", signed=True) for key in ("start", "end"))
+        if crew is None or any(table.cell(line, columns[key]) is not None for key in ("job", "operation")):
+            start, end = (times.of(line, key) for key in _ENDS)
             rows.append(Row(name(line, "job"), name(line, "operation"), machine, start, end, count(line, "pass")))
-    return Schedule.from_rows(rows, workers)
+    return Schedule.from_rows(rows, workers).on_clock(times.clock)

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from jaxsched.errors import InputError
-from jaxsched.formats import json_files, schedule_tables
+from jaxsched.formats import json_files, plan_workbook, schedule_tables
 from jaxsched.formats.files import PathLike, check_writable, write_atomically
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.schedules.result import Result
@@ -14,7 +14,7 @@ from jaxsched.schedules.simulation import Simulation
 RESULT_WRITERS = {
     ".json": lambda result: json_files.dump(json_files.result_to_dict(result)),
     ".csv": schedule_tables.to_csv,
-    ".xlsx": schedule_tables.to_workbook,
+    ".xlsx": plan_workbook.to_workbook,
 }
 
 

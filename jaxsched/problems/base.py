@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from jaxsched.errors import InputError
+from jaxsched.problems.carried import Carried
 from jaxsched.problems.network import Network
 
 
@@ -48,6 +49,7 @@ class Shop(Problem):
     required_keys: ClassVar[tuple[str, ...]]
     optional_keys: ClassVar[tuple[str, ...]] = ()
     objectives: ClassVar[tuple[str, ...]] = ()  # if it has a choice
+    carried: Carried | None = None  # from its table
 
     @abstractmethod
     def _content(self) -> dict[str, Any]:
@@ -82,7 +84,7 @@ class Shop(Problem):
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         changed = type(self)(**{**self._content(), "name": self.name, **changes})
-        changed.notes = self.notes
+        changed.notes, changed.carried = self.notes, self.carried
         return changed
 
     def __eq__(self, other: object) -> bool:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 import numpy as np
@@ -14,7 +14,7 @@ from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.job_records import Cell, Job, Machine, Operation
 from jaxsched.problems.limits import check_amount, check_count, check_names, check_size, check_total
 from jaxsched.problems.network import Network, Staffing
-from jaxsched.problems.objectives import DATED, OBJECTIVES, name_of, terms_of
+from jaxsched.problems.objectives import DATED, OBJECTIVES, WEIGHTED, name_of, terms_of
 from jaxsched.problems.plant.building import Parts, not_before_start, plant_of, point
 from jaxsched.problems.plant.feasibility import check_feasible
 from jaxsched.problems.plant.records import Calendar, Changeover, Resource
@@ -36,6 +36,7 @@ class JobShop(Shop):
 
     kind = "job_shop"
     objectives = OBJECTIVES
+    priorities: Mapping[str, float] | None = None  # from its table, as the jobs' weights
     required_keys = ("machines", "jobs")
     optional_keys = (
         "objective", "cells", "worker_effect", "deterioration",
@@ -94,6 +95,16 @@ class JobShop(Shop):
         check_total(self.network.horizon)  # flattening checks the rest
         if self.network.plant:
             check_feasible(self.network)
+
+    def replace(self, **changes: Any) -> Self:
+        """A table's priorities become weights once the objective has any, so they cannot change a plain makespan."""
+        weighted = terms_of(changes.get("objective", self.objective)).keys() & set(WEIGHTED)
+        priorities = None if "jobs" in changes else self.priorities
+        if priorities and weighted:
+            changes["jobs"] = [msgspec.structs.replace(job, weight=priorities.get(job.name, 1.0)) for job in self.jobs]
+        changed = super().replace(**changes)
+        changed.priorities = priorities
+        return changed
 
     def describe(self) -> str:
         sizes = (len(self.jobs), "job"), (len(self.network), "operation"), (len(self.machines), "machine")

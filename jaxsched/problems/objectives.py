@@ -11,6 +11,7 @@ from jaxsched.problems.ticks import plain
 CLASSIC = ("makespan", "weighted_completion", "weighted_tardiness", "production_cost")
 OBJECTIVES = (*CLASSIC, "late_jobs", "max_tardiness", "changeover_time")
 DATED = ("weighted_tardiness", "late_jobs", "max_tardiness")
+WEIGHTED = ("weighted_completion", "weighted_tardiness", "late_jobs")
 _TERM = re.compile(r"(?:(\d*\.?\d+(?:e-?\d+)?)\s*\*?\s*)?([a-z_-]+)")
 
 

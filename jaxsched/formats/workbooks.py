@@ -1,0 +1,94 @@
+"""Tables as an xlsx workbook that reads well on a screen and on paper. Text never becomes a formula."""
+
+import io
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+from typing import Any
+
+from jaxsched.formats.cells import column_letter
+
+_DATE_FORMATS = {datetime: "ddd yyyy-mm-dd hh:mm", date: "ddd yyyy-mm-dd", time: "hh:mm"}
+_WIDEST = 100  # letters
+
+
+@dataclass(frozen=True)
+class Page:
+    """Columns and rows are numbered from 0, and the header is no row."""
+
+    header: list[str]
+    rows: list[list[Any]]
+    formats: Mapping[int, str] = field(default_factory=dict)  # of numbers, by column
+    flagged: Collection[int] = ()  # rows
+    hidden: Collection[int] = ()  # columns
+    bars: int | None = None  # a column of shares, which also get a bar
+    heading: str = ""  # at the top of each printed page
+    prose: bool = False  # long texts wrap, and there is nothing to filter
+
+
+def _width(value: Any) -> int:
+    if type(value) in _DATE_FORMATS:
+        return len(_DATE_FORMATS[type(value)])
+    return len(f"{value:.6g}" if isinstance(value, float) else str(value or ""))
+
+
+def _lay_out(sheet: Any, page: Page) -> None:
+    from openpyxl.formatting.rule import DataBarRule
+
+    sheet.freeze_panes = "A2"
+    for number, title in enumerate(page.header):
+        column = sheet.column_dimensions[column_letter(number)]
+        widest = max((_width(row[number]) for row in page.rows[:1000] if number < len(row)), default=0)
+        column.width = min(_WIDEST, max(widest + 3, len(title) + 5, 24 * (number == page.bars)))
+        column.hidden = number in page.hidden
+    if not page.prose:
+        sheet.auto_filter.ref = f"A1:{column_letter(len(page.header) - 1)}{len(page.rows) + 1}"
+    if page.bars is not None and page.rows:
+        cells = "{0}2:{0}{1}".format(column_letter(page.bars), len(page.rows) + 1)
+        sheet.conditional_formatting.add(cells, DataBarRule("num", 0, "num", 1, color="56B4E9"))
+    sheet.print_title_rows = "1:1"
+    sheet.print_options.gridLines = not page.prose
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    heading = "".join(filter(str.isprintable, page.heading[:100]))
+    sheet.oddHeader.left.text = " " + heading.replace("&", "&&") if heading else "&A"
+    sheet.oddHeader.left.size, sheet.oddFooter.right.text = 14, "&P / &N"
+
+
+def workbook_of(pages: Mapping[str, Page]) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    book = openpyxl.Workbook(write_only=True)
+    head = {"font": Font(bold=True), "fill": PatternFill("solid", fgColor="DDE6F0")}
+    flag = {"fill": PatternFill("solid", fgColor="FBD9CC")}
+    prose = {"alignment": Alignment(wrap_text=True, vertical="top")}
+    left = Alignment(horizontal="left")
+
+    def cell(sheet: Any, value: Any, style: Mapping[str, Any], number_format: str | None = None) -> Any:
+        number_format = _DATE_FORMATS.get(type(value), number_format)
+        if not (style or number_format or isinstance(value, str)):
+            return value
+        made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if isinstance(value, str) else value)
+        if isinstance(value, str):
+            made.data_type = "s"
+        elif number_format:
+            made.number_format = number_format
+        if type(value) in _DATE_FORMATS:
+            made.alignment = left
+        for name, setting in style.items():
+            setattr(made, name, setting)
+        return made
+
+    for title, page in pages.items():
+        sheet = book.create_sheet(title)
+        _lay_out(sheet, page)
+        sheet.append([cell(sheet, name, head) for name in page.header])
+        for number, row in enumerate(page.rows):
+            style = prose if page.prose else flag if number in page.flagged else {}
+            sheet.append([cell(sheet, value, style, page.formats.get(column)) for column, value in enumerate(row)])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
