@@ -1,43 +1,30 @@
-"""What a table's headers and cells mean: names, numbers and durations, or a clear refusal."""
+"""What a table's cells mean: names, numbers and durations, or a clear refusal."""
 
 import datetime
-import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from jaxsched.errors import InputError, some
+from jaxsched.errors import InputError
+from jaxsched.formats import dates
+from jaxsched.formats.headers import SECONDS, header_of
 from jaxsched.formats.sheets import Line, Sheet, Unevaluated
 from jaxsched.problems.limits import check_amount
 
-_SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "h:mm", "hh:mm"), 3600),
-    **dict.fromkeys(("d", "day", "days"), 86_400),
-}
-_LONGEST_HEADER = 200
-_UNIT = re.compile(rf"\s*[(\[](.*)[)\]]$|[\s_/,-]+(?:in\s+)?({'|'.join(_SECONDS)})$")
 _PLAIN = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., '’\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?|\d{1,2}[-/ .]+[A-Za-z]{3,9}\.?([-/ ]\d{2,4})?")
+_AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?)\s*([^\W\d]+)\.?\s*")
+_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])|Err:\d+")
+_SHEET_ZERO = datetime.datetime(1899, 12, 31)  # a duration of a day or more may be stored as a date just after it
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
+DAY = 86_400
+UNIT_NAMES = {1: "seconds", 60: "minutes", 3600: "hours", DAY: "days"}
+_MIXED = "days are mixed with another unit, and a working day has no fixed length"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def heading(cell: Any) -> tuple[str, str | None]:
-    """A header in lower case without its unit, and that unit."""
-    text = unicodedata.normalize("NFKC", "" if cell is None else str(cell)).casefold().strip(" :*")
-    text = " ".join(text.split())[:_LONGEST_HEADER]  # the search for a unit takes time in its square
-    unit = _UNIT.search(text)
-    if unit and unit.start():
-        text = text[: unit.start()]
-    words = re.sub(r"[\W_]+", " ", text).strip()
-    return words, (unit[1] or unit[2] or "").strip(". ") if unit else None
 
 
 def column_letter(column: int) -> str:
@@ -54,7 +41,7 @@ def is_total(cell: Any) -> bool:
 
 def looks_numeric(cell: Any) -> bool:
     if isinstance(cell, str):
-        return any(pattern.fullmatch(cell) for pattern in (_PLAIN, _CLOCK, _GROUPED))
+        return any(pattern.fullmatch(cell) for pattern in (_PLAIN, _CLOCK, _GROUPED)) or duration(cell) is not None
     return isinstance(cell, Real | datetime.timedelta | datetime.time)
 
 
@@ -69,20 +56,25 @@ class Table:
 
     def __init__(self, sheet: Sheet, header: int) -> None:
         self.sheet, self.header, self.lines = sheet, sheet.lines[header], sheet.lines[header + 1 :]
-        self.notes = [f"sheet {sheet.name!r}"] if sheet.name else []
-        if header:
-            self.notes.append(f"the header is row {self.header.number}; what is above it was ignored")
+        self.notes = [f"the header is row {self.header.number}; what is above it was ignored"] * bool(header)
         self._factors: dict[int, tuple[int, int]] = {}
         self._marks: set[str] = set()
-        self._unit: int | None = None
+        self._units: dict[int, int | None] = {}
+        self._all_named: set[int] = set()
+        self._elapsed: Collection[int] = ()
+        self.unit: int | None = None  # in seconds
 
     def label(self, column: int) -> str:
         title = self.cell(self.header, column)
+        if self.sheet.reshaped:
+            return str(title)
         return column_letter(column) + ("" if title is None else f" ({title})")
 
+    def place(self) -> str:
+        return f"sheet {self.sheet.name!r}, " if self.sheet.name else ""
+
     def error(self, line: Line, column: int, cause: str) -> InputError:
-        sheet = f"sheet {self.sheet.name!r}, " if self.sheet.name else ""
-        return InputError(f"{sheet}row {line.number}, column {self.label(column)}: {cause}")
+        return InputError(f"{self.place()}row {line.number}, column {self.label(column)}: {cause}")
 
     @staticmethod
     def cell(line: Line, column: int) -> Any:
@@ -94,6 +86,8 @@ class Table:
             raise self.error(line, column, f"{what} is empty")
         if isinstance(cell, Unevaluated):
             raise self.error(line, column, "the formula has no stored value; open and save the workbook")
+        if isinstance(cell, str) and cell[0] in "#E" and _ERROR.fullmatch(cell):
+            raise self.error(line, column, f"{cell} is a formula's error, where {what} belongs")
         return cell
 
     def name(self, line: Line, column: int, what: str) -> str:
@@ -106,13 +100,14 @@ class Table:
                 cause = f"a cell beyond the last header; put quotes around any cell that holds {self.sheet.delimiter!r}"
                 raise self.error(line, len(line.cells) - 1, cause)
 
-    def note_ignored(self, used: Iterable[int]) -> None:
-        if spare := filled_columns([self.header, *self.lines]).difference(used):
-            self.notes.append(f"ignored columns: {some(map(self.label, sorted(spare)), 50)}")
+    def expect_numbers(
+        self, times: Iterable[int], others: Iterable[int] = (), unit: int | None = None, elapsed: Collection[int] = ()
+    ) -> None:
+        """Learn the decimal mark from these columns, and bring times to `unit` or the first one's.
 
-    def expect_numbers(self, times: Iterable[int], others: Iterable[int] = ()) -> None:
-        """Learn the decimal mark from these columns, and bring times to the first one's unit."""
-        times = list(times)
+        Times that are `elapsed` run on the clock, where a day has 24 hours.
+        """
+        times, self._elapsed = list(times), elapsed
         for column in (*times, *others):
             for line in self.lines:
                 cell = self.cell(line, column)
@@ -120,16 +115,32 @@ class Table:
                     continue
                 if _PLAIN.fullmatch(cell) or ((grouped := _GROUPED.fullmatch(cell)) and grouped[2]):
                     self._marks.update(re.findall("[.,]", cell)[-1:])
-        units = {c: _SECONDS.get(heading(self.cell(self.header, c))[1] or "") for c in times}
-        self._unit = next((unit for unit in units.values() if unit), None)
-        for column, unit in units.items():
-            if unit and self._unit and unit != self._unit:
-                if 86_400 in (unit, self._unit):
-                    raise self.error(
-                        self.header, column, "days are mixed with another unit, and a working day has no fixed length"
-                    )
-                self._factors[column] = unit, self._unit
-                self.notes.append(f"column {self.label(column)} was converted to the unit of the first times")
+        units = {column: header_of(self.cell(self.header, column)).seconds for column in times}
+        self.unit = unit or next((each for each in units.values() if each), None)
+        for column, own in units.items():
+            self._units[column] = own
+            if own and self.unit and own != self.unit:
+                if DAY in (own, self.unit) and column not in elapsed:
+                    raise self.error(self.header, column, _MIXED)
+                self._factors[column] = own, self.unit
+                self.notes.append(f"column {self.label(column)} was converted to {UNIT_NAMES[self.unit]}")
+
+    def _in_unit(self, line: Line, column: int, seconds: float) -> float:
+        """Of a cell that says its own unit."""
+        cell = line.cells[column]
+        if isinstance(cell, str) and (amounts := _AMOUNT.findall(cell)):
+            in_days = any(SECONDS.get(unit.casefold()) == DAY for _, unit in amounts)
+            if in_days != (self.unit == DAY) and column not in self._elapsed:
+                raise self.error(line, column, _MIXED)
+            if not self._units.get(column) and column not in self._all_named:
+                for other in (each for each in self.lines if _is_bare(self.cell(each, column))):
+                    cause = f"it has no unit, though row {line.number} has one; put one in the cell or in the header"
+                    raise self.error(other, column, cause)
+                self._all_named.add(column)
+        if self.unit is None:
+            self.unit = 3600
+            self.notes.append("durations such as 1:30 or 90 min were read as hours")
+        return seconds / self.unit
 
     def number(self, line: Line, column: int, what: str, *, signed: bool = False) -> float:
         """A number or duration. A `signed` one may be any that is finite, for the checker to judge."""
@@ -140,23 +151,20 @@ class Table:
             raise self.error(line, column, f"{what} is empty, and an empty cell is not a zero")
         cell = self._filled(line, column, what)
         try:
-            if (seconds := _duration(cell)) is not None:
-                if self._unit is None and (note := "durations such as 1:30 were read as hours") not in self.notes:
-                    self.notes.append(note)
-                return seconds / (self._unit or 3600)
-            value = self._parse(cell)
-            if not (signed and type(value) in (int, float) and abs(value) < 1e308):
-                check_amount(value, what)
+            if (seconds := duration(cell)) is None:
+                value = self._parse(cell)
+                if not (signed and type(value) in (int, float) and abs(value) < 1e308):
+                    check_amount(value, what)
         except InputError as error:
             raise self.error(line, column, str(error)) from None
+        if seconds is not None:
+            return self._in_unit(line, column, seconds)
         unit, base = self._factors.get(column, (1, 1))
         return float(value * unit / base)
 
     def _parse(self, cell: Any) -> Any:
-        if isinstance(cell, datetime.date) or (
-            isinstance(cell, str) and _DATE.fullmatch(cell) and not _GROUPED.fullmatch(cell)
-        ):
-            raise InputError(f"{cell} is a calendar date; give a number of time units from the start")
+        if is_date(cell):
+            raise InputError(f"{cell} is a calendar date, where a number belongs")
         if not isinstance(cell, str):
             return cell
         cell = cell.replace("\u2212", "-")
@@ -174,8 +182,31 @@ class Table:
         return cell
 
 
-def _duration(cell: Any) -> float | None:
+def is_date(cell: Any) -> bool:
+    if isinstance(cell, datetime.datetime) and cell.year < 1901:
+        return False
+    return dates.looks_like_date(cell) and not (isinstance(cell, str) and _GROUPED.fullmatch(cell))
+
+
+def _is_bare(cell: Any) -> bool:
+    return looks_numeric(cell) and duration(cell) is None and str(cell).strip("0.,") != ""
+
+
+def _spelt_out(text: str) -> float | None:
+    """Seconds of "90 min", "1.5 h", "1h 30m" or "1h30"."""
+    text = re.sub(r"^(\d+) ?h ?(\d\d)$", r"\1h\2min", text.casefold())
+    if len(text) > 40 or _AMOUNT.sub("", text):
+        return None
+    amounts = [(number, (SECONDS | {"m": 60}).get(unit)) for number, unit in _AMOUNT.findall(text)]
+    if not all(unit and not _COULD_BE_THOUSANDS.fullmatch(number) for number, unit in amounts):
+        return None
+    return round(sum(float(number.replace(",", ".")) * (unit or 0) for number, unit in amounts), 6)
+
+
+def duration(cell: Any) -> float | None:
     """Seconds, if the cell is a duration."""
+    if isinstance(cell, datetime.datetime) and cell.year == 1900 and cell.month < 3:
+        cell = cell.replace(tzinfo=None) - _SHEET_ZERO
     if isinstance(cell, datetime.time):
         cell = datetime.timedelta(
             hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond
@@ -186,22 +217,7 @@ def _duration(cell: Any) -> float | None:
         return round(cell.total_seconds(), 2)
     if isinstance(cell, str) and (clock := _CLOCK.fullmatch(cell)):
         return float(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)
-    return None
-
-
-def find_columns(line: Line, synonyms: Mapping[str, tuple[str, ...]]) -> dict[str, list[int]]:
-    """For each field that the line names, the columns with the best-ranked synonym."""
-    titles = [re.sub(r" (name|id|no|nr|number|code)$", "", heading(cell)[0]) for cell in line.cells]
-    exact = [heading(cell)[0] for cell in line.cells]
-    found = {}
-    for field, names in synonyms.items():
-        ranks = [
-            (names.index(title), title != whole, not whole.endswith(" name")) if title in names else (math.inf,)
-            for title, whole in zip(titles, exact, strict=True)
-        ]
-        if (best := min(ranks)) != (math.inf,):
-            found[field] = [column for column, rank in enumerate(ranks) if rank == best]
-    return found
+    return _spelt_out(cell) if isinstance(cell, str) and cell[0].isdigit() else None
 
 
 def single_columns(table: Table, found: Mapping[str, list[int]]) -> dict[str, int]:

@@ -7,8 +7,8 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jaxsched.errors import InputError
@@ -25,13 +25,14 @@ class Line(NamedTuple):
     cells: list[Any]  # stripped text, numbers, dates and durations; None where empty
 
 
-@dataclass
+@dataclass(eq=False)
 class Sheet:
     lines: list[Line]  # those that are not empty
     name: str = ""
     delimiter: str = ""
     hidden: bool = False
-    notes: list[str] = field(default_factory=list)
+    hidden_rows: Collection[int] = ()
+    reshaped: bool = False  # its columns are not those of the file
 
 
 class Unevaluated(str):
@@ -116,6 +117,8 @@ def from_workbook(content: bytes) -> Iterator[Sheet]:
     """Each worksheet in turn, with the value of a merged cell in all the rows that it spans."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
+        if "content.xml" in archive.namelist():
+            raise InputError("this is an OpenDocument file; in LibreOffice, use File, Save As, and choose .xlsx")
         if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
             raise InputError(f"the workbook unpacks past the limit of {MAX_BYTES // 2**20} MiB")
         for sheet in _workbook(content, data_only=True).worksheets:
@@ -169,4 +172,6 @@ def _worksheet(sheet: Any, xml: bytes, content: bytes) -> Sheet:
                 _check_cells(merged := merged + 10 + max(0, left - len(rows[number])), number)
                 fill(rows[number], left - 1, value)
     lines = [Line(*pair) for pair in sorted(rows.items())]
-    return Sheet(lines, name=sheet.title, hidden=sheet.sheet_state != "visible")
+    tags = re.findall(rb'<(?:\w+:)?row [^>]{0,200}hidden="(?:1|true)"[^>]{0,200}>', xml)
+    hidden = {int(found[1]) for tag in tags if (found := re.search(rb' r="(\d+)"', tag))}
+    return Sheet(lines, name=sheet.title, hidden=sheet.sheet_state != "visible", hidden_rows=hidden)

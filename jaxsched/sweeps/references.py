@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from jaxsched.errors import InputError
 from jaxsched.formats import sheets
-from jaxsched.formats.cells import Table, find_columns, single_columns
+from jaxsched.formats.cells import Table, single_columns
 from jaxsched.formats.files import decode
+from jaxsched.formats.headers import find_columns
 from jaxsched.problems.flow_shop import RULES
 from jaxsched.sweeps.store import Record
 

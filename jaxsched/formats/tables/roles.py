@@ -1,0 +1,218 @@
+"""Which column is which."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jaxsched.errors import InputError, some
+from jaxsched.formats import dates
+from jaxsched.formats.cells import Table, as_name, column_letter, filled_columns, looks_numeric
+from jaxsched.formats.headers import find_columns, header_of, key_of, ranked_columns
+from jaxsched.formats.sheets import Line
+from jaxsched.formats.tables.account import CARRY, Account, Column
+from jaxsched.formats.tables.spellings import RELEASED, ROUTING, TELLING
+
+Roles = dict[str, list[int]]
+TIMES = ("time", "piece_time", "lot_time", "rate")
+_NAMING = ("job", "part", "operation", "machine")
+_SEVERAL = ("part", "alternatives", "status", "done", "wait", "needs")  # which any number of columns may have
+_STEP = re.compile(
+    r"(?:op|step|seq)?[-_. ]*(\d{1,9}(?:\.\d+)?)(?:\s*[-:.)]?\s+[^\W\d].*|[-_:][^\W\d].*)?", re.IGNORECASE
+)
+_MASS = re.compile(r"\b(kgs?|g|lbs?|t|tons?|tonnes?|oz|grams?)\b")
+
+
+def step_number(cell: Any) -> float | None:
+    """Of 10, "0010", "Op 10" or "10 Saw"."""
+    found = _STEP.fullmatch(as_name(cell))
+    return float(found[1]) if found else None
+
+
+def is_mass(header: Any) -> bool:
+    return bool(_MASS.search(str(header).casefold()))
+
+
+def told_roles(line: Line, account: Account, roles: Iterable[str]) -> Roles:
+    """A header is matched as it stands, or else loosely, or else as a column's letter."""
+    found, allowed = defaultdict(list), {*roles, CARRY}
+    titles = ["" if cell is None else as_name(cell) for cell in line.cells]
+    for role, header in account.told:
+        tests = (
+            [title == header.strip() for title in titles],
+            [bool(title) and key_of(title) == key_of(header) for title in titles],
+            [column_letter(column) == header and "job" in allowed for column in range(len(titles))],
+        )
+        if role in allowed and (matches := next(filter(any, tests), None)):
+            found[role].append(matches.index(True))
+    return dict(found)
+
+
+def candidates(line: Line, account: Account, spellings: Mapping[str, tuple[str, ...]]) -> Roles:
+    """For each role, the columns that it was told to have, or else those that could have it, the likeliest first."""
+    told = told_roles(line, account, spellings)
+    taken = {column for columns in told.values() for column in columns}
+    free = Line(line.number, [None if column in taken else cell for column, cell in enumerate(line.cells)])
+    found = {role: [column for _, column in ranks] for role, ranks in ranked_columns(free, spellings).items()}
+    for column, cell in enumerate(free.cells) if "piece_time" in spellings else ():
+        header = header_of(cell)
+        named = [role for role in (*_NAMING, "quantity") if column in found.get(role, ())]
+        timed = column in found.get("time", ()) or (header.seconds and named not in ([], ["quantity"]))
+        # "Machine hours" is no machine, and "Minutes per piece" no plain time.
+        is_time = header.is_rate or (header.pieces and (timed or header.seconds)) or (named and timed)
+        if is_time and column not in found.get("setup", ()):
+            found = {role: [each for each in own if each != column] for role, own in found.items()}
+            kind = "rate" if header.is_rate else "piece_time" if header.pieces else "time"
+            found.setdefault(kind, []).append(column)
+    found["weight"] = [column for column in found.get("weight", ()) if not is_mass(line.cells[column])]
+    if told.keys() & set(TIMES):
+        found = {role: own for role, own in found.items() if role not in TIMES}
+    return {role: own for role, own in (found | told).items() if own}
+
+
+def chosen(table: Table, account: Account, spellings: Mapping[str, tuple[str, ...]], found: Roles) -> Roles:
+    """Each column gets one role at most, and most roles one column."""
+    told, ranks = told_roles(table.header, account, spellings), ranked_columns(table.header, spellings)
+    account.found.update(header for role, header in account.told if _is_in(table.header, role, header))
+    roles, taken = dict(told), {column for columns in told.values() for column in columns}
+    for role in (each for each in spellings if each not in told):
+        columns = [column for column in found.get(role, ()) if column not in taken]
+        if len(columns) > 1 and role not in _SEVERAL:
+            rank = {column: value for value, column in ranks.get(role, ())}
+            if rank.get(columns[0]) == rank.get(columns[1]):
+                said = f"both it and column {table.label(columns[0])} could be the {role.replace('_', ' ')}"
+                raise table.error(table.header, columns[1], f"{said}; choose with {advice(table, role, columns[0])}")
+            columns = columns[:1]
+        if columns:
+            roles[role] = columns
+            taken.update(columns)
+    for role, columns in told.items():
+        if len(columns) > 1 and role not in (*_SEVERAL, "job", "time", "setup", CARRY):
+            raise table.error(table.header, columns[1], f"only one column can be the {role.replace('_', ' ')}")
+    return roles
+
+
+def _is_in(line: Line, role: str, header: str) -> bool:
+    return bool(told_roles(line, Account([(role, header)]), [role, "job"]))
+
+
+def advice(table: Table, role: str, column: int) -> str:
+    title = table.cell(table.header, column)
+    unique = title is not None and table.header.cells.count(title) == 1 and not re.search('["\n$`]', as_name(title))
+    return f'--column "{role}={as_name(title) if unique else column_letter(column)}"'
+
+
+def _cells(table: Table, column: int) -> list[Any]:
+    return [cell for line in table.lines if (cell := table.cell(line, column)) is not None]
+
+
+def _numbers_steps(table: Table, column: int) -> bool:
+    cells = set(_cells(table, column))
+    return bool(cells) and all(step_number(cell) is not None for cell in cells)
+
+
+def _go_together(table: Table, first: int, second: int) -> bool:
+    pairs = {(table.cell(line, first), table.cell(line, second)) for line in table.lines}
+    return len(pairs) == len({one for one, _ in pairs}) == len({other for _, other in pairs})
+
+
+def _settle_job(table: Table, found: Roles) -> None:
+    """The job is the order, or the part if there is none. The others may split it."""
+    columns = list(dict.fromkeys([*found.get("job", ()), *found.get("part", ())]))
+    released = find_columns(table.header, RELEASED)
+    old = released["job"][0] if released.keys() >= {"job", "operation", "machine", "time"} else -1
+    if old in columns[1:] and _go_together(table, old, columns[0]):  # that release read it rightly
+        columns.insert(0, columns.pop(columns.index(old)))
+    for column in columns[1:]:  # "Order" beside "Job" may be the order of its steps
+        pairs = [(table.cell(line, columns[0]), table.cell(line, column)) for line in table.lines]
+        counts = "step" not in found and key_of(table.header.cells[column]) == "order" and _numbers_steps(table, column)
+        if counts and len({job for job, _ in pairs}) < len(set(pairs)) > len({order for _, order in pairs}):
+            found["step"] = [columns.pop(columns.index(column))]
+    found["job"], found["part"] = columns[:1], columns[1:]
+
+
+def _settle_operation(table: Table, found: Roles, told: Roles) -> None:
+    """A second column for the operation is its step number or its description."""
+    others = [] if "operation" in told else found.get("operation", [])[1:]
+    if "operation" in told:
+        others = [column for _, column in ranked_columns(table.header, ROUTING).get("operation", ())]
+    for column in (each for each in others if not any(each in own for own in told.values())):
+        role = "step" if _numbers_steps(table, column) else "description"
+        if role not in found:
+            found[role] = [column]
+            found["operation"] = [each for each in found["operation"] if each != column]
+
+
+def _settle_time(table: Table, found: Roles) -> None:
+    """Hours and minutes side by side are one time, unless each says it all."""
+    headers = {header_of(table.header.cells[column]).words: column for column in found.get("time", [])[:2]}
+    hours, minutes = (headers.get(long, headers.get(short)) for long, short in (("hours", "hrs"), ("minutes", "mins")))
+    if hours is None or minutes is None:
+        return
+    table.expect_numbers([], [hours, minutes])
+    pairs = [
+        [0 if table.cell(line, each) is None else table.number(line, each, "the time") for each in (hours, minutes)]
+        for line in table.lines
+    ]
+    if all(abs(60 * h - m) <= 0.6 for h, m in pairs):
+        return
+    if not all(h == int(h) and m < 60 for h, m in pairs):
+        one, other = advice(table, "time", hours), advice(table, "time", minutes)
+        raise table.error(
+            table.header, minutes, f"either it or the hours could be the time; give {one} or {other}, or both"
+        )
+    found["both"] = [hours, minutes]
+
+
+def routing_roles(table: Table, account: Account) -> Roles:
+    found, told = candidates(table.header, account, ROUTING), told_roles(table.header, account, ROUTING)
+    empty = set(range(len(table.header.cells))) - filled_columns(table.lines)
+    found = {role: kept for role, own in found.items() if (kept := [c for c in own if c not in empty or role in told])}
+    if "job" not in told:
+        chosen(table, account, {"job": ROUTING["job"]}, found)  # two that are spelt alike get a question
+        _settle_job(table, found)
+    _settle_operation(table, found, told)
+    if "time" not in told:
+        _settle_time(table, found)
+    roles = chosen(table, account, ROUTING, found)
+    if "both" in found:
+        roles["time"] = found["both"]
+    if "step" not in roles and "operation" in roles and _numbers_steps(table, roles["operation"][0]):
+        roles["step"] = roles["operation"]
+    return roles
+
+
+def record(table: Table, account: Account, roles: Mapping[str, list[int]], *, kept: bool = True) -> list[int]:
+    """State each column's role. Returns the others, which are `kept` for the outputs, or else not used."""
+    role_of: dict[int, str] = {}
+    for role, columns in roles.items():
+        for column in columns if role != CARRY else ():
+            role_of[column] = f"{role_of[column]} and {role}" if column in role_of else role
+    filled, others = sorted(filled_columns([table.header, *table.lines])), []
+    for column in filled:
+        title = table.cell(table.header, column)
+        role = role_of.get(column, "carried along" if kept else "not used")
+        letter = "" if table.sheet.reshaped else column_letter(column)
+        account.columns.append(Column(table.sheet.name, letter, "" if title is None else as_name(title), role))
+        if column in role_of:
+            continue
+        others.append(column)
+        cells, header = _cells(table, column), header_of(title)
+        measured = cells and all(looks_numeric(cell) or dates.looks_like_date(cell) for cell in cells[:100])
+        known = ranked_columns(Line(0, [title]), ROUTING).keys() - {"job", "part", "description", "family", "weight"}
+        telling = measured and (known or header.seconds or set(TELLING).intersection(header.words.split()))
+        if column not in roles.get(CARRY, ()) and (telling or (cells and known - {"needs", "operation"})):
+            account.warnings.append(
+                f"{table.place()}column {table.label(column)} may matter, but the plan does not use it; "
+                f"give it a role with --column, or accept this with {advice(table, CARRY, column)}"
+            )
+    return others
+
+
+def require(table: Table, roles: Roles, what: str, *needed: str) -> None:
+    for role in (each for each in needed if not roles.keys() & ({*TIMES} if each == "time" else {each})):
+        titles = some((repr(cell) for cell in table.header.cells if cell is not None), 30)
+        raise InputError(
+            f"{table.place()}row {table.header.number}: {what} needs a column {role!r}, but has {titles}; "
+            f'name it with --column "{role}=HEADER"'
+        )

@@ -1,0 +1,194 @@
+"""A routing table's rows, each accounted for: it becomes a `Step`, or the notes say why not."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
+
+from jaxsched.errors import InputError, some
+from jaxsched.formats.cells import Table, as_name, is_total
+from jaxsched.formats.sheets import Line
+from jaxsched.formats.tables.account import Account
+from jaxsched.formats.tables.roles import TIMES, Roles, step_number
+from jaxsched.formats.tables.values import Spellings, flag, loosely, says
+from jaxsched.problems.base import counted
+
+OUTSIDE = "Outside"
+_OF_THE_JOB = ("job", "part", "quantity", "release", "due", "weight", "priority")
+_OR = re.compile(r"\s*(?:[,;|/\n]|\s(?:or|oder|ou|o)\s|或|、)\s*")
+_AND = re.compile(r"\s*(?:[+&]|\s(?:and|und|et)\s)\s*")
+
+
+class Step(NamedTuple):
+    line: Line
+    job: str
+    part: tuple[str | None, ...]
+    name: str | None
+    number: float | None
+    description: str | None
+    machines: tuple[str, ...]
+    skipped: bool
+
+
+def refuse_totals(table: Table, line: Line, columns: Collection[int]) -> None:
+    for column in columns:
+        if is_total(table.cell(line, column)):
+            cause = f"{line.cells[column]!r} looks like a summary such as a total; remove or rename it"
+            raise table.error(line, column, cause)
+
+
+def rows_text(numbers: Collection[int]) -> str:
+    return f"row{'s' * (len(numbers) > 1)} {some(numbers, 6)}"
+
+
+def drop_page_furniture(table: Table, account: Account) -> None:
+    """The header again on each page, and lines of text below the table."""
+    repeats = [line.number for line in table.lines if line.cells == table.header.cells]
+    table.lines = [line for line in table.lines if line.cells != table.header.cells]
+    table.notes += [f"{rows_text(repeats)}: the header again"] * bool(repeats)
+    below: list[int] = []
+    while len(table.lines) > 1 and len(table.header.cells) > 2:
+        first, *others = (cell for cell in table.lines[-1].cells if cell is not None)
+        if others or not isinstance(first, str) or " " not in first or is_total(first):
+            break
+        below.insert(0, table.lines.pop().number)
+    account.warnings += [f"{table.place()}{rows_text(below)}: taken for a remark below the table"] * bool(below)
+    if not table.lines:
+        raise InputError(f"{table.place()}there are no rows below the header in row {table.header.number}")
+    if hidden := [line.number for line in table.lines if line.number in table.sheet.hidden_rows]:
+        account.warnings.append(f"{table.place()}{rows_text(hidden)}: hidden or filtered out, and read all the same")
+
+
+def skipped_rows(table: Table, account: Account, roles: Roles) -> set[int]:
+    """Those whose status is done or cancelled."""
+    skipped, unclear = set(), Counter[str]()
+    for line in table.lines if roles.keys() & {"status", "done"} else ():
+        statuses = [table.cell(line, column) for column in roles.get("status", ())]
+        marks = [column for column in roles.get("done", ()) if not says(table.cell(line, column), "open")]
+        if any(says(cell, "over") for cell in statuses) or any(_is_ticked(table, line, column) for column in marks):
+            skipped.add(line.number)
+        else:
+            unclear.update(as_name(cell) for cell in statuses if not says(cell, "open"))
+    if skipped:
+        table.notes.append(f"skipped as done or cancelled: {counted(len(skipped), 'row')} ({some(sorted(skipped), 6)})")
+    if unclear:
+        statuses_text = some(f"{status!r} ({counted(count, 'row')})" for status, count in unclear.items())
+        account.warnings.append(f"{table.place()}planned in full, whatever their status: {statuses_text}")
+    return skipped
+
+
+def _is_ticked(table: Table, line: Line, column: int) -> bool:
+    return says(line.cells[column], "over") or flag(table, line, column, otherwise=False)
+
+
+def _filled_down(table: Table, roles: Roles) -> Iterator[Line]:
+    """An empty job is the one above, with its part. A row with nothing of an operation heads those below it."""
+    names = [*roles["job"], *roles.get("part", ())]
+    shared = [column for role in _OF_THE_JOB for column in roles.get(role, ())]
+    own = [column for role in ("operation", "step", "machine", *TIMES) for column in roles.get(role, ())]
+    above, heading, filled = Line(0, []), None, 0
+    for line in table.lines:
+        cells = [table.cell(line, column) for column in (*roles["job"], *own)]
+        if None in cells or all(map(is_total, cells[:2])):
+            refuse_totals(table, line, range(len(line.cells)))
+        given = [column for column in names if table.cell(line, column) is not None]
+        if heading and given:
+            raise table.error(
+                heading, own[0], f"{as_name(table.cell(heading, roles['job'][0]))!r} has no operation here"
+            )
+        if roles["job"][0] not in given:
+            filled += 1
+            wide = [*line.cells, *[None] * (len(table.header.cells) - len(line.cells))]
+            for column in roles["job"] if given else shared:
+                wide[column] = table.cell(above, column) if wide[column] is None else wide[column]
+            line = Line(line.number, wide)
+        above, heading = line, line if given and all(table.cell(line, column) is None for column in own) else None
+        if not heading:
+            yield line
+    if heading:
+        raise table.error(heading, own[0], f"{as_name(table.cell(heading, roles['job'][0]))!r} has no operation here")
+    table.notes += [f"the job was filled down into {counted(filled, 'row')}"] * bool(filled)
+
+
+class _MachineCells:
+    """Several machines in a cell are a choice, if something shows that it is not one machine's name."""
+
+    def __init__(self, table: Table, account: Account, roles: Roles, listed: Collection[str]) -> None:
+        self._table, self._account, self._listed = table, account, listed
+        self._columns = [*roles["machine"], *roles.get("alternatives", ())]
+        cells = {table.cell(line, column) for line in table.lines for column in self._columns}
+        self._known = {as_name(cell) for cell in cells - {None}} | set(listed)
+        self._mentions = Counter(name for text in self._known for name in set(_OR.split(text)))
+        self._outside, self._split = roles.get("outside"), dict[str, tuple[str, ...]]()
+
+    def _names(self, line: Line, column: int, text: str) -> tuple[str, ...]:
+        if text in self._listed:
+            return (text,)
+        if says(text, "nothing") or says(text, "unknown"):
+            raise self._table.error(line, column, f"{text!r} is no machine")
+        if len(both := _AND.split(text)) > 1 and self._known.issuperset(both):
+            cause = f"{text!r} reads as two machines at once; make one a shared resource, or list a choice with commas"
+            raise self._table.error(line, column, cause)
+        names = list(filter(None, _OR.split(text)))
+        if len(names) < 2:
+            return (text,)
+        stem = names[0].rstrip("0123456789")
+        if all(name.isdigit() and stem + name in self._known for name in names[1:]):  # as in "Lathe 1/2"
+            return names[0], *(stem + name for name in names[1:])
+        alike = stem != names[0] and all(name.rstrip("0123456789") == stem for name in names)
+        met = [name in self._known for name in names]
+        if (
+            alike
+            or all(met)
+            or column != self._columns[0]
+            or ("/" not in text and any(self._mentions[n] > 1 for n in names))
+        ):
+            return tuple(names)
+        if not all(name.isdigit() for name in names[1:]):
+            place = f"{self._table.place()}row {line.number}"
+            self._account.warnings.append(f"{place}: {text!r} was read as one machine; for a choice, give each a row")
+        return (text,)
+
+    def of(self, line: Line) -> tuple[str, ...]:
+        table, found = self._table, list[str]()
+        for column in self._columns:
+            if says(table.cell(line, column), "nothing"):
+                if column != self._columns[0]:
+                    continue
+                if self._outside and not says(table.cell(line, self._outside[0]), "nothing"):
+                    return (OUTSIDE,)
+            if (text := table.name(line, column, "the machine")) not in self._split:
+                self._split[text] = self._names(line, column, text)
+            found += self._split[text]
+        return tuple(dict.fromkeys(found))
+
+
+def steps_of(table: Table, account: Account, roles: Roles, machines: Collection[str]) -> list[Step]:
+    """`machines` are those that a sheet of their own lists. The table's lines are then filled down."""
+    table.lines = list(_filled_down(table, roles))
+    skipped, cells = skipped_rows(table, account, roles), _MachineCells(table, account, roles, machines)
+    spellings, listed, steps = Spellings(table), {loosely(name): name for name in machines}, []
+
+    def text(line: Line, column: int) -> str | None:
+        return None if table.cell(line, column) is None else table.name(line, column, "the name")
+
+    for line in table.lines:
+        job = " / ".join(table.name(line, column, "the job") for column in roles["job"])
+        spellings.check(line, roles["job"][0], "jobs", job)
+        name = number = None
+        for column in roles.get("operation", ()):
+            name = table.name(line, column, "the operation")
+            spellings.check(line, column, (job,), name)
+        for column in roles.get("step", ()):
+            if (number := step_number(label := table.name(line, column, "the step"))) is None:
+                raise table.error(line, column, f"the step must be a number, not {label!r}")
+        able = () if line.number in skipped else cells.of(line)
+        for machine in able:
+            spellings.check(line, roles["machine"][0], "machines", machine)
+            if listed and listed.get(loosely(machine), machine) != machine:
+                cause = f"{machine!r} is nearly {listed[loosely(machine)]!r} of the machines' sheet; spell them alike"
+                raise table.error(line, roles["machine"][0], cause)
+        part = tuple(text(line, column) for column in roles.get("part", ()))
+        description: Any = next((text(line, column) for column in roles.get("description", ())), None)
+        steps.append(Step(line, job, part, name, number, description, able, line.number in skipped))
+    return steps

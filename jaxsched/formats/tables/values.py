@@ -1,0 +1,137 @@
+"""Cells that are neither names nor plain numbers: words, lists and points in time."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jaxsched.errors import InputError
+from jaxsched.formats import dates
+from jaxsched.formats.cells import Table, as_name, is_date
+from jaxsched.formats.headers import header_of, key_of
+from jaxsched.formats.sheets import Line
+from jaxsched.formats.tables.account import NUMBERS, Account
+from jaxsched.formats.tables.spellings import WORDS
+from jaxsched.problems.plant.records import Moment
+
+_KEYS = {kind: frozenset(map(key_of, words)) for kind, words in WORDS.items()}
+_NEAR = 5 * 366  # days from the start, within which a number could be a spreadsheet's date
+
+
+def says(cell: Any, kind: str) -> bool:
+    """Whether a cell is one of the `WORDS` of a kind."""
+    return key_of(None if cell is None else as_name(cell)) in _KEYS[kind]
+
+
+def meaning(cell: Any, meanings: Mapping[str, tuple[str, ...]]) -> str | None:
+    key = key_of(as_name(cell))
+    return next((name for name, words in meanings.items() if key in map(key_of, words)), None)
+
+
+def flag(table: Table, line: Line, column: int, otherwise: bool) -> bool:
+    if says(cell := table.cell(line, column), "nothing"):
+        return otherwise
+    if not says(cell, "yes") and not says(cell, "no"):
+        raise table.error(line, column, f"{cell!r} should be yes or no")
+    return says(cell, "yes")
+
+
+def loosely(name: str) -> str:
+    """A name without the slips of typing that would silently make it another machine or job."""
+    text = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return re.sub(r"(?<![\d\s_-])[\s_-]+(?=.)|(?<=\d)[\s_-]+(?=[^\d\s_-])", "", " ".join(text.split()))
+
+
+class Spellings:
+    """Refuses a name that is nearly one that it has seen."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._first = table, dict[tuple[Any, str], tuple[str, int]]()
+        self._seen: set[tuple[Any, str]] = set()
+
+    def check(self, line: Line, column: int, scope: Any, name: str) -> None:
+        if (scope, name) not in self._seen:
+            self._seen.add((scope, name))
+            first, row = self._first.setdefault((scope, loosely(name)), (name, line.number))
+            if first != name:
+                cause = f"{name!r} is nearly {first!r} of row {row}; spell them alike, or clearly apart"
+                raise self._table.error(line, column, cause)
+
+
+def listed(text: str, known: Any) -> list[str]:
+    """Names in one cell, any of which may hold a separator. If some are unknown, they are split the most."""
+    for separators in (r"(?!)", ";", r"\|", r"[;|\n]", r"[;,|\n]", r"[;,|\n&+]|\band\b", r"[;,|\s]"):
+        names = [name.strip() for name in re.split(separators, text) if name.strip()]
+        if all(name in known for name in names):
+            return names
+    return [name.strip() for name in re.split(r"[;,|\n]", text) if name.strip()]
+
+
+class Moments:
+    """Reads a table's points in time: each column is numbers of time units, or dates in one order of day and month."""
+
+    def __init__(self, table: Table, account: Account, columns: Iterable[int], work: float = 0) -> None:
+        self._table, self._account = table, account
+        self._dates: dict[int, dict[Any, dict[str, dates.Date]]] = {}
+        self._orders = [account.dates] if account.dates in dates.ORDERS else list(dates.ORDERS)
+        for column in columns:
+            cells = {
+                cell: line for line in reversed(table.lines) if not says(cell := table.cell(line, column), "nothing")
+            }
+            if any(map(is_date, cells)) or self._numbers_are_dates(column, cells, work):
+                for cell in [each for each in reversed(cells) if is_date(each)][:1]:
+                    self._readings(cells[cell], column)  # if the start is missing, that is the first thing to say
+                self._dates[column] = {cell: self._readings(line, column) for cell, line in reversed(cells.items())}
+
+    def _numbers_are_dates(self, column: int, cells: Iterable[Any], work: float) -> bool:
+        """A serial number could also be minutes. It is a date near the start, or far beyond all the work."""
+        found = [_as_date(cell) for cell in cells]
+        title = self._table.cell(self._table.header, column)
+        if not found or not all(found) or self._account.dates == NUMBERS or header_of(title).seconds:
+            return False
+        if (start := self._account.start) and all(abs((each.moment - start).days) < _NEAR for each in found if each):
+            return True
+        return min(map(_as_number, cells)) > 10 * work
+
+    def _readings(self, line: Line, column: int) -> dict[str, dates.Date]:
+        table, cell = self._table, line.cells[column]
+        try:
+            found = dict.fromkeys(dates.ORDERS, date) if (date := _as_date(cell)) else dates.readings(cell)
+        except InputError as error:
+            raise table.error(line, column, str(error)) from None
+        if not found:
+            raise table.error(
+                line, column, f"{as_name(cell)} is not a whole date such as 2027-01-04 or 2027-01-04 07:30"
+            )
+        otherwise = " (if it is a number of time units, give --dates numbers)" * bool(date)
+        self._account.require_start(table.error(line, column, f"{as_name(cell)} is a calendar date{otherwise}"))
+        if not (orders := [order for order in self._orders if order in found]):
+            raise table.error(line, column, f"{cell} is no date if it is {self._orders[0]}, as the others are")
+        self._orders = orders
+        return found
+
+    def is_dated(self, column: int) -> bool:
+        return column in self._dates
+
+    def date(self, line: Line, column: int) -> dates.Date:
+        cell = line.cells[column]
+        first, *others = {self._dates[column][cell][order] for order in self._orders}
+        if others:
+            cause = f"{cell} could have its day or its month first; give --dates day-first or --dates month-first"
+            raise self._table.error(line, column, cause)
+        return first
+
+    def of(self, line: Line, column: int, what: str, *, signed: bool = False) -> Moment | None:
+        if says(self._table.cell(line, column), "nothing"):
+            return None
+        if column in self._dates:
+            return self.date(line, column).iso()
+        return self._table.number(line, column, what, signed=signed)
+
+
+def _as_number(cell: Any) -> Any:
+    return float(cell.replace(",", ".")) if isinstance(cell, str) and re.fullmatch(r"\d{5,8}([.,]\d+)?", cell) else cell
+
+
+def _as_date(cell: Any) -> dates.Date | None:
+    return dates.from_number(_as_number(cell))
