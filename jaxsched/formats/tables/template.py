@@ -1,0 +1,90 @@
+"""A small workbook with every kind of sheet, which solves as it is."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from jaxsched.formats.files import PathLike, check_writable, write_atomically
+from jaxsched.formats.workbooks import Page, workbook_of
+from jaxsched.problems.wall_clock import iso_date
+
+_HELP = [
+    ["Settings", "When the plan begins. `--start` overrides it."],
+    ["Orders", "What to make. Priority 1 comes first. After names orders that must be finished before it."],
+    ["Routings", "How each part is made. A step takes its setup, and the time for a piece times the order's quantity."],
+    ["", "Several machines in a cell are a choice. Days outside run on the clock, with no limit on how many at once."],
+    ["", "Wait is cooling or drying after the step. Needs names shared resources, as in: Welder, or: 2 x Welder."],
+    ["Machines", "A count of 2 makes two alike. Family is what a machine is set up for at the start."],
+    ["Shifts", "When each calendar works. A break is a gap between two rows."],
+    ["Downtime", "Maintenance and holidays. With no machine, the whole plant is closed."],
+    ["Changeovers", "The time between two families on a machine. An empty cell stands for any."],
+    ["Resources", "People and tools that several machines share."],
+    ["", "Only Routings is needed, if it names the orders. Columns of your own go along to the plan."],
+]
+_ROUTINGS: list[list[Any]] = [
+    ["Bracket", 10, "Cut", "Saw", 10, 1.5, None, None, None, None, None],
+    ["Bracket", 20, "Mill", "Mill", 30, 4, "Steel", None, None, None, None],
+    ["Bracket", 30, "Paint", "Booth", 10, 1, "Blue", None, 120, None, "no"],
+    ["Bracket", 40, "Pack", "Bench", 5, 0.5, None, None, None, None, None],
+    ["Shaft", 10, "Cut", "Saw", 10, 2, None, None, None, None, None],
+    ["Shaft", 20, "Turn", "Lathe", 25, 9, None, None, None, None, None],
+    ["Shaft", 30, "Harden", "Heat treater", None, None, None, None, None, 1, None],
+    ["Shaft", 40, "Finish", "Lathe, Mill", 20, 3, None, None, None, None, None],
+    ["Frame", 10, "Cut", "Saw", 15, 6, None, None, None, None, None],
+    ["Frame", 20, "Weld", "Weld bay", 20, 25, None, "Welder", None, None, None],
+    ["Frame", 30, "Paint", "Booth", 10, 6, "White", None, 120, None, "no"],
+    ["Trolley", 10, "Assemble", "Bench", 15, 20, None, None, None, None, None],
+]
+
+
+def write_template(path: PathLike, start: Any = None) -> None:
+    """Write an .xlsx workbook to fill in. Its plan begins at `start`, by default next Monday."""
+    check_writable(path, [".xlsx"])
+    today = date.today()
+    begins = iso_date(today + timedelta(7 - today.weekday()) if start is None else start)
+
+    def day(later: int) -> date:
+        return begins.date() + timedelta(later)
+
+    orders = [
+        ["WO-101", "Bracket", 40, None, day(2), 2, None, "Northside Cycles"],
+        ["WO-102", "Shaft", 25, None, day(3), 1, None, "Harbour Pumps"],
+        ["WO-103", "Frame", 8, None, day(2), 2, None, "Stock"],
+        ["WO-104", "Bracket", 60, day(1), day(4), 3, None, "Harbour Pumps"],
+        ["WO-105", "Frame", 6, None, day(4), 3, None, "Northside Cycles"],
+        ["WO-106", "Shaft", 16, None, day(4), 2, None, "Stock"],
+        ["WO-107", "Trolley", 8, None, day(7), 1, "WO-103, WO-106", "Valley Farms"],
+    ]
+    machines = [
+        ["Saw", 1, "Days", None, None],
+        ["Lathe", 2, "Days", None, None],
+        ["Mill", 1, "Long days", None, None],
+        ["Weld bay", 2, "Days", None, None],
+        ["Booth", 1, "Days", "White", None],
+        ["Bench", 1, "Days", None, None],
+        ["Heat treater", 1, None, None, "yes"],
+    ]
+    shifts = [
+        ["Days", "Mon-Fri", time(7), time(12)],
+        ["Days", "Mon-Fri", time(12, 30), time(15, 30)],
+        ["Long days", "Mon-Fri", time(6), time(18)],
+    ]
+    service = [datetime.combine(day(1), time(hour)) for hour in (8, 11)]
+    routing_header = ["Part", "Step", "Description", "Machine", "Setup (min)", "Run (min/pc)", "Family", "Needs"]
+    tables: dict[str, Any] = {
+        "Orders": (["Order", "Part", "Quantity", "Release", "Due", "Priority", "After", "Customer"], orders),
+        "Routings": ([*routing_header, "Wait (min)", "Outside (days)", "Pausable"], _ROUTINGS),
+        "Machines": (["Machine", "Count", "Calendar", "Family", "Unlimited"], machines),
+        "Shifts": (["Calendar", "Days", "Start", "End"], shifts),
+        "Downtime": (
+            ["From", "To", "Machine", "Reason"],
+            [[*service, "Mill", "Service"], [day(11), day(11), None, "Holiday"]],
+        ),
+        "Changeovers": (
+            ["Machine", "From", "To", "Time (min)"],
+            [["Booth", None, None, 20], ["Booth", "Blue", "White", 45]],
+        ),
+        "Resources": (["Name", "Capacity"], [["Welder", 1]]),
+        "Settings": (["Setting", "Value"], [["Start", begins]]),
+    }
+    pages = {"Help": Page(["Sheet", "What goes there"], _HELP, prose=True)}
+    write_atomically(path, workbook_of(pages | {title: Page(*table) for title, table in tables.items()}))
