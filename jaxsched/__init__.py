@@ -12,9 +12,11 @@ from jaxsched.errors import InputError, ScheduleError
 if TYPE_CHECKING:
     from jaxsched import algorithms, kernels, plot
     from jaxsched.engine.devices import setup
+    from jaxsched.engine.replan import replan
     from jaxsched.engine.simulate import simulate
     from jaxsched.engine.solve import solve
-    from jaxsched.formats.reading import read, read_result, read_schedule
+    from jaxsched.formats.reading import inspect, read, read_result, read_schedule
+    from jaxsched.formats.tables.template import write_template
     from jaxsched.formats.writing import write
     from jaxsched.instances import generators as generate
     from jaxsched.kernels.operators.genes import Assignment, Permutation
@@ -40,9 +42,11 @@ _NAMES = {
     "models.own_objective": ("OwnObjective", "Timing"),
     "kernels.operators.genes": ("Assignment", "Permutation"),
     "engine.devices": ("setup",),
+    "engine.replan": ("replan",),
     "engine.simulate": ("simulate",),
     "engine.solve": ("solve",),
-    "formats.reading": ("read", "read_result", "read_schedule"),
+    "formats.reading": ("inspect", "read", "read_result", "read_schedule"),
+    "formats.tables.template": ("write_template",),
     "formats.writing": ("write",),
     "problems.assembly_flow_shop": ("AssemblyFlowShop",),
     "schedules.checker": ("check",),
@@ -90,11 +94,13 @@ __all__ = [
     "check",
     "encode",
     "generate",
+    "inspect",
     "kernels",
     "plot",
     "read",
     "read_result",
     "read_schedule",
+    "replan",
     "report",
     "setup",
     "simulate",
@@ -102,6 +108,7 @@ __all__ = [
     "solve_many",
     "sweep",
     "write",
+    "write_template",
 ]  # fmt: skip
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from jaxsched._version import __version__
-from jaxsched.cli import generating, hardware, solving, sweeping
+from jaxsched.cli import generating, hardware, solving, sweeping, tables
 from jaxsched.cli.outputs import prepare_streams
 from jaxsched.errors import InputError
 
@@ -17,7 +17,10 @@ app = typer.Typer(
 )  # fmt: skip
 for command in (
     solving.solve,
+    solving.replan,
     solving.check,
+    tables.inspect,
+    tables.template,
     solving.simulate,
     sweeping.sweep,
     sweeping.report,

@@ -2,6 +2,9 @@
 
 import json
 import sys
+import warnings
+from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +16,7 @@ Source = Annotated[
     str,
     Argument(
         metavar="INSTANCE",
-        help="A JSON, CSV, xlsx or benchmark file, or a Taillard name: "
+        help="A JSON, CSV, xlsx or benchmark file, a folder of CSV files, or a Taillard name: "
         "ta001-ta120 (flow shops), ta01-ta80 (job shops).",
     ),
 ]
@@ -43,8 +46,8 @@ Format = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Instead of recognising it: json, routing, matrix, taillard, flow-shop, job-shop, "
-        "taillard-job-shop, fjsplib, birgin or naderi.",
+        help="Instead of recognising it: json, routing, matrix, transposed, choices, taillard, job-rows, flow-shop, "
+        "job-shop, taillard-job-shop, fjsplib, birgin, naderi or hybrid.",
     ),
 ]
 Instance = Annotated[
@@ -59,6 +62,109 @@ Device = Annotated[
     Option(metavar="NAME", help="cpu, gpu, or auto, which takes a GPU only for work that is wide enough to fill it."),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress bar.")]
+Algorithm = Annotated[
+    str,
+    Option(
+        "--algorithm",
+        "-a",
+        metavar="NAME",
+        help="auto (the strongest), sa or ga for any shop; neh, ibof or ibof-neh for flow shops; hybrid-sa for "
+        "two-stage shops; hga-vns for job shops; fr-gsaa or expected-cost for re-entrant shops.",
+    ),
+]
+Parameters = Annotated[
+    list[str] | None, Option(metavar="KEY=VALUE", help="Set a parameter of the algorithm. Repeatable.")
+]
+Islands = Annotated[
+    int | None,
+    Option(metavar="N", help="Independent searches. By default one for each core under a time limit, else 1."),
+]
+Outputs = Annotated[
+    list[Path] | None,
+    Option("--output", "-o", metavar="FILE", help="Save the result as .json, .csv or .xlsx. Repeatable."),
+]
+Gantt = Annotated[Path | None, Option(metavar="FILE", help="Save a Gantt chart as .png, .svg, .pdf or .html.")]
+GanttBy = Annotated[str, Option(metavar="ROWS", help="The chart's rows: machine or job.")]
+Start = Annotated[
+    str | None, Option(metavar="DATE", help="When the plan begins, as in 2027-01-04 or 2027-01-04T07:00.")
+]
+Now = Annotated[
+    str | None, Option(metavar="TIME", help="A date or a number. What started before it is taken as it stands.")
+]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        metavar="ROLE=HEADER", help="What a table's column is, as in job=WO. `inspect` shows the roles. Repeatable."
+    ),
+]
+TimeUnit = Annotated[
+    str | None, Option(metavar="UNIT", help="Of times that do not say theirs: seconds, minutes, hours or days.")
+]
+Dates = Annotated[
+    str | None, Option(metavar="KIND", help="For a table's dates: day-first, month-first, or numbers if they are none.")
+]
+_READING = (
+    "format",
+    "instance",
+    "no_idle",
+    "no_wait",
+    "blocking",
+    "objective",
+    "encoding",
+    "start",
+    "time_unit",
+    "dates",
+)
+
+
+def reading(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `read`, from a command's."""
+    columns: dict[str, list[str]] = {}
+    for pair in given["column"] or ():
+        role, equals, header = pair.partition("=")
+        if not equals:
+            raise InputError(f"--column takes ROLE=HEADER, not {pair!r}")
+        columns.setdefault(role, []).append(header)
+    return {key: given[key] for key in _READING if key in given} | {"columns": columns}
+
+
+def read_shop(given: Mapping[str, Any], plan: Any, *, waits_for_start: bool = False) -> Any:
+    """A shop with no start of its own takes that of a plan that was made for it."""
+    from jaxsched.formats.reading import read
+    from jaxsched.formats.tables.account import NeedsStart
+
+    arguments, clock = reading(given), plan.clock if plan is not None else None
+    try:
+        with warnings.catch_warnings(record=True) as remarks:
+            problem = read(given["source"], **arguments)
+        if not clock or problem.network.clock or problem.kind != "job_shop":
+            for remark in remarks:
+                warnings.warn(remark.message, stacklevel=1)
+            return problem
+    except NeedsStart:
+        if waits_for_start:
+            return None
+        if not clock:
+            raise
+    return read(given["source"], **arguments | {"start": clock.zero, "time_unit": arguments["time_unit"] or clock.unit})
+
+
+def moment(text: str | None) -> Any:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def length(text: str | None) -> Any:
+    """A number of the shop's time units, or a duration such as 4h, 90min, 1d or 1:30."""
+    from jaxsched.formats.cells import duration
+
+    if not isinstance(number := moment(text), str):
+        return number
+    if not number.strip() or (seconds := duration(number.strip())) is None:
+        raise InputError(f"{text!r} is no duration such as 4h, 90min or 1d")
+    return timedelta(seconds=min(seconds, 1e12))
 
 
 def parameter_values(pairs: list[str] | None) -> dict[str, list[Any]]:

@@ -1,34 +1,26 @@
-"""The commands for one problem: solve, check and simulate."""
+"""The commands for one problem: solve, replan, check and simulate."""
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 import jaxsched as js
 from jaxsched.cli import options
 from jaxsched.cli.outputs import check_output, save_and_show, try_each
 from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.problems.objectives import in_words
 
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 def solve(
     source: options.Source,
-    algorithm: Annotated[
-        str,
-        Option(
-            "--algorithm",
-            "-a",
-            metavar="NAME",
-            help="auto (the strongest), sa or ga for any shop; neh, ibof or ibof-neh for flow shops; hybrid-sa for "
-            "two-stage shops; hga-vns for job shops; fr-gsaa or expected-cost for re-entrant shops.",
-        ),
-    ] = "auto",
-    param: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="Set a parameter of the algorithm. Repeatable.")
-    ] = None,
+    algorithm: options.Algorithm = "auto",
+    param: options.Parameters = None,
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
@@ -39,19 +31,15 @@ def solve(
     format: options.Format = None,
     instance: options.Instance = None,
     encoding: options.TextEncoding = None,
+    start: options.Start = None,
+    column: options.Columns = None,
+    time_unit: options.TimeUnit = None,
+    dates: options.Dates = None,
     initial: Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")] = None,
-    islands: Annotated[
-        int | None,
-        Option(metavar="N", help="Independent searches. By default one for each core under a time limit, else 1."),
-    ] = None,
-    output: Annotated[
-        list[Path] | None,
-        Option("--output", "-o", metavar="FILE", help="Save the result as .json, .csv or .xlsx. Repeatable."),
-    ] = None,
-    gantt: Annotated[
-        Path | None, Option(metavar="FILE", help="Save a Gantt chart as .png, .svg, .pdf or .html.")
-    ] = None,
-    gantt_by: Annotated[str, Option(metavar="ROWS", help="The chart's rows: machine or job.")] = "machine",
+    islands: options.Islands = None,
+    output: options.Outputs = None,
+    gantt: options.Gantt = None,
+    gantt_by: options.GanttBy = "machine",
     device: options.Device = "auto",
     quiet: options.Quiet = False,
 ) -> None:
@@ -61,43 +49,107 @@ def solve(
 
     Example: jaxsched solve shop.xlsx --time-limit 30 --output plan.xlsx --gantt plan.html
     """
+    given = dict(locals())
+    _check_outputs(given)
+    plan = js.read_schedule(initial) if initial else None
+    problem = options.read_shop(given, plan)
+    if plan is not None:
+        try:
+            js.check(problem, plan)
+        except ScheduleError as error:
+            raise InputError(
+                f"{initial}: it does not fit the problem: {error}; `jaxsched replan` can mend it"
+            ) from None
+    _search(given, functools.partial(js.solve, problem, initial=plan))
+
+
+def replan(
+    source: options.Source,
+    plan: Annotated[Path, Argument(metavar="PLAN", help="An earlier result (.json) or schedule (.csv, .xlsx).")],
+    now: options.Now = None,
+    freeze: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="What was to start within this time, such as 4h, keeps its machine and order."),
+    ] = None,
+    keep_order: Annotated[
+        bool, Option("--keep-order", help="Keep all machines and orders, and only work out the times.")
+    ] = False,
+    algorithm: options.Algorithm = "auto",
+    param: options.Parameters = None,
+    time_limit: options.TimeLimit = None,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    objective: options.Objective = None,
+    format: options.Format = None,
+    instance: options.Instance = None,
+    encoding: options.TextEncoding = None,
+    start: options.Start = None,
+    column: options.Columns = None,
+    time_unit: options.TimeUnit = None,
+    dates: options.Dates = None,
+    islands: options.Islands = None,
+    output: options.Outputs = None,
+    gantt: options.Gantt = None,
+    gantt_by: options.GanttBy = "machine",
+    device: options.Device = "auto",
+    quiet: options.Quiet = False,
+) -> None:
+    """Bring an earlier plan up to date with today's shop, and say what moved.
+
+    What started before --now stays. The rest is repaired, and then improved.
+
+    Example: jaxsched replan shop.xlsx plan.xlsx --now 2027-01-05T10:00 --freeze 4h --output new.xlsx
+    """
+    given = dict(locals())
+    _check_outputs(given)
+    problem, old = _shop_and_plan(given, plan)
+    times = {"now": options.moment(now), "freeze": options.length(freeze)}
+    _search(given, functools.partial(js.replan, problem, old, keep_order=keep_order, **times))
+
+
+def _check_outputs(given: dict[str, Any]) -> None:
     from jaxsched.formats.writing import RESULT_WRITERS
 
-    for path in output or ():
-        check_output(path, RESULT_WRITERS, source)
-    check_output(gantt, (*_PICTURES, ".html"), source)
-    if gantt_by not in ("machine", "job"):
-        raise InputError(f"--gantt-by takes machine or job, not {gantt_by!r}")
-    values = options.parameter_values(param)
-    for key in values:
-        if len(values[key]) > 1:
+    for path in given["output"] or ():
+        check_output(path, RESULT_WRITERS, given["source"])
+    check_output(given["gantt"], (*_PICTURES, ".html"), given["source"])
+    if given["gantt_by"] not in ("machine", "job"):
+        raise InputError(f"--gantt-by takes machine or job, not {given['gantt_by']!r}")
+    for key, values in options.parameter_values(given["param"]).items():
+        if len(values) > 1:
             raise InputError(f"--param {key} has several values; a sweep can try them all")
-    problem = js.read(
-        source,
-        format=format,
-        instance=instance,
-        no_idle=no_idle,
-        no_wait=no_wait,
-        blocking=blocking,
-        objective=objective,
-        encoding=encoding,
-    )
-    start = js.read_schedule(initial) if initial else None
-    if start is not None:
-        try:
-            js.check(problem, start)
-        except ScheduleError as error:
-            raise InputError(f"{initial}: it does not fit the problem: {error}") from None
+
+
+def _search(given: dict[str, Any], search: Callable[..., Any]) -> None:
     from jaxsched.engine.signals import catching_interrupt
 
     with catching_interrupt():  # a late Ctrl-C must not cost the files
-        options.start_devices(device)
-        result = js.solve(
-            problem, algorithm, time_limit=time_limit, iterations=iterations, seed=seed, initial=start, islands=islands,
-            parameters={key: value for key, (value,) in values.items()}, progress=False if quiet else None,
-            device=device,
-        )  # fmt: skip
-        save_and_show(result, output or [], gantt, gantt_by)
+        options.start_devices(given["device"])
+        result = search(
+            **{key: given[key] for key in ("algorithm", "time_limit", "iterations", "seed", "islands", "device")},
+            parameters={key: value for key, (value,) in options.parameter_values(given["param"]).items()},
+            progress=False if given["quiet"] else None,
+        )
+        save_and_show(result, given["output"] or [], given["gantt"], given["gantt_by"])
+
+
+def _shop_and_plan(given: dict[str, Any], path: Path) -> tuple[Any, Any]:
+    """The shop is under the objective and the rules that a result records."""
+    from jaxsched.formats.reading import Options, read_plan, with_options
+
+    try:
+        plan = read_plan(path)
+    except InputError:
+        options.read_shop(given, None, waits_for_start=True)  # if the two are swapped, that says so
+        raise
+    problem = options.read_shop(given, getattr(plan, "schedule", plan))
+    if isinstance(plan, js.Result):
+        recorded = Options(
+            plan.no_idle, plan.no_wait, plan.blocking, None if given["objective"] else plan.objective_name
+        )
+        with located(path):
+            problem = with_options(problem, recorded.that_fit(problem))
+    return problem, plan
 
 
 def check(
@@ -110,6 +162,11 @@ def check(
     format: options.Format = None,
     instance: options.Instance = None,
     encoding: options.TextEncoding = None,
+    start: options.Start = None,
+    column: options.Columns = None,
+    time_unit: options.TimeUnit = None,
+    dates: options.Dates = None,
+    now: options.Now = None,
 ) -> None:
     """Check a schedule exactly, and print its objective or the first broken rule.
 
@@ -118,29 +175,11 @@ def check(
 
     Example: jaxsched check shop.xlsx plan.xlsx
     """
-    from jaxsched.formats.reading import Options, read_plan, with_options
-
-    problem = js.read(
-        source,
-        format=format,
-        instance=instance,
-        no_idle=no_idle,
-        no_wait=no_wait,
-        blocking=blocking,
-        objective=objective,
-        encoding=encoding,
-    )
-    plan = read_plan(result)
+    problem, plan = _shop_and_plan(dict(locals()), result)
     claims = plan if isinstance(plan, js.Result) else None
-    if claims:
-        recorded = Options(
-            claims.no_idle, claims.no_wait, claims.blocking, None if objective else claims.objective_name
-        )
-        with located(result):
-            problem = with_options(problem, recorded.that_fit(problem))
     name = problem.network.objective
     try:
-        value = js.check(problem, plan)
+        value = js.check(problem, plan, now=options.moment(now))
         if claims and claims.objective_name in (None, name):
             # Another tool may have rounded its figure, but not by more than this, however large it is.
             slack = 0 if isinstance(value, int) else max(1e-13 * value, min(1e-9 * value, 1e-4))
@@ -150,8 +189,10 @@ def check(
                 raise ScheduleError(f"it reports the lower bound {claims.lower_bound}, above its objective {value}")
     except ScheduleError as error:
         print(f"Broken: {error}")
+        if claims and claims.now and now is None:
+            print(f"It was replanned, and with --now {claims.now} what had started by then is taken as it stands.")
         raise typer.Exit(1) from None
-    print(f"Valid: {name.replace('_', ' ')} {value:.15g}")
+    print(f"Valid: {in_words(name)} {value:.15g}")
 
 
 def simulate(

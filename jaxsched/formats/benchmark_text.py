@@ -20,6 +20,7 @@ from jaxsched.problems.plant.records import Changeover
 class Line(NamedTuple):
     number: int
     values: list[float]
+    ended: bool = False  # by "-1 -1", as a job's pairs may be
 
     def error(self, cause: str) -> InputError:
         return InputError(f"line {self.number}: {cause}")
@@ -94,8 +95,9 @@ def looks_like_benchmark(text: str) -> bool:
 def _block(section: Section) -> Block:
     lines: list[Line] = []
     for number, text in section:
-        values = []
-        for place, token in enumerate(text.split(), 1):
+        values, tokens = [], text.split()
+        ended = bool(lines) and tokens[-2:] == ["-1", "-1"]
+        for place, token in enumerate(tokens[: -2 if ended else None], 1):
             if not _NUMBER.fullmatch(token):
                 raise InputError(f"line {number}, item {place}: expected a number, not {token[:40]!r}")
             values.append(float(token))
@@ -103,7 +105,7 @@ def _block(section: Section) -> Block:
                 check_amount(values[-1], f"line {number}, item {place}")
         if not lines:  # whatever the format, before reading on
             check_size(values[0], 0)
-        lines.append(Line(number, values))
+        lines.append(Line(number, values, ended))
     if not lines:
         raise InputError("there are no numbers in it")
     return Block(lines[0], lines[1:])
@@ -114,6 +116,12 @@ def _taillard(block: Block) -> Shop:
     check_size(jobs * machines, machines)
     rows = block.rows(machines, jobs, "one line of times for each machine")
     return FlowShop(list(zip(*(row.values for row in rows), strict=True)))
+
+
+def _job_rows(block: Block) -> Shop:
+    jobs, machines = block.sizes()
+    check_size(jobs * machines, machines)
+    return FlowShop([line.values for line in block.rows(jobs, machines, "one line of times for each job")])
 
 
 Route = list[dict[int, float]]  # for each operation, its machines and times
@@ -147,7 +155,7 @@ def _pair_routes(block: Block, *, ragged: bool = False) -> list[Route]:
     check_size(jobs * (1 if ragged else machines), machines)
     routes = []
     for line in block.rows(jobs, None if ragged else 2 * machines, "machine and time pairs for each job"):
-        if len(line.values) % 2:
+        if len(line.values) % 2 or not line.values:
             raise line.error("the last machine has no time")
         routes.append([{line.whole(i, "a machine"): line.values[i + 1]} for i in range(0, len(line.values), 2)])
     return routes
@@ -235,10 +243,14 @@ def _birgin(block: Block) -> Shop:
 
     for line in rows[:arcs]:
         first, second = line.whole(0, "an operation"), line.whole(1, "an operation")
-        if len(line.values) > 2 or max(first, second) >= count:
-            raise line.error(f"an arc is two operations from 0 to {count - 1}")
+        if len(line.values) != len(rows[0].values) or len(line.values) > 3 or max(first, second) >= count:
+            raise line.error(f"an arc is two operations from 0 to {count - 1}, and in all arcs or none their job")
         before[second].append(f"O{first}")
         leader[find(first)] = find(second)
+    owners: dict[int, float] = {}
+    for line in (each for each in rows[:arcs] if len(each.values) == 3):
+        if owners.setdefault(find(line.whole(0, "an operation")), line.values[2]) != line.values[2]:
+            raise line.error("the third number should be the job, but these operations are joined to another job's")
     choices = [(line, times) for line in rows[arcs:] for times in _operations(line, 0, 1)]
     components: dict[int, list[Operation]] = {}
     for number, (_, times) in enumerate(choices):
@@ -269,8 +281,44 @@ def _naderi(block: Block) -> Shop:
     return FlowShop(times, setups=np.array([line.values for line in lines]).reshape(machines, jobs, jobs))
 
 
+def _hybrid(block: Block) -> Shop:
+    """After a line for the jobs and one for the stages: each stage's count of identical machines, and the times."""
+    jobs = block.header.whole(0, "the number of jobs", 1)
+    if len(block.body) < 2 or len(block.header.values) + len(block.body[0].values) != 2:
+        raise block.header.error(
+            "the first lines must give the numbers of jobs, of stages, and of each stage's machines"
+        )
+    stages = block.body[0].whole(0, "the number of stages", 1)
+    (line,) = Block(block.body[0], block.body[1:2]).rows(1, stages, "a count of machines for each stage")
+    counts = [line.whole(stage, "a count of machines", 1) for stage in range(stages)]
+    check_size(jobs * stages, sum(counts), jobs * sum(counts))
+    rows = Block(line, block.body[2:]).rows(jobs, stages, "a line of times for each job")
+    names = [[f"S{stage}/{n}" for n in range(1, count + 1)] for stage, count in enumerate(counts, 1)]
+    routes = ([dict.fromkeys(own, time) for own, time in zip(names, row.values, strict=True)] for row in rows)
+    made = [
+        Job(f"J{j}", [Operation(f"J{j}.{k}", times) for k, times in enumerate(route, 1)])
+        for j, route in enumerate(routes, 1)
+    ]
+    return JobShop(made, [name for own in names for name in own])
+
+
+def _is_hybrid(block: Block) -> bool:
+    """Its third line has a number for each stage, and that of the due dates one for each job."""
+    jobs, stages, rest = block.header.values[0], block.body[0].values[0], block.body[1:]
+    if len(rest) > jobs + 1 or not rest or len(rest[0].values) != stages:
+        return False
+    if jobs != stages or len(rest) <= jobs:
+        return len(rest) > jobs or (jobs != stages and len(rest) < jobs)
+    counts = all(value.is_integer() and 1 <= value <= jobs for value in rest[0].values)
+    if counts and all(count >= sum(line.values) for count, line in zip(rest[0].values, rest[1:], strict=True)):
+        raise rest[0].error("these could be due dates or counts of machines; give --format naderi or --format hybrid")
+    return counts
+
+
 READERS: dict[str, tuple[Callable[[Block], Shop], str]] = {
     "taillard": (_taillard, "Taillard's flow-shop format"),
+    "job-rows": (_job_rows, "a flow shop with a line of times for each job"),
+    "hybrid": (_hybrid, "a hybrid flow shop, with identical machines at each stage"),
     "flow-shop": (_pairs_flow_shop, "machine and time pairs, all in one order (format job-shop lets jobs overtake)"),
     "job-shop": (_pairs_job_shop, "machine and time pairs"),
     "taillard-job-shop": (_taillard_job_shop, "Taillard's job-shop format"),
@@ -284,7 +332,9 @@ def _candidates(block: Block) -> list[str]:
     """Formats that the shape of the data suggests, the likeliest first."""
     head, body = block.header.values, block.body
     if len(head) == 1 and body and len(body[0].values) == 1:
-        return ["naderi"]
+        return ["hybrid" if _is_hybrid(block) else "naderi"]
+    if any(line.ended for line in body):
+        return ["job-shop"]
     if len(head) < 2:
         raise block.header.error("the first line must give the numbers of jobs and machines")
     jobs, machines = head[:2]
@@ -292,7 +342,8 @@ def _candidates(block: Block) -> list[str]:
     counts = Counter(widths)
     usual = max(set(widths), key=counts.__getitem__)
     if len(head) == 3:
-        return ["birgin", "fjsplib"] if widths[0] == 2 or (machines == 0 and len(body) == jobs) else ["fjsplib"]
+        arcs = widths[0] == 2 or (widths[0] == 3 and len(body) == jobs + machines)
+        return ["birgin", "fjsplib"] if arcs or (machines == 0 and len(body) == jobs) else ["fjsplib"]
     if len(head) > 3:
         return ["taillard-job-shop" if len(head) == 6 else "taillard"]
     fits = {
@@ -307,7 +358,21 @@ def _candidates(block: Block) -> list[str]:
         likely.insert(0, "fjsplib")
     elif not likely and len(body) == machines != jobs:
         likely = ["taillard"]
-    return [*likely, "fjsplib"]
+    # What the first release did not read comes last, so that no file changes its meaning.
+    even = len(body) == jobs and all(width % 2 == 0 for width in widths)
+    by_job = len(body) == jobs and set(widths) == {machines}
+    # One job that is a number short, among whole routes, is more likely a slip than a short job.
+    ragged = even and (counts[int(2 * machines)] < len(body) - 1 or not _all_visit_each_once(body, machines))
+    return [*likely, "fjsplib", *["job-shop"] * (ragged and not by_job), *["job-rows"] * by_job]
+
+
+def _all_visit_each_once(body: list[Line], machines: float) -> bool:
+    return all(len(set(line.values[::2])) == machines for line in body if len(line.values) >= 2 * machines)
+
+
+def _could_be_pairs(block: Block) -> bool:
+    machines = block.sizes()[1]
+    return machines % 2 == 0 and all(value <= machines for line in block.body for value in line.values[::2])
 
 
 def parse(section: Section, format: str | None) -> Shop:
@@ -325,6 +390,10 @@ def parse(section: Section, format: str | None) -> Shop:
         except InputError as error:
             errors.append(error)
         else:
+            if name == "job-rows" and not format and _could_be_pairs(block):
+                raise InputError(
+                    "its lines could be times, or machine and time pairs; give --format job-rows or job-shop"
+                )
             problem.notes = (f"as {READERS[name][1]}",)
             return problem
     raise errors[0]

@@ -3,13 +3,18 @@
 import contextlib
 import gc
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxsched.errors import InputError, located, some, unknown
-from jaxsched.formats import benchmark_text, json_files, schedule_tables, sheets, tables
+from jaxsched.formats import benchmark_text, json_files, schedule_tables, scheduleopt, sheets
 from jaxsched.formats.files import PathLike, decode, read_bytes
+from jaxsched.formats.inspection import Inspection
+from jaxsched.formats.tables import finding
+from jaxsched.formats.tables.account import Account, account_for
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import RULES, FlowShop
@@ -18,7 +23,7 @@ from jaxsched.problems.objectives import name_of, terms_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
-FORMATS = ("json", "routing", "matrix", *benchmark_text.READERS)
+FORMATS = ("json", *finding.FORMATS, *benchmark_text.READERS)
 _TABLE_SUFFIXES = (".csv", ".tsv")
 
 
@@ -37,7 +42,11 @@ class Options(NamedTuple):
 
 
 def _takes(problem: Shop, objective: Any) -> bool:
-    return isinstance(problem, JobShop) or name_of(terms_of(objective)) in problem.objectives
+    try:
+        name = name_of(terms_of(objective))
+    except InputError:  # a result may record an objective of a user's own
+        return False
+    return isinstance(problem, JobShop) or name in problem.objectives
 
 
 def _is_workbook(content: bytes) -> bool:
@@ -75,13 +84,16 @@ def read(
     encoding: str | None = None,
     no_wait: bool = False,
     blocking: bool = False,
+    start: str | date | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    time_unit: str | None = None,
+    dates: str | None = None,
 ) -> Shop:
-    """Read a problem from a file, a pandas DataFrame, a dict, or a Taillard name such as "ta051".
+    """Read a problem from a file, a folder of CSV files, a DataFrame, a dict, or a Taillard name such as "ta051".
 
     Args:
         source: Its format is recognised from the content.
-        format: Overrides that. One of json, routing, matrix, taillard, flow-shop, job-shop,
-            taillard-job-shop, fjsplib, birgin and naderi.
+        format: Overrides that. docs/formats.md and docs/spreadsheets.md list them.
         instance: In a collection or a workbook, the instance's or sheet's name, or its number from 1.
         no_idle: Makes a flow shop a no-idle one.
         no_wait: Makes a flow shop a no-wait one.
@@ -89,26 +101,64 @@ def read(
         objective: Replaces a flow shop's or job shop's objective. A job shop's may be a sum, such as
             "weighted_tardiness+0.5*changeover_time".
         encoding: Of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
+        start: When a job shop's plan begins on the wall clock. A table with dates or shifts needs it.
+        columns: Roles for a table's headers, as in `{"job": "WO", "carry": ["Cost", "Weight"]}`.
+        time_unit: Of times that do not say theirs: seconds, minutes, hours or days.
+        dates: "day-first" or "month-first" where a table's could be either, or "numbers" if they are no dates.
+
+    What is doubtful, but could be read, is raised as a warning and kept in the problem's `notes`.
     """
-    check_options(format, objective)
-    format = format and format.lower().replace("_", "-")
-    options = Options(no_idle, no_wait, blocking, objective)
-    choice = None if instance is None else str(instance)
-    if isinstance(source, dict):
-        return with_options(json_files.problem_from_dict(source), options)
-    if hasattr(source, "columns") and hasattr(source, "index"):
-        return with_options(tables.read_table([sheets.from_frame(source)], format, None), options)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"cannot read a problem from a {type(source).__name__}; give a path or a DataFrame")
-    path = Path(source)
-    with located(path):
-        if os.path.exists(path):
-            problem = _read_file(path, format, choice, encoding)
+    account, options = account_for(columns, start, time_unit, dates), Options(no_idle, no_wait, blocking, objective)
+    problem = _read(source, account, options, format, instance, encoding)
+    for text in account.warnings:
+        warnings.warn(f"{source}: {text}" if isinstance(source, str | os.PathLike) else text, stacklevel=2)
+    return problem
+
+
+def inspect(source: Any, **options: Any) -> Inspection:
+    """How `read` takes a file with these options: each column's role, the notes, and why it is refused if it is."""
+    account = account_for(*(options.pop(key, None) for key in ("columns", "start", "time_unit", "dates")))
+    where = [options.pop(key, None) for key in ("format", "instance", "encoding")]
+    try:
+        problem, error = _read(source, account, Options(**options), *where), None
+    except InputError as refusal:
+        problem, error = None, str(refusal)
+    return Inspection(problem, tuple(account.columns), tuple(account.warnings), error)
+
+
+def _read(source: Any, account: Account, options: Options, format: Any, instance: Any, encoding: Any) -> Shop:
+    check_options(format, options.objective)
+    account.format = format and format.lower().replace("_", "-")
+    is_path = isinstance(source, str | os.PathLike)
+    with located(Path(source)) if is_path else contextlib.nullcontext(), _collector_paused():
+        if isinstance(source, dict):
+            problem = _from_object(source)
+        elif hasattr(source, "columns") and hasattr(source, "index"):
+            problem = finding.read_tables([sheets.from_frame(source)], account)
+        elif not is_path:
+            raise InputError(f"cannot read a problem from a {type(source).__name__}; give a path or a DataFrame")
+        elif os.path.exists(source):
+            problem = _read_path(Path(source), account, None if instance is None else str(instance), encoding)
         elif str(source).lower() in catalogue():
             problem = taillard(str(source).lower())
         else:
             raise InputError("no such file, nor one of Taillard's names (flow shops ta001-ta120, job shops ta01-ta80)")
-        return with_options(problem, options)
+        problem.notes = (*problem.notes, *account.notes, *(f"warning: {text}" for text in account.warnings))
+        return with_options(problem if account.columns else _on_clock(problem, account), options)
+
+
+def _on_clock(problem: Shop, account: Account) -> Shop:
+    """For a source that is no table."""
+    if account.told:
+        raise InputError("--column is for tables, and this is none")
+    changes = {key: value for key in ("start", "time_unit") if (value := getattr(account, key))}
+    if changes and not isinstance(problem, JobShop):
+        raise InputError(f"only a job shop has a start and a time unit, and this is a {problem.describe()}")
+    return problem.replace(**changes) if changes else problem
+
+
+def _from_object(data: Mapping[str, Any]) -> Shop:
+    return (scheduleopt.problem_from_dict if scheduleopt.fits(data) else json_files.problem_from_dict)(data)
 
 
 @contextlib.contextmanager
@@ -123,16 +173,28 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@_collector_paused()
-def _read_file(path: Path, format: str | None, choice: str | None, encoding: str | None) -> Shop:
-    content, name = read_bytes(path), path.stem
-    notes: tuple[str, ...] = ()
-    if _is_workbook(content):
-        problem = tables.read_table(sheets.from_workbook(content), format, choice)
+def _sheets_in(folder: Path, encoding: str | None) -> Iterator[sheets.Sheet]:
+    """Each CSV file is the sheet of its name."""
+    paths = [path for path in sorted(folder.glob("[!.~]*")) if path.suffix.lower() in _TABLE_SUFFIXES]
+    if not paths:
+        raise InputError("this is a folder with no CSV files in it")
+    for path in paths:
+        with located(path.name):
+            sheet = sheets.from_text(decode(read_bytes(path), encoding)[0])
+        sheet.name = path.stem
+        yield sheet
+
+
+def _read_path(path: Path, account: Account, choice: str | None, encoding: str | None) -> Shop:
+    name, format = path.resolve().name if path.is_dir() else path.stem, account.format
+    if path.is_dir():
+        problem = finding.read_tables(_sheets_in(path, encoding), account, choice)
+    elif _is_workbook(content := read_bytes(path)):
+        problem = finding.read_tables(sheets.from_workbook(content), account, choice)
     else:
         text, notes = decode(content, encoding)
         if format == "json" or (not format and _is_json(path, text)):
-            problem = json_files.problem_from_dict(json_files.load_object(text))
+            problem = _from_object(json_files.load_object(text))
             if choice not in (None, "1", problem.name or name):
                 raise InputError(f"it holds one instance, so there is no instance {choice!r}")
         elif format in benchmark_text.READERS or (not format and _is_benchmark(path, text)):
@@ -141,8 +203,9 @@ def _read_file(path: Path, format: str | None, choice: str | None, encoding: str
             problem = benchmark_text.parse(sections[key], format)
             name = key if not key.isdigit() else name if len(sections) == 1 else f"{name}_{key}"
         else:
-            problem = tables.read_table([sheets.from_text(text)], format, choice)
-    problem.name, problem.notes = problem.name or name, problem.notes + notes
+            problem = finding.read_tables([sheets.from_text(text)], account, choice)
+        account.notes += notes
+    problem.name = problem.name or name
     return problem
 
 

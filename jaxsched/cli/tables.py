@@ -1,0 +1,50 @@
+"""The commands that help with a planner's workbook: template and inspect."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import jaxsched as js
+from jaxsched.cli import options
+from jaxsched.errors import InputError
+
+
+def template(
+    path: Annotated[Path, Argument(metavar="FILE", help="The .xlsx file to write.")], start: options.Start = None
+) -> None:
+    """Write a small workbook to fill in, with orders, routings, machines and shifts. It solves as it is.
+
+    Example: jaxsched template shop.xlsx
+    """
+    if path.exists():
+        raise InputError(f"{path}: it exists, and may hold your own data; choose another name")
+    js.write_template(path, start)
+    print(f"Saved {path}. Fill it in, or try it as it is: jaxsched solve {path} --output plan.xlsx --gantt plan.html")
+
+
+def inspect(
+    source: options.Source,
+    column: options.Columns = None,
+    start: options.Start = None,
+    time_unit: options.TimeUnit = None,
+    dates: options.Dates = None,
+    objective: options.Objective = None,
+    format: options.Format = None,
+    instance: options.Instance = None,
+    encoding: options.TextEncoding = None,
+) -> None:
+    """Show how a file is read, without searching: each column's role, the rows, and any doubts.
+
+    The roles for --column are job, part, operation, step, description, machine, alternatives, time, piece_time,
+    lot_time, rate, setup, quantity, after, release, due, weight, priority, status, done, outside, wait, family, needs,
+    pausable, fixed, and carry for one that only goes along to the outputs.
+
+    Example: jaxsched inspect shop.xlsx --column "job=Our ref"
+    """
+    found = js.inspect(source, **options.reading(locals()))
+    if found.problem or found.columns:
+        print(replace(found, error=None))
+    if found.error:
+        raise InputError(found.error)

@@ -1,0 +1,56 @@
+"""How a file is read, for a person to confirm before any search."""
+
+import html
+from dataclasses import dataclass
+
+from jaxsched.errors import some
+from jaxsched.formats.tables.account import Column
+from jaxsched.problems.base import Shop
+from jaxsched.problems.objectives import in_words
+from jaxsched.problems.wall_clock import length_text, moment_text
+
+_JOBS_SHOWN = 3
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection:
+    """`problem` is None if the file was refused, and `error` then says why. Each column has a `role`."""
+
+    problem: Shop | None
+    columns: tuple[Column, ...]
+    warnings: tuple[str, ...]
+    error: str | None = None
+
+    def _lines(self) -> list[tuple[str, str]]:
+        lines = []
+        for column in self.columns[:200]:
+            place = f"{column.sheet} {column.letter}".strip()
+            lines.append((f"Column {place}", f"{column.header!r}: {column.role.replace('_', ' ')}"))
+        if shop := self.problem:
+            network = shop.network
+            lines.insert(0, ("Instance", f"{shop.name or 'unnamed'}: {shop.describe()}"))
+            lines += [("Read", note) for note in shop.notes if note.removeprefix("warning: ") not in self.warnings]
+            lines += [("Objective", in_words(network.objective)), ("Machines", some(network.machines, 30))]
+            if network.clock:
+                lines.append(("Start", f"{network.clock.text(0)}; times are in {network.clock.unit}"))
+            lines += [("Job", _route(shop, job)) for job in range(min(_JOBS_SHOWN, len(network.jobs)))]
+        return lines + [("Warning", text) for text in self.warnings]
+
+    def __repr__(self) -> str:
+        lines = self._lines() + [("Refused", self.error)] * bool(self.error)
+        width = max(len(label) for label, _ in lines)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in lines)
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(repr(self))}</pre>'
+
+
+def _route(shop: Shop, job: int) -> str:
+    network, steps = shop.network, []
+    for operation in (network.job == job).nonzero()[0].tolist()[:9]:
+        first = network.first_option[operation]
+        able = some((network.machines[m] for m in network.option_machine[first:][: network.option_count[operation]]), 3)
+        steps.append(f"{network.names[operation]} ({able}: {length_text(network.option_time[first], network.clock)})")
+    due = f", due {moment_text(network.due[job], network.clock)}" if network.due[job] < float("inf") else ""
+    more = (network.job == job).sum() - len(steps)
+    return f"{network.jobs[job]}{due}: {', '.join(steps)}" + f" and {more} more" * bool(more)
