@@ -25,9 +25,8 @@ _PER_PIECE = re.compile(rf"{_EVERY}\s*(?:(\d+)\s*(?:{_PIECES})?|{_PIECES})\b\.?|
 _PER_LOT = re.compile(rf"{_EVERY}\s*(?:lot|batch|order|job|los|auftrag|lote|lotto)\b|\b(?:total|gesamt)\b")
 _RATE = re.compile(rf"\b(?:{_PIECES}|qty)\s*{_EVERY}\s*({_UNITS})\b|^pph$")
 _HUMPS = re.compile(r"(?<=[a-z])(?=(?:Hrs|Hours|Mins?|Minutes|Secs?|Days)(?![a-z])|Per[A-Z])|(?<=Per)(?=[A-Z])")
-_ENDING = re.compile(
-    r"(name|id|no|nr|num|number|code|nummer|ref|编号|名称|号)$|^(node|nde|numerode|numero|no|n(?=o[frp]))"
-)
+_ENDING = re.compile(r"(name|id|no|nr|num|number|code|nummer|ref|编号|名称|号)$")
+_BEGINNING = re.compile(r"^(n|no|nr|num|numero)( de| d| di| do| da)? ")
 
 
 class Header(NamedTuple):
@@ -81,7 +80,10 @@ def ranked_columns(line: Line, spellings: Mapping[str, tuple[str, ...]]) -> dict
     """For each role that the line names, ranks and columns, the best first. "Job" is before "Job name" and "Job ID"."""
     words = {column: header_of(cell).words for column, cell in enumerate(line.cells) if isinstance(cell, str)}
     keys = [(column, key) for column, text in words.items() if (key := key_of(text))]
-    forms = [(column, key, _ENDING.sub("", key, 1), key.rstrip("0123456789")) for column, key in keys]
+    forms = [
+        (column, key, _ENDING.sub("", key_of(_BEGINNING.sub("", words[column]))), key.rstrip("0123456789"))
+        for column, key in keys
+    ]
     found = {}
     for role, names in spellings.items():
         ranks, own = _ranks(names), []

@@ -11,6 +11,7 @@ from jaxsched.errors import unknown
 from jaxsched.plot import canvas
 from jaxsched.plot.bars import bars_of
 from jaxsched.plot.canvas import COLOURS
+from jaxsched.schedules.figures import loads_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 from jaxsched.schedules.simulation import Simulation
@@ -66,16 +67,19 @@ def convergence(
 
 
 def machine_load(result: Result | Schedule, *, ax: Axes | None = None) -> Axes:
-    """The share of the schedule's length for which each machine is busy."""
+    """The share of the schedule's length for which each machine is busy. In a plant, that of its working time."""
     bars = bars_of(result)
     schedule, rows = bars.schedule, len(bars.row_names)
     busy = 100 * np.bincount(bars.row, schedule.ends - schedule.starts, rows) / (schedule.ends.max() or 1)
+    shop = result.problem.built_in_shop if isinstance(result, Result) and result.problem else None
+    if plant := shop and shop.network.plant and loads_of(shop.network, schedule):
+        busy[: len(plant)] = [0 if load.unlimited else 100 * load.share for load in plant]
     ax = canvas.axes(ax, (8, canvas.height_for(rows)))
     drawn = ax.barh(range(rows), busy, color=COLOURS[0])
     if rows <= 60:
         ax.bar_label(drawn, fmt="%.0f%%", padding=3, fontsize=8)
     canvas.label_rows(ax, bars.row_names)
-    ax.set(xlim=(0, 106), xlabel="busy, % of the schedule's length")
+    ax.set(xlim=(0, 106), xlabel="busy, % of " + ("its working time" if plant else "the schedule's length"))
     ax.set_title(bars.title, loc="left", fontsize=11, **canvas.literal())
     return ax
 

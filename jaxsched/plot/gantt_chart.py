@@ -93,6 +93,9 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
 
     corners, colours = boxes((bar, starts, ends), 1), np.array(COLOURS)[bars.group % len(COLOURS)]
     outline = 0.5 if len(starts) <= _MOST_OUTLINED else 0
+    if paused := len(bars.pauses.owner):  # a thin line through each whole bar, which shows where it pauses
+        whole = boxes((np.arange(len(bars.row)), bars.schedule.starts, bars.schedule.ends), 0.12)
+        ax.add_collection(PolyCollection(whole, facecolors=colours.tolist(), linewidths=0))
     ax.add_collection(PolyCollection(corners, facecolors=colours[bar].tolist(), edgecolors="white", linewidths=outline))
     key: list[tuple[Any, str]] = []
     if len(bars.group_names) <= len(COLOURS):
@@ -109,9 +112,7 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
         colour = SPELL_COLOURS[spells.label]
         ax.add_collection(PolyCollection(boxes(spells[1:], 0.5), facecolors=colour, linewidths=0))
         key.append((Patch(color=colour), spells.label))
-    if len(bars.pauses.owner):
-        joins = colours[bars.pauses.owner].tolist()
-        ax.add_collection(PolyCollection(boxes(bars.pauses, 0.12), facecolors=joins, linewidths=0))
+    if paused:
         key.append((Line2D([], [], color=COLOURS[0]), "paused"))
     if len(rows := bars.closed.owner):
         shades = _corners(bars.closed.starts, bars.closed.ends, rows - 0.5, rows + 0.5)

@@ -47,7 +47,7 @@ def records(values: Any, kind: type[R], key: str, unit: timedelta | None = None)
         try:
             return msgspec.convert(data, wanted)
         except msgspec.ValidationError as error:
-            if unit is None or "timedelta" not in str(error):
+            if unit is None or "`duration`" not in str(error):
                 raise
         return msgspec.convert(_in_units(data, unit), wanted)
     except UnicodeError:

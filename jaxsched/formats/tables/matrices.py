@@ -14,7 +14,7 @@ from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.account import CARRY, NUMBERS, Account
 from jaxsched.formats.tables.roles import TIMES, advice, is_mass, record, told_roles
 from jaxsched.formats.tables.rows import drop_page_furniture, refuse_totals, rows_text, skipped_rows
-from jaxsched.formats.tables.spellings import MACHINE_STEMS, NO_MACHINE, RELEASED, ROUTING
+from jaxsched.formats.tables.spellings import MACHINE_STEMS, NO_MACHINE, RELEASED, ROUTING, STAGES_TOO
 from jaxsched.problems.carried import Carried
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.limits import check_size
@@ -44,7 +44,7 @@ def matrix_header(sheet: Sheet) -> int | None:
 
 
 def roles_of(title: Any) -> set[str]:
-    return set(ranked_columns(Line(0, [title]), ROUTING))
+    return set() if header_of(title).words in STAGES_TOO else set(ranked_columns(Line(0, [title]), ROUTING))
 
 
 def like_machines(names: Iterable[Any], *, surely: bool = False) -> bool:
@@ -226,7 +226,8 @@ def _due_and_weight(
     """Each one's column and numbers, or else why it cannot be read. That matters only to an objective that uses it."""
     found, unread, spellings = {}, {}, {key: ROUTING[key] for key in ("due", "weight")}
     told = {key: own for key, own in told_roles(source.header, account, spellings).items() if key != CARRY}
-    for key, columns in (find_columns(source.header, spellings) | told).items():
+    others = Line(0, [None if column in times else cell for column, cell in enumerate(source.header.cells)])
+    for key, columns in (find_columns(others, spellings) | told).items():
         table = Table(Sheet([source.header, *source.lines], source.sheet.name, source.sheet.delimiter), 0)
         try:
             column = single_columns(table, {key: columns})[key]

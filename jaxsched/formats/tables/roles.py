@@ -64,6 +64,9 @@ def candidates(line: Line, account: Account, spellings: Mapping[str, tuple[str, 
             found = {role: [each for each in own if each != column] for role, own in found.items()}
             kind = "rate" if header.is_rate else "piece_time" if header.pieces else "time"
             found.setdefault(kind, []).append(column)
+    for column in found.get("lot_time", [])[:]:  # a plain "Total" may be money
+        if header_of(line.cells[column])[:2] == ("total", None):
+            found["lot_time"].remove(column)
     found["weight"] = [column for column in found.get("weight", ()) if not is_mass(line.cells[column])]
     if told.keys() & set(TIMES):
         found = {role: own for role, own in found.items() if role not in TIMES}
@@ -165,9 +168,10 @@ def _settle_time(table: Table, found: Roles) -> None:
 
 
 def routing_roles(table: Table, account: Account) -> Roles:
-    found, told = candidates(table.header, account, ROUTING), told_roles(table.header, account, ROUTING)
+    every, told = candidates(table.header, account, ROUTING), told_roles(table.header, account, ROUTING)
     empty = set(range(len(table.header.cells))) - filled_columns(table.lines)
-    found = {role: kept for role, own in found.items() if (kept := [c for c in own if c not in empty or role in told])}
+    found = {role: kept for role, own in every.items() if (kept := [c for c in own if c not in empty or role in told])}
+    found = {role: own for role, own in every.items() if role in ("job", "machine", "time")} | found
     if "job" not in told:
         chosen(table, account, {"job": ROUTING["job"]}, found)  # two that are spelt alike get a question
         _settle_job(table, found)

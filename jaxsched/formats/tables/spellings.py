@@ -61,7 +61,7 @@ _MORE = _listed({
     "piece_time": """cycle time, cycle, piece time, unit time, unit run time, takt, takt time, stuckzeit, te, taktzeit,
         zykluszeit, temps unitaire, temps de cycle, tiempo unitario, tiempo de ciclo, tempo unitario, tempo de ciclo,
         tempo ciclo, 单件工时, 单件时间, 节拍""",
-    "lot_time": """total time, total duration, total run time, lot time, batch time, gesamtzeit, temps total,
+    "lot_time": """total time, total, total duration, total run time, lot time, batch time, gesamtzeit, temps total,
         tiempo total, tempo total, tempo totale, 总工时""",
     "rate": "rate, run rate, production rate, speed, output rate",
     "setup": """setup, setup time, std setup, est setup, su, prep, prep time, preparation, changeover, changeover time,
@@ -217,6 +217,8 @@ NO_MACHINE = _words(
     amount, revenue, margin, profit, customer, client, year, week, date, zip, phone, kg, length, width, height,
     thickness, diameter"""
 )
+# These could head a date, and in a time matrix are more likely a stage.
+STAGES_TOO = _words("delivery, entrega, livraison, consegna, preparation, prep, material, cycle, transport")
 # And one that begins a word like this is evidence of a machine.
 MACHINE_STEMS = _words(
     """machin, stage, station, line, cell, step, phase, saw, cut, lath, turn, mill, drill, grind, weld, paint, print,
