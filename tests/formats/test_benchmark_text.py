@@ -90,3 +90,25 @@ def test_birgins_jobs_are_connected_components_whatever_the_order_of_the_arcs(re
 def test_bad_files_name_the_place(read, text, message):
     with pytest.raises(js.InputError, match=rf"shop\.txt: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("2 3\n0 4 2 5\n1 6\n", [[{"M0": 4}, {"M2": 5}], [{"M1": 6}]]),
+        ("2 2\n0 4 1 5 -1 -1\n0 6 1 7 -1 -1\n", [[{"M0": 4}, {"M1": 5}], [{"M0": 6}, {"M1": 7}]]),
+        ("1\n2\n2 1\n7 8\n", [[{"S1/1": 7, "S1/2": 7}, {"S2/1": 8}]]),
+        ("2\n2\n2 1\n7 8\n5 6\n", [[{"S1/1": a, "S1/2": a}, {"S2/1": a + 1}] for a in (7, 5)]),
+        ('{"jobs": 1, "machines": 2, "data": [{"job": 0, "operation": 1, "machine": 0, "duration": 4},'
+         '{"job": 0, "operation": 0, "machine": 1, "duration": 3}]}', [[{"M1": 3}, {"M0": 4}]]),
+    ],
+    ids=["unequal", "minus one", "hybrid", "square hybrid", "scheduleopt"],
+)  # fmt: skip
+def test_files_as_they_are_downloaded(read, text, wanted):
+    assert routes(read(text)) == wanted
+
+
+def test_lines_that_could_be_times_or_pairs_get_a_question(read):
+    with pytest.raises(js.InputError, match="give --format job-rows or job-shop"):
+        read("3 2\n1 7\n2 8\n1 9\n")
+    assert read("3 2\n1 7\n2 8\n1 9\n", format="job-rows").times.tolist() == [[1, 7], [2, 8], [1, 9]]

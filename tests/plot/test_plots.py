@@ -89,3 +89,23 @@ def test_the_web_page_draws_hovers_and_zooms_in_a_browser(tmp_path):
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     assert "4 bars to 3: =1+1&lt;b&gt;drill&lt;/b&gt;on @Press" in shown
+
+
+def test_a_plants_chart_shows_closed_time_pauses_changeovers_due_dates_and_now(tmp_path):
+    from jaxsched.plot.bars import bars_of
+
+    jobs = [js.Job(name, [js.Operation("cut", {"Saw": 3}, family=name)], due=5) for name in "AB"]
+    shop = js.JobShop(
+        jobs, [js.Machine("Saw", breaks=[(1, 2), (5, 6)])], start="2027-01-04", changeovers=[js.Changeover(2)]
+    )
+    result = js.replan(shop, [("A", "cut", "Saw", 0, 4), ("B", "cut", "Saw", 7, 10)], now=3, keep_order=True)
+    bars = bars_of(result)
+    spans = (bars.closed, bars.pauses, bars.spells[0], bars.stretches())
+    found = [list(zip(each.starts, each.ends, strict=True)) for each in spans]
+    assert found == [[(1, 2), (5, 6)], [(1, 2)], [(4, 5), (6, 7)], [(0, 1), (2, 4), (7, 10)]]
+    ax = js.plot.gantt(result)
+    shown = {text.get_text() for text in (*ax.get_legend().get_texts(), *ax.get_xticklabels())}
+    assert shown >= {"late job", "changeover", "paused", "closed", "due", "now", "Mon\n4 Jan", "06:00"}
+    assert js.plot.machine_load(result).patches[0].get_width() == 100
+    js.plot.save_gantt(result, tmp_path / "plan.html")
+    assert '"base":["2027-01-04T07:00:00"]' in (tmp_path / "plan.html").read_text("utf-8")
