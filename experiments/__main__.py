@@ -17,6 +17,7 @@ EXPERIMENTS = {
         "searches",
     ),
     "flow_variants": "searches",
+    **dict.fromkeys(("plants", "plant_decoder"), "plants"),
     **dict.fromkeys(("kernel_ratios", "growth"), "kernel_speed"),
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),
     **dict.fromkeys(("ibof", "hybrid_sa", "hga_vns", "fr_gsaa", "expected_cost"), "papers"),

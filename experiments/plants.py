@@ -1,0 +1,52 @@
+"""Plants: the quality of `auto`, and what decoding costs."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from msgspec.structs import replace
+
+import jaxsched as js
+from experiments.common import Context, fastest, gap, one_core, solve_command, table
+from jaxsched.engine.compiler import CPU_OPTIONS
+
+
+def plants(context: Context) -> str:
+    seconds, rows = context.pick(30, 1), []
+    for shop in (js.generate.plant(jobs) for jobs in context.pick((40, 200, 1000), (20,))):
+        result, process = solve_command(shop, "--time-limit", seconds)
+        plain = js.solve(shop, "sa", time_limit=process.seconds, progress=False).objective
+        values = result.history[0].objective, plain, result.objective, result.lower_bound
+        rows.append(
+            [shop.name, len(shop.network), *map(round, values), -gap(result.objective, plain), round(process.seconds)]
+        )
+    return table(
+        ["Plant", "Operations", "Dispatching", "`sa`", "`auto`", "Bound", "Ahead of `sa` %", "Process s"], rows
+    )
+
+
+def _decoding(shop: Any, members: int = 20) -> Any:
+    model = js.encode(shop)
+    genomes = jax.tree.map(lambda leaf: np.repeat(leaf[None], members, 0), model.start)
+    arrays, costs = jax.device_put(model.arrays), jax.jit(js.kernels.job_shop_costs, compiler_options=CPU_OPTIONS)
+    return lambda: costs(arrays, genomes).block_until_ready()
+
+
+def plant_decoder(context: Context) -> str:
+    jobs = context.pick(200, 20)
+    shop, decade = js.generate.plant(jobs), 10 * 365 * 1440
+    spread = [replace(job, release=number * decade // jobs) for number, job in enumerate(shop.jobs)]
+    holidays = [(day * 1440, day * 1440 + 1440) for day in range(90, 3650, 90)]
+    calendars = [replace(calendar, closed=holidays) for calendar in shop.calendars]
+    shops = {
+        f"{jobs:,} orders": shop,
+        f"{10 * jobs:,} orders": js.generate.plant(10 * jobs),
+        f"{jobs:,} orders over ten years, with 40 holidays": shop.replace(jobs=spread, calendars=calendars),
+    }
+    with jax.enable_x64(True), one_core():
+        seconds = fastest([_decoding(each) for each in shops.values()], 30)
+    rows = zip(shops.items(), seconds, strict=True)
+    return table(
+        ["Plant", "Nanoseconds an operation", "Time, as a ratio"],
+        [[name, round(own / 20 / len(each.network) * 1e9), own / seconds[0]] for (name, each), own in rows],
+    )
