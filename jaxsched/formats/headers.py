@@ -19,6 +19,9 @@ _LONGEST = 200  # the search for a unit takes time in the square of the length
 _UNITS = "|".join(SECONDS)
 _BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]$")
 _LAST_UNIT = re.compile(rf"[\s_/,-]+(?:(?:in|en|em)\s+)?({_UNITS})\.?$")
+_LETTERED = re.compile(
+    r"(machine|stage|station|process|operation|op|step|task|line|cell) [dhs]"
+)  # the letter is no unit
 _PIECES = "pcs?|pces?|pieces?|parts?|units?|ea|each|items?|stk?|stuck|piezas?|pz|pezz[oi]|pecas?|unidade?|unite|u|件"
 _EVERY = r"(?:/|(?<![^\W_])(?:per|pro|je|par|por)[\s_])"
 _PER_PIECE = re.compile(rf"{_EVERY}\s*(?:(\d+)\s*(?:{_PIECES})?|{_PIECES})\b\.?|\b(?:each|ea)\b")
@@ -63,7 +66,7 @@ def header_of(cell: Any) -> Header:
         text = text[: brackets.start()]
         inside = re.findall(r"[\w:]+", brackets[1].replace("std", "h"))
         unit = next((word for word in inside if word in SECONDS), None)
-    if unit is None and (last := _LAST_UNIT.search(text)) and last.start():
+    if unit is None and (last := _LAST_UNIT.search(text)) and last.start() and not _LETTERED.fullmatch(text):
         text, unit = text[: last.start()], last[1]
     words = re.sub(r"[\W_]+", " ", text).strip()
     first = words.partition(" ")[0]

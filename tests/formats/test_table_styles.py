@@ -215,3 +215,20 @@ def test_priority_one_comes_first_and_leaves_a_makespans_fingerprint_alone(read)
 def test_what_followed_a_finished_step_follows_its_predecessors(read):
     text = "job,op,machine,time,after,status\nA,a,M,1,,\nA,b,M,1,a,done\nA,c,N,1,b,\nA,d,O,1,,\n"
     assert read(text).network.arcs.tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Delivery", "truck"), ("Available", "yes"), ("Position", "left"), ("Previous", "Bob"), ("Backup", "no")],
+)
+def test_a_column_whose_cells_belie_its_header_is_carried_along(read, header, cell):
+    plain = read("Job,Op,Machine,Time\nA,cut,Saw,1\nA,bore,Mill,2\n")
+    with pytest.warns(UserWarning, match=f"{header}.* may matter"):
+        shop = read(f"Job,Op,Machine,Time,{header}\nA,cut,Saw,1,{cell}\nA,bore,Mill,2,{cell}\n")
+    assert shop == plain and shop.carried.headers == (header,)
+
+
+@pytest.mark.parametrize("header", ["ID,A,B,C,D", "Book,1,2,3,4", "Name,Process A,Process B,Process C,Process D"])
+def test_numbered_columns_are_evidence_of_machines(read, header):
+    shop = read(f"{header}\nx,1,2,3,4\ny,5,6,7,8\n")
+    assert list(shop.machines) == header.split(",")[1:]

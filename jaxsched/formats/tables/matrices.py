@@ -3,6 +3,7 @@
 import itertools
 import re
 import statistics
+import string
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxsched.formats.dates import from_number
 from jaxsched.formats.headers import find_columns, header_of, ranked_columns
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.account import CARRY, NUMBERS, Account
+from jaxsched.formats.tables.contents import belies
 from jaxsched.formats.tables.roles import TIMES, advice, is_mass, record, told_roles
 from jaxsched.formats.tables.rows import drop_page_furniture, refuse_totals, rows_text, skipped_rows
 from jaxsched.formats.tables.spellings import MACHINE_STEMS, NO_MACHINE, RELEASED, ROUTING, STAGES_TOO
@@ -21,7 +23,9 @@ from jaxsched.problems.limits import check_size
 
 HEADER_SEARCH = 50  # lines that a title may take
 _MACHINE = re.compile(
-    r"(m|mc|m/c|wc|s|st|op|machine|stage|station|maschine|m[aá]quina|macchina)[-_ #]*(\d+|\b[a-z])", re.IGNORECASE
+    r"(m|mc|m/c|wc|s|st|op|operation|process|time|machine|stage|station|maschine|m[aá]quina|macchina)"
+    r"[-_ #]*(\d+|\b[a-z])",
+    re.IGNORECASE,
 )
 _JOB = re.compile(r"(j|job|order|wo|p|part|product|item|auftrag)[-_ #]*(\d+|\b[a-z])", re.IGNORECASE)
 _UNIT_IN_BRACKETS = re.compile(
@@ -44,7 +48,12 @@ def matrix_header(sheet: Sheet) -> int | None:
 
 
 def roles_of(title: Any) -> set[str]:
-    return set() if header_of(title).words in STAGES_TOO else set(ranked_columns(Line(0, [title]), ROUTING))
+    is_stage = header_of(title).words in STAGES_TOO or _MACHINE.fullmatch(as_name(title))
+    return (
+        set()
+        if is_stage and "machine" not in header_of(title).words
+        else set(ranked_columns(Line(0, [title]), ROUTING))
+    )
 
 
 def like_machines(names: Iterable[Any], *, surely: bool = False) -> bool:
@@ -53,6 +62,13 @@ def like_machines(names: Iterable[Any], *, surely: bool = False) -> bool:
         return True
     known = [any(word.startswith(MACHINE_STEMS) for word in header_of(text).words.split()) for text in texts]
     return bool(known) and (2 * sum(known) > len(known) if surely else any(known))
+
+
+def _are_numbered(names: list[Any]) -> bool:
+    """As in A, B, C or T1, T2, T3."""
+    first = as_name(names[0])
+    stem, marks = first[:-1], range(1, len(names) + 1) if first.endswith("1") else string.ascii_uppercase[: len(names)]
+    return len(names) > 1 and [as_name(name) for name in names] == [f"{stem}{mark}" for mark in marks]
 
 
 def _like_jobs(names: Iterable[Any]) -> bool:
@@ -102,10 +118,13 @@ def _holds_times(table: Table, column: int, numeric: set[int]) -> bool:
 
 def _check_evidence(table: Table, account: Account, first: int, columns: list[int], times: list[list[float]]) -> None:
     titles = [table.header.cells[column] for column in columns]
+    numbered = _are_numbered(titles)
+    plain = find_columns(table.header, RELEASED).get("machine", ())
     for column, cell in enumerate(table.header.cells):
         if (
             column != first
-            and roles_of(cell) & {"machine", "step"}
+            and (column in plain or not numbered)
+            and any(not belies(table, role, column, {}) for role in roles_of(cell) & {"machine", "step"})
             and column not in told_roles(table.header, account, []).get(CARRY, ())
         ):
             raise table.error(
@@ -138,7 +157,8 @@ def _check_evidence(table: Table, account: Account, first: int, columns: list[in
     corner = table.cell(table.header, first)
     named = corner is None or roles_of(re.split(r"[\\/]", as_name(corner))[0]) & {"job", "part", "operation"}
     united = all(header_of(title).seconds or roles_of(title) & set(TIMES) for title in titles)
-    if not (named or united or like_machines(titles) or _like_jobs(table.cell(line, first) for line in table.lines)):
+    shown = named or united or numbered or like_machines(titles)
+    if not shown and not _like_jobs(table.cell(line, first) for line in table.lines):
         raise table.error(table.header, first, f"nothing shows that these are jobs, machines and times; {_ASK}")
 
 

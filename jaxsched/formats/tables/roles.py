@@ -11,22 +11,14 @@ from jaxsched.formats.cells import Table, as_name, column_letter, filled_columns
 from jaxsched.formats.headers import find_columns, header_of, key_of, ranked_columns
 from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables.account import CARRY, Account, Column
+from jaxsched.formats.tables.contents import belies, cells_of, numbers_steps
 from jaxsched.formats.tables.spellings import RELEASED, ROUTING, TELLING
 
 Roles = dict[str, list[int]]
 TIMES = ("time", "piece_time", "lot_time", "rate")
 _NAMING = ("job", "part", "operation", "machine")
 _SEVERAL = ("part", "alternatives", "status", "done", "wait", "needs")  # which any number of columns may have
-_STEP = re.compile(
-    r"(?:op|step|seq)?[-_. ]*(\d{1,9}(?:\.\d+)?)(?:\s*[-:.)]?\s+[^\W\d].*|[-_:][^\W\d].*)?", re.IGNORECASE
-)
 _MASS = re.compile(r"\b(kgs?|g|lbs?|t|tons?|tonnes?|oz|grams?)\b")
-
-
-def step_number(cell: Any) -> float | None:
-    """Of 10, "0010", "Op 10" or "10 Saw"."""
-    found = _STEP.fullmatch(as_name(cell))
-    return float(found[1]) if found else None
 
 
 def is_mass(header: Any) -> bool:
@@ -105,15 +97,6 @@ def advice(table: Table, role: str, column: int) -> str:
     return f'--column "{role}={as_name(title) if unique else column_letter(column)}"'
 
 
-def _cells(table: Table, column: int) -> list[Any]:
-    return [cell for line in table.lines if (cell := table.cell(line, column)) is not None]
-
-
-def _numbers_steps(table: Table, column: int) -> bool:
-    cells = set(_cells(table, column))
-    return bool(cells) and all(step_number(cell) is not None for cell in cells)
-
-
 def _go_together(table: Table, first: int, second: int) -> bool:
     pairs = {(table.cell(line, first), table.cell(line, second)) for line in table.lines}
     return len(pairs) == len({one for one, _ in pairs}) == len({other for _, other in pairs})
@@ -128,7 +111,7 @@ def _settle_job(table: Table, found: Roles) -> None:
         columns.insert(0, columns.pop(columns.index(old)))
     for column in columns[1:]:  # "Order" beside "Job" may be the order of its steps
         pairs = [(table.cell(line, columns[0]), table.cell(line, column)) for line in table.lines]
-        counts = "step" not in found and key_of(table.header.cells[column]) == "order" and _numbers_steps(table, column)
+        counts = "step" not in found and key_of(table.header.cells[column]) == "order" and numbers_steps(table, column)
         if counts and len({job for job, _ in pairs}) < len(set(pairs)) > len({order for _, order in pairs}):
             found["step"] = [columns.pop(columns.index(column))]
     found["job"], found["part"] = columns[:1], columns[1:]
@@ -140,7 +123,7 @@ def _settle_operation(table: Table, found: Roles, told: Roles) -> None:
     if "operation" in told:
         others = [column for _, column in ranked_columns(table.header, ROUTING).get("operation", ())]
     for column in (each for each in others if not any(each in own for own in told.values())):
-        role = "step" if _numbers_steps(table, column) else "description"
+        role = "step" if numbers_steps(table, column) else "description"
         if role not in found:
             found[role] = [column]
             found["operation"] = [each for each in found["operation"] if each != column]
@@ -167,10 +150,21 @@ def _settle_time(table: Table, found: Roles) -> None:
     found["both"] = [hours, minutes]
 
 
+def _borne_out(table: Table, found: Roles, told: Roles) -> Roles:
+    """Without the columns whose cells belie their header. The plainest headers, those of the first release, count."""
+    sure = find_columns(table.header, RELEASED) | told
+    kept = {
+        role: [column for column in own if column in sure.get(role, ()) or not belies(table, role, column, found)]
+        for role, own in found.items()
+    }
+    return {role: own for role, own in kept.items() if own}
+
+
 def routing_roles(table: Table, account: Account) -> Roles:
     every, told = candidates(table.header, account, ROUTING), told_roles(table.header, account, ROUTING)
     empty = set(range(len(table.header.cells))) - filled_columns(table.lines)
     found = {role: kept for role, own in every.items() if (kept := [c for c in own if c not in empty or role in told])}
+    found = _borne_out(table, found, told)
     found = {role: own for role, own in every.items() if role in ("job", "machine", "time")} | found
     if "job" not in told:
         chosen(table, account, {"job": ROUTING["job"]}, found)  # two that are spelt alike get a question
@@ -181,7 +175,7 @@ def routing_roles(table: Table, account: Account) -> Roles:
     roles = chosen(table, account, ROUTING, found)
     if "both" in found:
         roles["time"] = found["both"]
-    if "step" not in roles and "operation" in roles and _numbers_steps(table, roles["operation"][0]):
+    if "step" not in roles and "operation" in roles and numbers_steps(table, roles["operation"][0]):
         roles["step"] = roles["operation"]
     return roles
 
@@ -201,7 +195,7 @@ def record(table: Table, account: Account, roles: Mapping[str, list[int]], *, ke
         if column in role_of:
             continue
         others.append(column)
-        cells, header = _cells(table, column), header_of(title)
+        cells, header = cells_of(table, column), header_of(title)
         measured = cells and all(looks_numeric(cell) or dates.looks_like_date(cell) for cell in cells[:100])
         known = ranked_columns(Line(0, [title]), ROUTING).keys() - {"job", "part", "description", "family", "weight"}
         telling = measured and (known or header.seconds or set(TELLING).intersection(header.words.split()))

@@ -9,7 +9,8 @@ from jaxsched.errors import InputError, some
 from jaxsched.formats.cells import Table, as_name, is_total
 from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables.account import Account
-from jaxsched.formats.tables.roles import TIMES, Roles, step_number
+from jaxsched.formats.tables.contents import step_number
+from jaxsched.formats.tables.roles import TIMES, Roles
 from jaxsched.formats.tables.values import Spellings, flag, loosely, says
 from jaxsched.problems.base import counted
 

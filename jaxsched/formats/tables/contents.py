@@ -1,0 +1,58 @@
+"""Whether a column's cells bear out its header. "Delivery" may hold dates, or it may say "by truck"."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxsched.formats.cells import Table, as_name
+from jaxsched.formats.tables.spellings import URGENCIES
+from jaxsched.formats.tables.values import meaning, says
+
+_STEP = re.compile(
+    r"(?:op|step|seq)?[-_. ]*(\d{1,9}(?:\.\d+)?)(?:\s*[-:.)]?\s+[^\W\d].*|[-_:][^\W\d].*)?", re.IGNORECASE
+)
+
+
+def step_number(cell: Any) -> float | None:
+    """Of 10, "0010", "Op 10" or "10 Saw"."""
+    found = _STEP.fullmatch(as_name(cell))
+    return float(found[1]) if found else None
+
+
+def cells_of(table: Table, column: int) -> list[Any]:
+    return [cell for line in table.lines if (cell := table.cell(line, column)) is not None]
+
+
+def numbers_steps(table: Table, column: int) -> bool:
+    cells = set(cells_of(table, column))
+    return bool(cells) and all(step_number(cell) is not None for cell in cells)
+
+
+def _has_digit(cell: Any) -> bool:
+    return any(letter.isdigit() for letter in as_name(cell))
+
+
+def _is_flag(cell: Any) -> bool:
+    return says(cell, "yes") or says(cell, "no")
+
+
+_MEASURES = ("release", "due", "fixed", "weight", "quantity", "setup", "wait", "outside", "piece_time", "lot_time")
+_COULD_BE: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys((*_MEASURES, "rate", "step"), _has_digit),
+    "priority": lambda cell: _has_digit(cell) or meaning(cell, URGENCIES) or as_name(cell).upper() in tuple("ABCDE"),
+    "done": lambda cell: _has_digit(cell) or _is_flag(cell) or says(cell, "over") or says(cell, "open"),
+    "pausable": _is_flag,
+    "alternatives": lambda cell: _has_digit(cell) or not _is_flag(cell),
+}
+
+
+def belies(table: Table, role: str, column: int, roles: Mapping[str, list[int]]) -> bool:
+    """Whether not one of its cells could have the role. If one could, the others are mistakes, and get an error."""
+    cells = {cell for cell in set(cells_of(table, column)) if not says(cell, "nothing")}
+    if role == "after":
+        naming = (each for kind in ("job", "operation", "step") for each in roles.get(kind, ()))
+        names = {as_name(cell).casefold() for each in naming for cell in cells_of(table, each)}
+        texts = {as_name(cell).casefold() for cell in cells}
+        named = texts.union(name.strip() for text in texts for name in re.split(r"[;,|\n&+]|\band\b", text))
+        return bool(cells) and names.isdisjoint(named) and not any(map(_has_digit, cells))
+    return bool(cells) and role in _COULD_BE and not any(map(_COULD_BE[role], cells))
