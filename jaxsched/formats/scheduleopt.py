@@ -29,8 +29,10 @@ def problem_from_dict(data: Mapping[str, Any]) -> JobShop:
         if key not in _KEYS and isinstance(value, list | dict):  # it could be a rule, such as precedence
             raise unknown("key", key, _KEYS)
     try:
-        rows = msgspec.convert(data["data"], list[_Row])
-        sizes = msgspec.convert({key: data[key] for key in ("jobs", "machines") if key in data}, dict[str, int])
+        rows = msgspec.convert(data["data"], list[_Row], strict=False)
+        sizes = msgspec.convert(
+            {key: data[key] for key in ("jobs", "machines") if key in data}, dict[str, int], strict=False
+        )
     except msgspec.ValidationError as error:
         raise InputError(f"in ScheduleOpt's layout: {error}") from None
     routes: dict[int, dict[int, dict[str, float]]] = {}

@@ -1,6 +1,7 @@
 """Tables as an xlsx workbook that reads well on a screen and on paper. Text never becomes a formula."""
 
 import io
+import textwrap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
@@ -10,6 +11,7 @@ from jaxsched.formats.cells import column_letter
 
 _DATE_FORMATS = {datetime: "ddd yyyy-mm-dd hh:mm", date: "ddd yyyy-mm-dd", time: "hh:mm"}
 _WIDEST = 100  # letters
+_LINE, _TALLEST = 15, 409  # points
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ def _lay_out(sheet: Any, page: Page) -> None:
         widest = max((_width(row[number]) for row in page.rows[:1000] if number < len(row)), default=0)
         column.width = min(_WIDEST, max(widest + 3, len(title) + 5, 24 * (number == page.bars)))
         column.hidden = number in page.hidden
+    for number, row in enumerate(page.rows if page.prose else (), 2):  # not every program fits a row to its text
+        lines = max(1, *(len(textwrap.wrap(str(value), _WIDEST - 10)) for value in row))
+        sheet.row_dimensions[number].height = min(_TALLEST, _LINE * lines)
     if not page.prose:
         sheet.auto_filter.ref = f"A1:{column_letter(len(page.header) - 1)}{len(page.rows) + 1}"
     if page.bars is not None and page.rows:
@@ -62,7 +67,7 @@ def workbook_of(pages: Mapping[str, Page]) -> bytes:
     from openpyxl.styles import Alignment, Font, PatternFill
 
     book = openpyxl.Workbook(write_only=True)
-    head = {"font": Font(bold=True), "fill": PatternFill("solid", fgColor="DDE6F0")}
+    head = {"font": Font("Calibri", sz=11, bold=True), "fill": PatternFill("solid", fgColor="DDE6F0")}
     flag = {"fill": PatternFill("solid", fgColor="FBD9CC")}
     prose = {"alignment": Alignment(wrap_text=True, vertical="top")}
     left = Alignment(horizontal="left")

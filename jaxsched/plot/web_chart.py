@@ -94,7 +94,7 @@ def _traces(bars: Bars) -> list[dict[str, Any]]:
         owner, starts, ends = spans
         rows = (owner, np.ones(len(owner))) if name == "closed" else (middle[owner], share * height[owner])
         texts = [f"{name}<br>{_span_text(bars, *times)}" for times in zip(starts.tolist(), ends.tolist(), strict=True)]
-        style = {"marker": {"color": colour, "line": {"width": 0}}, "hovertext": texts}
+        style = {"marker": {"color": colour, "line": {"width": 0}}, "hovertext": texts, "showlegend": name != "paused"}
         return [_boxes(bars, name, starts, ends, *rows) | style] if texts else []
 
     traces = [*spells("closed", bars.closed, 1, CLOSED_COLOUR), *_work(bars)]
@@ -113,6 +113,7 @@ def _traces(bars: Bars) -> list[dict[str, Any]]:
 
 def _time_axis(bars: Bars) -> dict[str, Any]:
     notes = ["hatched: rework"] * bool(bars.reworked.any()) + ["black outline: late job"] * bool(bars.late.any())
+    notes += ["thin line: paused"] * bool(len(bars.pauses.owner))
     if not bars.schedule.clock:
         return {"title": {"text": "; ".join(["time", *notes, "drag to zoom"])}, "rangemode": "tozero", "showgrid": True}
     share = min(1, _FIRST_VIEW / np.bincount(bars.row).max())
