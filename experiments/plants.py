@@ -41,7 +41,8 @@ def plant_decoder(context: Context) -> str:
     shops = {
         f"{jobs:,} orders": shop,
         f"{10 * jobs:,} orders": js.generate.plant(10 * jobs),
-        f"{jobs:,} orders over ten years, with 40 holidays": shop.replace(jobs=spread, calendars=calendars),
+        f"{jobs:,} orders over ten years": shop.replace(jobs=spread),
+        "The same, with 40 holidays": shop.replace(jobs=spread, calendars=calendars),
     }
     with jax.enable_x64(True), one_core():
         seconds = fastest([_decoding(each) for each in shops.values()], 30)
