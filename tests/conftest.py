@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -12,6 +13,13 @@ from jaxsched.cli import main
 # One cache for all test processes and the commands that they start, and never the user's own.
 os.environ.setdefault("JAXSCHED_TEST_CACHE", tempfile.mkdtemp(prefix="jaxsched-tests-"))
 os.environ["JAXSCHED_CACHE"] = os.environ["JAXSCHED_TEST_CACHE"]
+# Most of the tests' time is compilation. These flags halve it; test_release_compiler.py does without them.
+QUICK_COMPILER = (
+    "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+)
+os.environ["XLA_FLAGS"] = QUICK_COMPILER
+gc.set_threshold(100_000, 50, 100)
+jax.config.update("jax_traceback_in_locations_limit", 0)
 js.setup(cpu_devices=2)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 matplotlib.use("Agg")

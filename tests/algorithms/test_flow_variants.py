@@ -134,6 +134,7 @@ def test_a_variant_survives_its_file(tmp_path):
     assert js.read(tmp_path / "shop.json") == shop != shop.replace(blocking=False)
 
 
+@pytest.mark.filterwarnings("ignore:.*may matter")
 def test_a_time_matrix_gives_due_dates_and_weights_and_keeps_its_fingerprint(tmp_path):
     def read(text, **options):
         (tmp_path / "a.csv").write_text(text)

@@ -136,6 +136,7 @@ DOUBTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*may matter")
 @pytest.mark.parametrize("doubt", DOUBTS)
 def test_following_the_advice_settles_a_doubt(read, doubt, command, tmp_path):
     text, which, wanted = DOUBTS[doubt]
