@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxsched.dispatching.timing import order_by
 from jaxsched.problems.network import Network, Staffing
-from jaxsched.problems.paths import shortest_times, tails_of
+from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
 
 
@@ -55,6 +55,13 @@ def urgency(network: Network) -> Floats:
     if network.objective == "weighted_tardiness":
         keys.insert(0, network.due)
     return np.argsort(order_by(network, *(key[network.job] for key in keys), -left)).astype(float)
+
+
+def in_step(network: Network) -> Ints:
+    """An order in which all the jobs are equally far along, which suits long jobs on full machines."""
+    times = shortest_times(network)
+    done, left = heads_of(network, times) + times / 2, tails_of(network, times) + times / 2
+    return order_by(network, -left / np.maximum(done, 1e-100))  # a ratio that rounding cannot turn against precedence
 
 
 def _balanced_options(network: Network) -> Ints:

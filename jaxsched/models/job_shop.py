@@ -1,6 +1,7 @@
 """Job shops on the device. A genome is workers, an order of the operations, and machine choices."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,10 +18,12 @@ from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
 from jaxsched.models.conditioning import clipped
 from jaxsched.models.padding import bucket, padded, padded_order, trips
+from jaxsched.models.relaxation import Relaxation, linked_machines, relaxation_of
 from jaxsched.models.shop_model import ShopModel, Timetable
+from jaxsched.models.stages import stages_of
 from jaxsched.models.units import Units, ordinary_limit
 from jaxsched.problems.base import Shop
-from jaxsched.problems.network import Network, neighbours
+from jaxsched.problems.network import Network, groups_of
 from jaxsched.problems.paths import heights_of, shortest_times
 from jaxsched.problems.ticks import Ints
 from jaxsched.schedules.objective import objective_of
@@ -57,9 +60,15 @@ class JobShopModel(ShopModel):
         dues = np.abs(network.due.clip(max=network.horizon))
         self._set_bound(network_bound(network), float(network.weight @ dues) * dated)
         self.arrays = self._arrays()
+        if self.conditioned and not self.pooled and network.objective in ("weighted_completion", "weighted_tardiness"):
+            self.arrays = replace(self.arrays, relaxation=self._relaxation(np.arange(len(network.jobs))))
         if not network.deterioration:
             shortest = shortest_times(network) / (network.scale or 1)
             self.ordinary = ordinary_limit(self.device_times(shortest, len(network)))
+
+    def _relaxation(self, like: Ints) -> Relaxation:
+        length = (self.schedule(self.start).ends.max() - self.origin) * (self.inner.scale or 1)
+        return relaxation_of(self.inner, self.places, length, linked_machines(self.inner), like)
 
     def _use_floats(self) -> None:
         """The device counts in ticks, which float64 adds exactly."""
@@ -71,6 +80,8 @@ class JobShopModel(ShopModel):
         network = self.inner
         listed = np.array(network.topological), network.first_option
         orders = [rules.dispatch(network, rules.urgency(network), pooled=self.pooled), listed]
+        if self.conditioned and network.objective == "makespan":
+            orders.append((rules.in_step(network), orders[0][1]))
         plans = [(*order, workers) for order in orders for workers in rules.starting_workers(network)]
         costs = [self._cost(*plan) for plan in plans]
         if not min(costs) < 1e300:
@@ -155,7 +166,7 @@ class JobShopModel(ShopModel):
         fields: dict[str, Any] = {
             "operations": np.int32(len(network)),
             "machines": np.int32(len(network.machines)),
-            "job": padded(_linked_jobs(network)[network.job], places, np.int32),
+            "job": padded(groups_of(len(network.jobs), network.job[network.arcs])[network.job], places, np.int32),
             "links": _links(network, places),
             "topological": padded_order(network.topological, places),
             "first_option": padded(network.first_option, places, np.int32),
@@ -173,6 +184,8 @@ class JobShopModel(ShopModel):
             "pooled": self.pooled,
             "flexible": self.pooled or bool(network.option_count.max() > 1),
         }
+        if not self.wide and self.conditioned:
+            fields["stages"] = stages_of(network, fields["option_time"], fields["release"])
         return JobArrays(**fields, **self._costs())
 
     def _costs(self) -> dict[str, Any]:
@@ -211,20 +224,6 @@ class JobShopModel(ShopModel):
             by_machine(staffing.change_cost * counts_changes / self.unit, 0, np.float64),
             effect,
         )
-
-
-def _linked_jobs(network: Network) -> Ints:
-    """A number for each job, which is the same for any two that an arc joins."""
-    pairs = network.job[network.arcs]
-    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    beside, group = neighbours(len(network.jobs), np.concatenate([pairs, pairs[:, ::-1]])), [-1] * len(network.jobs)
-    for root in range(len(group)):
-        reached = [root]
-        while reached:
-            if group[job := reached.pop()] < 0:
-                group[job] = root
-                reached += beside[job]
-    return np.unique(group, return_inverse=True)[1]
 
 
 def _links(network: Network, places: int) -> Links:

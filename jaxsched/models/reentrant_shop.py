@@ -1,7 +1,6 @@
 """Re-entrant shops on the device: the job shop's arrays, and the products' structure beside them."""
 
 import dataclasses
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -15,14 +14,11 @@ from jaxsched.kernels.forms import Form, cpu_devices, tracing
 from jaxsched.kernels.loops import Tree
 from jaxsched.models.job_shop import JobShopModel
 from jaxsched.models.padding import bucket, padded, trips
-from jaxsched.models.relaxation import Relaxation
 from jaxsched.problems.limits import MAX_OPERATIONS
-from jaxsched.problems.paths import heads_of, shortest_times, tails_of
+from jaxsched.problems.paths import shortest_times, tails_of
 from jaxsched.problems.reentrant_shop import ReentrantShop
 from jaxsched.problems.ticks import Floats, Ints, common_scale
 
-_MOST_CELLS = 4000  # of the bound's time grid
-_MOST_TABLE = 2_000_000  # its rows times cells
 _BATCH_SLOTS = 500_000  # scenarios simulated at once, times their operations
 
 
@@ -40,7 +36,6 @@ class Products(NamedTuple):
     teams: Array  # [classes, teams]: when each is available, sorted; padding is never
     ticks: Array  # in the user's time unit
     floor: Floor
-    relaxation: Relaxation
 
 
 class ReentrantModel(JobShopModel):
@@ -85,12 +80,14 @@ class ReentrantModel(JobShopModel):
             np.sort(self._by_class(network.ticks(network.available), np.inf)),
             np.float32(network.scale or 1),
             self._floor(),
-            self._relaxation(),
         )
         before, after = network.arcs.T
         in_a_pass = before[self.first_pass[before] < self.first_pass[after]]
         trees = bool(np.bincount(in_a_pass).max(initial=0) <= 1)
-        self.arrays = dataclasses.replace(self.arrays, products=Products(*fields), tree_products=trees)
+        relaxation = self._relaxation(np.searchsorted(self._unit_product, self._unit_product))
+        self.arrays = dataclasses.replace(
+            self.arrays, products=Products(*fields), tree_products=trees, relaxation=relaxation
+        )
         if trees:  # repair then sifts within a pass
             heights = self.arrays.height[self.first_pass]
             self.arrays = dataclasses.replace(
@@ -147,47 +144,6 @@ class ReentrantModel(JobShopModel):
             np.float64((network.scale or 1) / scale),
         )
         return Floor(*fields)
-
-    def _relaxation(self) -> Relaxation:
-        network = self.inner
-        firsts = np.unique(self._unit_product, return_index=True)[1]
-        rows = np.flatnonzero(np.isin(network.job, firsts))
-        width = bucket(len(rows) + 1, 16)
-        heads, urgency = heads_of(network, self._times), tails_of(network, self._times) + self._times
-        # A tree: each operation keeps only the successor with the longest way to go.
-        kept = [max(network.successors[o], key=lambda after: urgency[after], default=-1) for o in rows]
-        parent = np.where(np.array(kept) < 0, width - 1, np.searchsorted(rows, kept))
-
-        # The grid outlasts a good schedule by a unit's span, and is as fine as the times if it may be.
-        length = (self.schedule(self.start).ends.max() - self.origin) * (network.scale or 1)
-        horizon = length * 1.05 + urgency.max() / 2
-        most = max(16, min(_MOST_CELLS, _MOST_TABLE // width))
-        divisor = np.gcd.reduce(network.ticks(network.times).astype(np.int64)) if network.scale else 0
-        cell = math.ceil(horizon / most / divisor) * float(divisor) if divisor else horizon / most
-        cell = cell or 1.0
-        cells = bucket(math.ceil(horizon / cell) + 1, 128)
-
-        def in_cells(ticks: Floats) -> Floats:
-            return np.minimum(np.floor(ticks / cell * (1 if divisor else 1 - 1e-12)), cells)
-
-        weight_unit = 2.0 ** (math.ceil(math.log2(network.weight.sum() or 1)) - 30)
-        starts = self._by_class(in_cells(network.ticks(network.available)), cells)
-        quantity = np.bincount(self._unit_product)[self._unit_product[network.job[rows]]]
-        weight = np.floor(network.weight[network.job[rows]] / weight_unit) * (parent == width - 1)
-        first_unit = firsts[self._unit_product[network.job]]
-        in_first_unit = np.arange(len(network)) - self._unit_first[network.job] + self._unit_first[first_unit]
-        columns = self._class[rows], *map(in_cells, (self._times[rows], network.ticks(network.lag)[rows], heads[rows]))
-        fields: Any = (
-            np.int32(len(rows)),
-            *(padded(column, width, np.int32) for column in (parent, *columns, quantity)),
-            padded(weight, width, np.int64),
-            padded(np.searchsorted(rows, in_first_unit), self.places, np.int32),
-            padded(network.job - first_unit, self.places, np.int32),
-            np.stack([np.searchsorted(np.sort(row), np.arange(cells), "right") for row in starts]).astype(np.int32),
-            np.float32(network.weight.sum() / weight_unit / len(network.machines)),
-            np.float64(cell * weight_unit * (1 - 1e-15)),
-        )
-        return Relaxation(*fields)
 
     def check_simulable(self) -> None:
         for product in self.problem.products:

@@ -181,6 +181,19 @@ def neighbours(count: int, arcs: Ints) -> list[list[int]]:
     return result
 
 
+def groups_of(count: int, pairs: Ints) -> Ints:
+    """A number from 0 for each node, which is the same for any two that a pair joins."""
+    pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+    beside, group = neighbours(count, np.concatenate([pairs, pairs[:, ::-1]])), [-1] * count
+    for root in range(count):
+        reached = [root]
+        while reached:
+            if group[node := reached.pop()] < 0:
+                group[node] = root
+                reached += beside[node]
+    return np.unique(group, return_inverse=True)[1]
+
+
 class CycleError(ValueError):
     """Its one argument lists the nodes of a cycle, each before the next."""
 

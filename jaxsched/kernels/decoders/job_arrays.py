@@ -45,6 +45,23 @@ class Crew(NamedTuple):
     effect: Float[Array, ""]
 
 
+class Stages(NamedTuple):
+    """A hybrid flow shop: every job passes the same stages, whose machines are identical."""
+
+    length: Int[Array, ""]  # stages
+    jobs: Int[Array, ""]
+    width: Int[Array, " stages"]  # machines
+    time: Int[Array, "stages jobs"]  # in grains, at least one
+    release: Int[Array, " jobs"]
+    operation: Int[Array, "stages jobs"]
+    choice: Int[Array, "stages jobs widest"]  # that puts the operation on each of the stage's machines
+    grain: Int[Array, ""]  # in the device's unit, such that any end leaves room in an int32 for a job's number
+
+    @property
+    def bits(self) -> int:
+        return (len(self.release) - 1).bit_length()
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class JobArrays:
@@ -76,6 +93,9 @@ class JobArrays:
     products: Any = None  # this and the next for re-entrant shops only
     tree_products: bool = field(default=False, metadata={"static": True})
     plant: Any = None  # `PlantArrays`, which then hold the objective too
+    stages: Stages | None = None  # this and the next only for the searches of `auto` that use them
+    relaxation: Any = None
+    delivery: Int[Array, " operations+machines"] | None = None  # in a window of a larger shop, the longest path on
 
 
 class Genome(NamedTuple):

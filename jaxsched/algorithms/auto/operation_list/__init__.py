@@ -1,1 +1,1 @@
-"""`auto` for other job shops. `search` cools a `chain`, which `lagrange` starts in a re-entrant shop."""
+"""`auto` for other job shops. `search` cools a `chain` of changes to one of the `lists`."""

@@ -1,4 +1,4 @@
-"""`auto` for sums of completion times, for workers and deterioration, and for re-entrant shops."""
+"""`auto` for workers and deterioration, for re-entrant shops, and for sums that the tabu search does not take."""
 
 import functools
 import math
@@ -8,18 +8,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.algorithms.auto import lagrange
 from jaxsched.algorithms.auto.cooling import Cycle
 from jaxsched.algorithms.auto.operation_list import chain as list_annealing
-from jaxsched.algorithms.auto.operation_list import lagrange
+from jaxsched.algorithms.auto.operation_list.lists import in_order_of_start, moves_in_a_step, scored, sorted_by
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
-from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_arrays import BEFORE, Genome, JobArrays, fold_links
-from jaxsched.kernels.decoders.job_shop import chosen_options, decode, objective
-from jaxsched.kernels.loops import Scalar, Tree, choose, fence, get, indices, native, put, repeat, take, when
-from jaxsched.kernels.operators.repair import repair
-
-_STEP_OPERATIONS = 1_000_000  # moves in a step, times operations
-_STEP_CELLS = 2_000_000  # steps of the ascent in a step, times the cells of its table
+from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.kernels.loops import Tree, choose, native, when
 
 
 class State(NamedTuple):
@@ -27,12 +22,12 @@ class State(NamedTuple):
     genome: Genome
     ends: Array
     cycle: Cycle
-    ascent: lagrange.Ascent | None  # re-entrant shops only
+    ascent: lagrange.Ascent | None  # for weighted completion and tardiness
 
 
 @dataclass(frozen=True)
 class ListAnnealing(Algorithm):
-    """In a re-entrant shop a Lagrangian bound comes first, and its prices give the start."""
+    """For a sum over the jobs a Lagrangian bound comes first, and its prices give the start."""
 
     improves_start = True
 
@@ -53,20 +48,18 @@ class ListAnnealing(Algorithm):
 
     def adapted(self, encoding: Any) -> Algorithm:
         sized = replace(self, ordinary=float(encoding.ordinary))
-        if encoding.objective_name in ("weighted_completion", "weighted_tardiness") and not encoding.pooled:
-            # Only the jobs' last ends count, so the valleys are deep and far apart.
-            return replace(sized, more_heat=0.07, cycle=40.0, job_rate=0.08)
-        if not encoding.pooled:
+        if (relaxed := encoding.arrays.relaxation) is None:
             return sized
-        # A grid on which most times round down to nothing gives no bound worth its time.
-        relaxed = encoding.arrays.products.relaxation
-        share = self.bound_share * bool(relaxed.time.sum() >= relaxed.rows)
+        share = self.bound_share * lagrange.is_worthwhile(relaxed)
+        if not encoding.pooled:
+            # Only the jobs' last ends count, so the valleys are deep and far apart.
+            return replace(sized, more_heat=0.07, cycle=40.0, job_rate=0.08, bound_share=share / 4, rate=2.0)
         # The start that prices give is too good to melt.
         return replace(sized, hot=0.003, cooling=0.04, reassign=0.0, bound_share=share)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
-        ends, cost = _scored(shop, start.genome)
-        ascent = shop.products and lagrange.first_ascent(shop.products.relaxation)
+        ends, cost = scored(shop, start.genome)
+        ascent = shop.relaxation and lagrange.first_ascent(shop.relaxation)
         return State(Best.of(start.genome, cost), start.genome, ends, Cycle.at(0.0), ascent)
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
@@ -79,14 +72,14 @@ class ListAnnealing(Algorithm):
     def _ascend(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
         """Raise the bound, and try the schedule that its relaxed plans suggest."""
         assert state.ascent is not None
-        ascent, times = _raise_bound(shop, state.ascent, key, self.rate, progress / self.bound_share)
-        genome, ends, cost = _with_teams(shop, _sorted_by(shop, state.genome, times))
+        ascent, times = lagrange.raise_bound(shop, state.ascent, key, self.rate, progress / self.bound_share)
+        genome, ends, cost = _with_teams(shop, sorted_by(shop, state.genome, times))
         best = state.best.offer(genome, cost).counting(1)._replace(bound=ascent.bound)
         genome, ends = choose(cost < state.best.cost, (genome, ends), (state.genome, state.ends))
         return State(best, genome, ends, Cycle.at(progress), ascent)
 
     def _anneal(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
-        moves = max(4, min(2000, _STEP_OPERATIONS // len(shop.job)))
+        moves = moves_in_a_step(shop)
         share = moves / (self.cycle * shop.operations.astype(jnp.float32) ** 2)
         cycle, phase = state.cycle.advanced(clock.progress, share)
         cycles = share * (clock.iteration + 1).astype(jnp.float32) / jnp.maximum(clock.progress, 1e-6)  # in the budget
@@ -100,7 +93,7 @@ class ListAnnealing(Algorithm):
         reach = (self.reach * shop.machines.astype(jnp.float32)).astype(jnp.int32)
         chain, (found, cost) = native(functools.partial(list_annealing.anneal, moves=moves))(
             shop,
-            _in_order_of_start(shop, state.genome, state.ends),
+            in_order_of_start(shop, state.genome, state.ends),
             Scored(state.best.genome, state.best.cost),
             key,
             list_annealing.Settings(temperature, reach, self.reassign, self.job_rate),
@@ -110,53 +103,6 @@ class ListAnnealing(Algorithm):
 
 
 @native
-def _scored(shop: JobArrays, genome: Genome) -> tuple[Array, Array]:
-    ends = decode(shop, genome)
-    return ends, objective(shop, ends, genome.workers)
-
-
-@native
 def _with_teams(shop: JobArrays, genome: Genome) -> tuple[Genome, Array, Array]:
-    genome = list_annealing.with_teams(shop, genome)
-    return genome, *_scored(shop, genome)
-
-
-@native
-def _raise_bound(
-    shop: JobArrays, ascent: lagrange.Ascent, key: Array, rate: Scalar, progress: Array
-) -> tuple[lagrange.Ascent, Array]:
-    relaxed = shop.products.relaxation
-    steps = max(1, _STEP_CELLS // ascent.starts.size)
-    ascent = lagrange.ascend(relaxed, ascent, rate * 0.01**progress, progress**4 + 1e-12, jnp.int32(steps))
-    times = lagrange.planned_times(relaxed, ascent.starts, *random.uniform(key, indices(2)))
-    return ascent, _after_predecessors(shop, times, take(relaxed.time, relaxed.row_of))
-
-
-def _in_order_of_start(shop: JobArrays, genome: Genome, ends: Array) -> Genome:
-    """The same schedule, listed by start, so that near places in the list are near in time."""
-    _, times = chosen_options(shop, genome)
-    return _sorted_by(shop, genome, ends - times)
-
-
-@native
-def _after_predecessors(shop: JobArrays, starts: Array, lengths: Array) -> Array:
-    """Put starts off until they respect all the precedence, of which the bound keeps only a tree."""
-
-    def put_off(rank: Array, starts: Array) -> Array:
-        operation = get(shop.topological, rank)
-
-        def later(start: Array, before: Array) -> Array:
-            return jnp.maximum(
-                start, jnp.where(before < shop.operations, get(starts, before) + get(lengths, before), 0)
-            )
-
-        return put(starts, operation, fence(fold_links(shop, BEFORE, operation, later, get(starts, operation))))
-
-    return repeat(0, shop.operations, put_off, starts)
-
-
-def _sorted_by(shop: JobArrays, genome: Genome, starts: Array) -> Genome:
-    starts = jnp.where(indices(len(starts)) < shop.operations, starts, jnp.inf)
-    order = take(genome.order, jnp.argsort(take(starts, genome.order), stable=True).astype(jnp.int32))
-    # Rounding can put an operation before one that takes no time and ends as it starts.
-    return genome._replace(order=repair(shop, order))
+    genome = list_annealing.with_teams(shop, genome) if shop.pooled else genome
+    return genome, *scored(shop, genome)

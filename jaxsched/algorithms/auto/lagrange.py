@@ -1,4 +1,4 @@
-"""A time-indexed Lagrangian bound for re-entrant shops.
+"""A time-indexed Lagrangian bound on weighted completion or tardiness.
 
 Each class has a price in each cell of a time grid, in place of its limit on teams. A unit's cheapest
 plan is then a running minimum up its tree, once for each product. Times are rounded down to the
@@ -12,11 +12,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays, fold_links
 from jaxsched.kernels.loops import Scalar, each, fence, get, indices, native, put, put_window, repeat, take, window
 from jaxsched.models.relaxation import Relaxation
 
 _FAR = 2**61
 _MOMENTUM = 0.9
+_STEP_CELLS = 2_000_000  # steps of the ascent in one of the search, times the cells of its table
 
 
 def _running(values: Array, combine: Callable[[Array, Array], Array], first: int) -> Array:
@@ -49,7 +52,11 @@ def dual(relaxed: Relaxation, prices: Float[Array, "classes cells"]) -> tuple[Ar
         """Turn a row from its feeders' costs by start, into its sub-tree's by latest start."""
         kind, time, parent = (get(a, row) for a in (relaxed.team_class, relaxed.time, relaxed.parent))
         own = window(paid, (kind, time), (1, cells))[0] - window(paid, (kind, 0), (1, cells))[0]
-        costs = get(table, row) + own + get(relaxed.weight, row) * (cell + time).astype(jnp.int64)
+        costs = (
+            get(table, row)
+            + own
+            + get(relaxed.weight, row) * jnp.maximum(cell + time - get(relaxed.due, row), 0).astype(jnp.int64)
+        )
         least = _running(jnp.where(cell < get(relaxed.head, row), _FAR, costs), jnp.minimum, _FAR)
         shift = jnp.minimum(time + get(relaxed.lag, row), cells)
         later = window(jnp.pad(least, (cells, 0), constant_values=_FAR), (cells - shift,), (cells,))
@@ -70,7 +77,7 @@ def dual(relaxed: Relaxation, prices: Float[Array, "classes cells"]) -> tuple[Ar
         start = (least > get(least, latest)).sum(dtype=jnp.int32)
         busy = get(used, kind) + jnp.where((start <= cell) & (cell < start + time), quantity, 0)
         # A unit that ends beyond the grid pays at least for the wait.
-        cost = jnp.where(is_last, jnp.minimum(least[-1], get(relaxed.weight, row) * cells), 0)
+        cost = jnp.where(is_last, jnp.minimum(least[-1], get(relaxed.weight, row) * (cells - get(relaxed.due, row))), 0)
         start, busy, cost, starts, used = fence((start, busy, cost, starts, used))
         return _Plans(put(starts, row, start), put(used, kind, busy), total + quantity.astype(jnp.int64) * cost)
 
@@ -91,6 +98,11 @@ def _optimiser(rate: Scalar) -> Any:
     import optax  # slow to import, and not needed when compiled code is cached
 
     return optax.sgd(rate * (1 - _MOMENTUM), _MOMENTUM)
+
+
+def is_worthwhile(relaxed: Relaxation) -> bool:
+    """A grid on which most times round down to nothing gives no bound worth its time."""
+    return bool(relaxed.time.sum() >= relaxed.rows)
 
 
 def first_ascent(relaxed: Relaxation) -> Ascent:
@@ -134,3 +146,30 @@ def planned_times(relaxed: Relaxation, starts: Array, share: Array, lead: Array)
 
     cell = each(quantile, relaxed.row_of, relaxed.unit_number)
     return cell + lead * take(relaxed.time, relaxed.row_of)
+
+
+@native
+def raise_bound(shop: JobArrays, ascent: Ascent, key: Array, rate: Scalar, progress: Array) -> tuple[Ascent, Array]:
+    """Some steps of the ascent, and times to sort the operations by."""
+    relaxed = shop.relaxation
+    steps = max(1, _STEP_CELLS // ascent.starts.size)
+    ascent = ascend(relaxed, ascent, rate * 0.01**progress, progress**4 + 1e-12, jnp.int32(steps))
+    times = planned_times(relaxed, ascent.starts, *random.uniform(key, indices(2)))
+    return ascent, _after_predecessors(shop, times, take(relaxed.time, relaxed.row_of))
+
+
+@native
+def _after_predecessors(shop: JobArrays, starts: Array, lengths: Array) -> Array:
+    """Put starts off until they respect all the precedence, of which the bound keeps only a tree."""
+
+    def put_off(rank: Array, starts: Array) -> Array:
+        operation = get(shop.topological, rank)
+
+        def later(start: Array, before: Array) -> Array:
+            return jnp.maximum(
+                start, jnp.where(before < shop.operations, get(starts, before) + get(lengths, before), 0)
+            )
+
+        return put(starts, operation, fence(fold_links(shop, BEFORE, operation, later, get(starts, operation))))
+
+    return repeat(0, shop.operations, put_off, starts)

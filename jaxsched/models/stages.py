@@ -1,0 +1,55 @@
+"""Whether a job shop is a hybrid flow shop, whatever file it came from."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxsched.kernels.decoders.job_arrays import Stages
+from jaxsched.models.padding import bucket, padded
+from jaxsched.problems.network import Network
+from jaxsched.problems.paths import heights_of
+
+_WIDEST = 64  # machines in a stage
+
+
+def stages_of(network: Network, option_time: Any, release: Any) -> Stages | None:
+    """The times are the device's, for each option and each operation."""
+    jobs, (count, left) = len(network.jobs), divmod(len(network), len(network.jobs))
+    if left or network.option_count.max() > _WIDEST or network.lag.any() or network.available.any():
+        return None
+    operation = np.full((count, jobs), -1)
+    operation[heights_of(network).clip(max=count - 1), network.job] = np.arange(len(network))
+    if operation.min() < 0 or len(network.arcs) != len(network) - jobs:
+        return None
+    widths = network.option_count[operation]
+    if (widths != widths[:, :1]).any() or widths[:, 0].sum() > len(network.machines):
+        return None
+    choice, used = np.zeros((count, jobs, widths.max()), np.int32), []
+    for stage, width in enumerate(widths[:, 0]):
+        options = network.first_option[operation[stage]][:, None] + np.arange(width)
+        machines, times = np.sort(network.option_machine[options]), option_time[options]
+        if (machines != machines[:1]).any() or (times != times[:, :1]).any():
+            return None
+        choice[stage, :, :width] = np.argsort(network.option_machine[options])
+        used += machines[0].tolist()
+    if len(set(used)) < len(used):
+        return None
+    shape = bucket(count, 5), bucket(jobs)
+    times, release = option_time[network.first_option[operation]].astype(np.int64), release[operation[0]]
+    # A stage is done by its last arrival, plus its share of the work and its longest time.
+    latest = release.max() + (times.sum(1) // widths[:, 0] + times.max(1) + 1).sum()
+    room = (2**30 >> (shape[1] - 1).bit_length()) - times.size
+    if room < 100 * jobs:
+        return None
+    grain = latest // room + 1
+    fields: Any = (
+        np.int32(count),
+        np.int32(jobs),
+        padded(widths[:, 0], shape[0], np.int32),
+        padded(np.maximum(-(-times // grain), 1), shape, np.int32),
+        padded(-(-release // grain), shape[1], np.int32),
+        padded(operation, shape, np.int32),
+        padded(choice, (*shape, widths.max()), np.int32),
+        np.int32(grain),
+    )
+    return Stages(*fields)
