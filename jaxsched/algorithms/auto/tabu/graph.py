@@ -41,7 +41,8 @@ def job_reach(shop: JobArrays, reach: Array, side: Scalar, operation: Array) -> 
     def add(most: Array, other: Array) -> Array:
         return jnp.maximum(most, with_wait(shop, at(reach, side, other), side, operation, other))
 
-    return fold_links(shop, side, operation, add, get(shop.release, operation) * (1 - side))
+    delivery = 0 if shop.delivery is None else get(shop.delivery, operation)
+    return fold_links(shop, side, operation, add, get(shop.release, operation) * (1 - side) + delivery * side)
 
 
 def with_wait(shop: JobArrays, reach: Array, side: Scalar, operation: Array, other: Array) -> Array:
@@ -64,9 +65,9 @@ def may_be_related(shop: JobArrays, graph: Graph, side: Scalar, operation: Array
 
 
 def _measure(shop: JobArrays, graph: Graph, first: Array, last: Array) -> Graph:
-    """Recompute the heads from place `first` on, and the tails from place `last` back."""
+    """Recompute the heads from place `first` on, and the tails from place `last` back. Sums need no tails."""
     reach = graph.reach
-    for side, count in ((BEFORE, shop.operations - first), (AFTER, last + 1)):
+    for side, count in ((BEFORE, shop.operations - first), (AFTER, last + 1))[: 2 if shop.weight is None else 1]:
 
         def update(turn: Array, reach: Array, side: int = side) -> Array:
             operation = get(graph.order, last - turn if side else first + turn)
@@ -93,13 +94,14 @@ def build(shop: JobArrays, genome: Genome) -> Graph:
         last, beside = fence((at(beside, BEFORE, machine), beside))
         return _link(_link(beside, last, operation), operation, machine)
 
+    closing = jnp.zeros_like(shop.available) if shop.delivery is None else shop.delivery[operations:]
     graph = Graph(
         genome.order,
         places_of(genome.order),
         option,
         jnp.pad(take(shop.option_time, option), (0, machines)),
         repeat(0, shop.operations, append, jnp.tile(indices(operations + machines), 2)),
-        jnp.pad(shop.available, (operations, operations + machines)),
+        jnp.pad(jnp.stack([shop.available, closing]), ((0, 0), (operations, 0))).reshape(-1),
         genome.order,
         jnp.zeros(operations + machines, jnp.int32),
     )

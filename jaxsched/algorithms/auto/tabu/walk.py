@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
+from jaxsched.algorithms.auto.breeding import Solution
 from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert, with_wait
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
@@ -17,20 +18,16 @@ from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, whe
 
 _TABLE_BITS = 13  # few entries are live at once, so collisions are rare, and harmless
 _FARTHEST = 64  # operations that one may pass on its machine; bounds the cost of a long block
-_BARRED = 1e12  # a score that only the lack of any other move can choose
+BARRED = 1e12  # a score that only the lack of any other move can choose
 
 
 class Settings(NamedTuple):
     tenure: Scalar  # moves for which the reverse of a swap stays barred, up to twice as many
     machine_tenure: Scalar  # and a return to the machine that an operation left
     thrift: Scalar  # how much a move's change in processing time adds to its score
-
-
-class Solution(NamedTuple):
-    order: Int[Array, " operations"]
-    choice: Int[Array, " operations"]
-    middles: Float[Array, " operations"]  # between each operation's earliest and latest time
-    cost: Int[Array, ""]
+    leap: Scalar = None  # the rest is for sums: the chance that a move passes one more operation,
+    reassign: Scalar = None  # that it changes the machine,
+    blur: Scalar = None  # and the most noise on its score
 
 
 class Walk(NamedTuple):
@@ -51,11 +48,12 @@ class Move(NamedTuple):
 
 
 def begin(shop: JobArrays, genome: Genome) -> Walk:
-    unknown = Solution(genome.order, genome.choice, jnp.zeros(len(shop.job), jnp.float32), jnp.int32(2**31 - 1))
+    worst = jnp.asarray(2**31 - 1 if shop.weight is None else jnp.inf, shop.release.dtype)
+    unknown = Solution(genome.order, genome.choice, jnp.zeros(len(shop.job), jnp.float32), worst)
     return Walk(build(shop, genome), jnp.zeros(2**_TABLE_BITS, jnp.int32), jnp.int32(0), jnp.int32(0), unknown)
 
 
-def _entry(first: Array, second: Array) -> Array:
+def entry_of(first: Array, second: Array) -> Array:
     """Where the table says until when `first` may not come before `second`, or go to it."""
     mixed = first.astype(jnp.uint32) * jnp.uint32(0x9E3779B1) + second.astype(jnp.uint32) * jnp.uint32(0x85EBCA77)
     return mixed >> 32 - _TABLE_BITS
@@ -72,6 +70,13 @@ class _Last(NamedTuple):
 
 def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> _Last:
     """The makespan, and one of the operations that end at it."""
+    if shop.delivery is not None:  # a longest path may leave a window by any operation
+        size = len(shop.job) - 1
+        heads, tails = graph.reach[:size], graph.reach[len(graph.time) :][:size]
+        through = heads + tails - graph.time[:size]
+        makespan = fence(through.max())
+        leaves = (through == makespan) & (heads == fence(jnp.where(through == makespan, heads, 0).max()))
+        return _Last(makespan, jnp.where(leaves, indices(size), 0).max())
 
     def look(turn: Array, found: _Last) -> _Last:
         machine = jnp.where(turn < shop.machines, turn, turn - shop.machines)
@@ -122,7 +127,7 @@ def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Arra
     """Keep a move if it scores better. Ties, and the choice among barred moves, are random."""
     noise = _stir(best.noise)
     jitter = (noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
-    score = jnp.where(barred, _BARRED * (1 + jitter), gain + jitter)
+    score = jnp.where(barred, BARRED * (1 + jitter), gain + jitter)
     score, better, move, best = fence((score, usable & (score < best.score), move, best))
     return Move._make([*(jnp.where(better, new, old) for new, old in zip((score, *move), best, strict=False)), noise])
 
@@ -152,7 +157,7 @@ def _slide(
         longest = jnp.maximum(longest, end + job_reach(shop, graph.reach, side, node))
         beyond = at(graph.beside, side, node)
         through = jnp.maximum(end, ready) + time + jnp.maximum(rest, at(graph.reach, side, beyond))
-        entry = _entry(jnp.where(side == AFTER, node, operation), jnp.where(side == AFTER, operation, node))
+        entry = entry_of(jnp.where(side == AFTER, node, operation), jnp.where(side == AFTER, operation, node))
         barred |= get(walk.barred_until, entry) > walk.moves
         safe = ~may_be_related(shop, graph, side, operation, node)
         estimate = jnp.maximum(longest, through)
@@ -192,11 +197,11 @@ def _reassign(
         extra = thrift * (time - get(graph.time, operation)).astype(jnp.float32)
         hopeful = (ready + time + rest - makespan).astype(jnp.float32) + extra < best.score
         hopeful &= option != get(graph.option, operation)
-        barred = get(walk.barred_until, _entry(operation, len(shop.job) + machine)) > walk.moves
+        barred = get(walk.barred_until, entry_of(operation, len(shop.job) + machine)) > walk.moves
         hopeful, barred, extra = fence((hopeful, barred, extra))
         # No place after the first node whose tail is within the job's own can be better.
         latest = lax.while_loop(
-            lambda node: hopeful & (at(graph.reach, AFTER, node) > rest),
+            lambda node: hopeful & (node < shop.operations) & (at(graph.reach, AFTER, node) > rest),
             lambda node: at(graph.beside, AFTER, node),
             get(cursors, machine),
         )
@@ -265,18 +270,31 @@ def _make(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Walk:
 
     def bar(now: _Barring) -> _Barring:
         node = at(graph.beside, side, now.node)
-        entry = _entry(jnp.where(side == AFTER, operation, node), jnp.where(side == AFTER, node, operation))
+        entry = entry_of(jnp.where(side == AFTER, operation, node), jnp.where(side == AFTER, node, operation))
         return _Barring(node, put(now.table, entry, until))
 
     first = _Barring(operation, walk.barred_until)
     table = lax.while_loop(lambda now: slides & (now.node != move.node), bar, first).table
-    table = put(table, _entry(operation, len(shop.job) + get(shop.option_machine, old)), until * ~slides)
+    table = put(table, entry_of(operation, len(shop.job) + get(shop.option_machine, old)), until * ~slides)
     after = jnp.where(side == AFTER, move.node, at(graph.beside, BEFORE, move.node))
     table, after, graph = fence((table, after, graph))
     return walk._replace(graph=reinsert(shop, graph, operation, move.option, after, walk.moves + 1), barred_until=table)
 
 
+def make_move(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Walk:
+    """Unless its score is infinite."""
+
+    def make(changing: tuple[Graph, Array]) -> tuple[Graph, Array]:
+        graph, table = changing
+        moved = _make(shop, walk._replace(graph=graph, barred_until=table), move, settings)
+        return moved.graph, moved.barred_until
+
+    graph, table = when(move.score < jnp.inf, make, (walk.graph, walk.barred_until))
+    return walk._replace(graph=graph, barred_until=table, moves=walk.moves + 1)
+
+
 def _record(shop: JobArrays, graph: Graph, makespan: Array) -> Solution:
+    """Its times are midway between each operation's earliest and latest."""
     heads, tails = graph.reach.reshape(2, -1)[:, : len(shop.job)]
     return Solution(
         graph.order, graph.option - shop.first_option, (heads - tails + makespan) / jnp.float32(2), makespan
@@ -298,14 +316,7 @@ def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: 
         walk = walk._replace(best=best, improved_at=improved_at)
         path, length = _critical_path(shop, walk.graph, last, _stir(noise), path)
         move, walk = fence((_best_move(shop, walk, makespan, path, length, noise, settings.thrift), walk))
-
-        def make(changing: tuple[Graph, Array]) -> tuple[Graph, Array]:
-            graph, table = changing
-            moved = _make(shop, walk._replace(graph=graph, barred_until=table), move, settings)
-            return moved.graph, moved.barred_until
-
-        graph, table = when(move.score < jnp.inf, make, (walk.graph, walk.barred_until))
-        return walk._replace(graph=graph, barred_until=table, moves=walk.moves + 1), path
+        return make_move(shop, walk, move, settings), path
 
     walk, _ = repeat(0, moves, one_move, (walk, indices(2 * len(shop.job))))
     return walk

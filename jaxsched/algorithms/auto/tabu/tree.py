@@ -1,0 +1,217 @@
+"""Tabu search for sums over the jobs, on the longest paths into the late ones (Bierwirth and Kuhpfahl, 2017).
+
+Those paths form a tree. An operation on it is drawn by the weight that it holds up, and goes ahead in its queue or to
+another machine. Its new end is known at once, so one pass in the old order scores many such moves, in SIMD lanes.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
+
+from jaxsched.algorithms.auto.breeding import Solution
+from jaxsched.algorithms.auto.tabu.graph import Graph, job_reach, with_wait
+from jaxsched.algorithms.auto.tabu.walk import BARRED, Move, Settings, Walk, entry_of, make_move
+from jaxsched.kernels import random
+from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_shop import objective
+from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, when
+
+LANES = 32
+
+
+class Tree(NamedTuple):
+    """The operations on it that could start earlier."""
+
+    operation: Int[Array, " operations"]
+    weight: Float[Array, " operations"]  # held up by each, and by those listed before it
+    length: Int[Array, ""]
+    total: Float[Array, ""]
+    held: Float[Array, " nodes"]  # scratch space, all zero between moves
+
+
+class Moves(NamedTuple):
+    operation: Int[Array, " lanes"]
+    option: Int[Array, " lanes"]
+    node: Int[Array, " lanes"]  # that it goes before
+    end: Float[Array, " lanes"]  # its new one
+    barred: Bool[Array, " lanes"]
+    usable: Bool[Array, " lanes"]
+
+
+def empty_tree(shop: JobArrays, graph: Graph) -> Tree:
+    zeros = jnp.zeros_like(graph.time)
+    return Tree(graph.order, zeros[: len(shop.job)], jnp.int32(0), zeros[0], zeros)
+
+
+def grow_tree(shop: JobArrays, graph: Graph, old: Tree) -> Tree:
+    weight, due = shop.weight, shop.due
+    assert weight is not None and due is not None
+
+    def pass_back(turn: Array, tree: Tree) -> Tree:
+        operation = get(graph.order, shop.operations - 1 - turn)
+        late = get(graph.reach, operation) - get(due, operation)
+        own = get(tree.held, operation) + jnp.where(late > 0, get(weight, operation), 0)
+
+        def later(found: tuple[Array, Array], other: Array) -> tuple[Array, Array]:
+            ready = with_wait(shop, get(graph.reach, other), BEFORE, operation, other)
+            return jnp.where(ready >= found[1], other, found[0]), jnp.maximum(ready, found[1])
+
+        by_job, ready = fold_links(shop, BEFORE, operation, later, (operation, get(shop.release, operation)))
+        ahead = get(graph.beside, operation)
+        queues = get(graph.reach, ahead) > ready
+        cause, movable = jnp.where(queues, ahead, by_job), queues & (ahead < shop.operations)
+        if shop.flexible:
+            movable |= get(shop.option_count, operation) > 1
+        movable &= own > 0
+        total = tree.total + jnp.where(movable, own, 0)
+        operation, cause, passed, movable, total, tree = fence(
+            (operation, cause, get(tree.held, cause) + own, movable, total, tree)
+        )
+        listed = put(tree.operation, tree.length, operation), put(tree.weight, tree.length, total)
+        return Tree(*listed, tree.length + movable, total, put(tree.held, cause, passed))
+
+    zero = jnp.zeros_like(old.total)
+    first = old._replace(length=jnp.int32(0), total=zero, held=jnp.zeros_like(old.held))
+    return repeat(0, shop.operations, pass_back, first)
+
+
+class _Passing(NamedTuple):
+    node: Array  # the last that was passed
+    ahead: Array  # the next
+    left: Array
+    barred: Array
+
+
+def _move_of(shop: JobArrays, walk: Walk, operation: Array, passes: Array, chance: Array, reassign: Array) -> Moves:
+    """It passes only what ends after it is ready, and stays behind only what ends before it. So no cycle can form."""
+    graph = walk.graph
+    ready, option, node = job_reach(shop, graph.reach, BEFORE, operation), get(graph.option, operation), operation
+    old_end, barred = get(graph.reach, operation), jnp.bool_(False)
+    start = jnp.maximum(ready, get(graph.reach, get(graph.beside, operation)))
+    if shop.flexible:
+        first, count = get(shop.first_option, operation), get(shop.option_count, operation)
+        share = jnp.where((start > ready) & (get(graph.beside, operation) < shop.operations), reassign, 1)
+        leaves = (count > 1) & (chance < share)
+        other = option - first + 1 + (chance / share * (count - 1).astype(jnp.float32)).astype(jnp.int32)
+        option = jnp.where(leaves, first + lax.rem(other, count), option)
+        machine = len(shop.job) + get(shop.option_machine, option)
+        barred = leaves & (get(walk.barred_until, entry_of(operation, machine)) > walk.moves)
+        node, passes = jnp.where(leaves, machine, operation), passes - leaves
+    ready, start, option, node = fence((ready, start, option, node))
+
+    def may_pass(now: _Passing) -> Array:
+        end = get(graph.reach, now.ahead)
+        return (now.ahead < shop.operations) & ((end > start) | ((now.left > 0) & (end > ready)))
+
+    def pass_one(now: _Passing) -> _Passing:
+        counts = get(graph.reach, now.ahead) <= start
+        barred = now.barred | (counts & (get(walk.barred_until, entry_of(operation, now.ahead)) > walk.moves))
+        return _Passing(now.ahead, get(graph.beside, now.ahead), now.left - counts, barred)
+
+    node, ahead, _, barred = lax.while_loop(may_pass, pass_one, _Passing(node, get(graph.beside, node), passes, barred))
+    free = get(graph.reach, ahead)
+    usable = (node != operation) & ((free < old_end) | (ahead >= shop.operations))
+    return Moves(operation, option, node, jnp.maximum(ready, free) + get(shop.option_time, option), barred, usable)
+
+
+class _Drawing(NamedTuple):
+    moves: Moves
+    place: Array  # in the tree's list
+    repeats: Array  # of that place
+
+
+def draw_moves(shop: JobArrays, walk: Walk, tree: Tree, key: Array, settings: Settings) -> Moves:
+    """Evenly spaced along the weights. An operation that is drawn again goes further."""
+    marks = fence((indices(LANES) + random.uniform(key, -1)) * (tree.total / LANES))
+    chances = fence(random.uniform(key, indices(2 * LANES)))
+
+    def draw(lane: Array, now: _Drawing) -> _Drawing:
+        def short(place: Array) -> Array:
+            return (place < tree.length - 1) & (get(tree.weight, place) < get(marks, lane))
+
+        place = lax.while_loop(short, lambda place: place + 1, now.place)
+        repeats = jnp.where((place == now.place) & (lane > 0), now.repeats + 1, 0)
+        chance = get(chances, lane)
+        passes = 1 + repeats + (chance < settings.leap) + (chance < settings.leap**2)
+        operation, passes = fence((get(tree.operation, place), passes))
+        move = fence(_move_of(shop, walk, operation, passes, get(chances, LANES + lane), settings.reassign))
+        return _Drawing(
+            Moves._make(put(*each) for each in zip(now.moves, [lane] * 6, move, strict=True)), place, repeats
+        )
+
+    lanes = indices(LANES)
+    none = Moves(lanes, lanes, lanes, marks, lanes < 0, lanes < 0)
+    return repeat(0, LANES, draw, _Drawing(none, jnp.int32(0), jnp.int32(0))).moves
+
+
+class _Lanes(NamedTuple):
+    ends: Float[Array, "operations lanes"]
+    free: Float[Array, "machines lanes"]
+    costs: Float[Array, " lanes"]
+
+
+def score_moves(shop: JobArrays, graph: Graph, moves: Moves, ends: Array) -> _Lanes:
+    """The cost after each move. It is exact within a machine. `ends` is scratch space whose last row is zero."""
+    weight, due = shop.weight, shop.due
+    assert weight is not None and due is not None
+
+    def place(position: Array, now: _Lanes) -> _Lanes:
+        operation = get(graph.order, position)
+        own = (get(each, operation) for each in (graph.option, graph.time, shop.release, weight, due))
+        operation, option, time, release, rate, limit = fence((operation, *own))
+        machine = fence(get(shop.option_machine, option))
+
+        def add(ready: Array, other: Array) -> Array:
+            return jnp.maximum(ready, with_wait(shop, get(now.ends, other), BEFORE, operation, other))
+
+        # A choice between two arrays' values would not be vectorised, so these are maxima.
+        free, is_moved = get(now.free, machine), moves.operation == operation
+        start = jnp.maximum(jnp.maximum(jnp.where(moves.node == operation, moves.end, 0), free), release)
+        free = jnp.maximum(free, jnp.where(is_moved, 0, fold_links(shop, BEFORE, operation, add, start) + time))
+        free, now = fence((free, now))
+        end = jnp.where(is_moved, moves.end, 0) + jnp.where(is_moved, 0, free)
+        costs = now.costs + rate * jnp.maximum(end - limit, 0)
+        return _Lanes(put(now.ends, operation, end), put(now.free, machine, free), costs)
+
+    free = jnp.broadcast_to(shop.available[:, None], (len(shop.available), LANES))
+    return repeat(0, shop.operations, place, _Lanes(ends, free, jnp.zeros_like(moves.end)))
+
+
+def _cost(shop: JobArrays, graph: Graph) -> Array:
+    assert shop.weight is not None and shop.due is not None
+    return objective(shop, graph.reach[: len(shop.job)], shop.available)
+
+
+def _record(shop: JobArrays, graph: Graph, cost: Array) -> Solution:
+    ends = graph.reach[: len(shop.job)].astype(jnp.float32)
+    return Solution(graph.order, graph.option - shop.first_option, ends, cost)
+
+
+def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: int) -> Walk:
+    """Make `moves` moves, each about the best of those drawn that is not barred."""
+
+    def one_move(turn: Array, carry: tuple[Walk, Tree, Array]) -> tuple[Walk, Tree, Array]:
+        walk, tree, ends = carry
+        own, cost = fence((random.fold(key, turn), _cost(shop, walk.graph)))
+        tree = grow_tree(shop, walk.graph, tree)
+        best, improved_at = when(
+            cost < walk.best.cost,
+            lambda _: (_record(shop, walk.graph, cost), walk.moves),
+            (walk.best, walk.improved_at),
+        )
+        walk = walk._replace(best=best, improved_at=improved_at)
+        drawn = draw_moves(shop, walk, tree, own, settings)
+        ends, _, costs = score_moves(shop, walk.graph, drawn, ends)
+        chance = random.uniform(own, 2 * LANES + indices(LANES))
+        scores = costs - cost + settings.blur * chance
+        scores = jnp.where(drawn.barred & (costs >= best.cost), BARRED**4 * (1 + chance.astype(costs.dtype)), scores)
+        scores = fence(jnp.where(drawn.usable & (tree.length > 0), scores, jnp.inf))
+        lane = fence(argmin(scores))
+        chosen = (get(each, lane) for each in (scores, drawn.operation, drawn.option, drawn.node))
+        move, walk = fence((Move._make([*chosen, jnp.int32(BEFORE), random.bits(own, -2)]), walk))
+        return make_move(shop, walk, move, settings), tree, ends
+
+    ends = jnp.zeros((len(shop.job), LANES), shop.release.dtype)
+    return repeat(0, moves, one_move, (walk, empty_tree(shop, walk.graph), ends))[0]
