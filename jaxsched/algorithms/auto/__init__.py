@@ -9,9 +9,12 @@ from jaxsched.algorithms.auto.flow_shop.search import BeamReinsertion
 from jaxsched.algorithms.auto.flow_variants.search import BeamAnnealing
 from jaxsched.algorithms.auto.flow_variants.tour import TourAnnealing
 from jaxsched.algorithms.auto.general import GeneralAnnealing
+from jaxsched.algorithms.auto.hybrid_flow.search import StageAnnealing
 from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
 from jaxsched.algorithms.auto.plant.search import PlantAnnealing
 from jaxsched.algorithms.auto.tabu.search import MemeticTabu
+from jaxsched.algorithms.auto.tabu.sums import TreeTabu
+from jaxsched.algorithms.auto.tabu.windows import WindowedTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 from jaxsched.kernels.loops import Tree
@@ -24,7 +27,10 @@ _SPECIALISTS: tuple[Any, ...] = (
     BeamAnnealing,
     TwoStageAnnealing,
     PlantAnnealing,
+    StageAnnealing,
+    WindowedTabu,
     MemeticTabu,
+    TreeTabu,
     ListAnnealing,
 )
 
