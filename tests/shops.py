@@ -94,3 +94,18 @@ def flow_variant(seed, rule, setups, objective, size=None):
         setups=_times(rng, (machines, jobs, jobs), unit) if setups else None,
         **({rule: True} if rule else {}),
     )
+
+
+def hybrid(seed, jobs):
+    """A hybrid flow shop with some zero times. Odd seeds have releases, and machines are listed in any order."""
+    rng = np.random.default_rng(seed)
+    stages = [[f"S{stage}M{m}" for m in range(width)] for stage, width in enumerate([2, 3, *rng.integers(1, 4, 2)])]
+
+    def route():
+        times = rng.integers(0, 30, len(stages)).tolist()
+        return [
+            js.Operation(f"o{n}", dict.fromkeys(rng.permutation(own).tolist(), times[n]))
+            for n, own in enumerate(stages)
+        ]
+
+    return js.JobShop([js.Job(f"J{j}", route(), int(rng.integers(100)) * (seed % 2)) for j in range(jobs)])

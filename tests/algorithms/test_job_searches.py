@@ -1,0 +1,140 @@
+"""The searches that `auto` has for hybrid flow shops, for very large job shops and for sums over the jobs."""
+
+import jax
+import numpy as np
+
+import jaxsched as js
+from jaxsched import kernels
+from jaxsched.algorithms.auto.hybrid_flow import line
+from jaxsched.algorithms.auto.tabu import tree, walk, windows
+from jaxsched.engine.runs import Prepared
+from jaxsched.kernels.loops import native
+from tests import shops
+
+
+def conditioned(shop):
+    return Prepared(shop, conditioned=True).encoding
+
+
+def chosen_for(shop):
+    return type(js.algorithms.Auto().adapted(conditioned(shop))).__name__
+
+
+def with_job(shop, job):
+    return shop.replace(jobs=[job, *shop.jobs[1:]])
+
+
+def test_auto_chooses_by_structure():
+    hybrid, plain = shops.hybrid(0, 16), js.generate.job_shop(6, 4)
+    first, *rest = hybrid.jobs[0].operations
+    unequal = js.Operation(first.name, {machine: 1 + n for n, machine in enumerate(first.times)})
+    assert chosen_for(hybrid) == "StageAnnealing"
+    assert chosen_for(with_job(hybrid, js.Job("unequal", [unequal, *rest]))) == "MemeticTabu"
+    assert chosen_for(with_job(hybrid, js.Job("turned", [*rest, first]))) == "MemeticTabu"
+    assert chosen_for(with_job(hybrid, js.Job("short", rest))) == "MemeticTabu"
+    assert chosen_for(js.generate.job_shop(60, 50)) == "WindowedTabu"
+    assert chosen_for(plain.replace(objective="weighted_completion")) == "TreeTabu"
+    assert chosen_for(js.generate.worker_shop(3, 6)) == "ListAnnealing"
+
+
+def one_way(times, widths, order, arrivals):
+    """When each stage's machines are done, and when each job leaves the last stage."""
+    queue, done = [(arrivals[job], job) for job in order], []
+    for own, width in zip(times, widths, strict=True):
+        free, left = [0] * width, []
+        for arrival, job in queue:
+            end = max(arrival, min(free)) + own[job]
+            free[free.index(min(free))] = end
+            left.append((end, job))
+        queue = sorted(left)
+        done.append(sorted(free))
+    return done, queue
+
+
+def two_way_makespan(stages, order):
+    times, widths = stages.time[: stages.length].tolist(), stages.width[: stages.length].tolist()
+    half, release = len(order) // 2, stages.release.tolist()
+    forwards, _ = one_way(times, widths, order[:half], release)
+    backwards, firsts = one_way(times[::-1], widths[::-1], order[half:][::-1], [0] * len(release))
+    met = (
+        a + b
+        for one, other in zip(forwards, backwards[::-1], strict=True)
+        for a, b in zip(one, other[::-1], strict=True)
+    )
+    return max(*met, *(end + release[job] for end, job in firsts))
+
+
+@jax.jit
+@native
+def run_orders(stages, orders, like):
+    return line.run_line(stages, orders).makespan, line.genome_of(stages, orders[:, 0], like)
+
+
+def test_the_line_equals_its_oracle_and_gives_a_schedule_as_short():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        jobs = int(rng.integers(13, 17))
+        shop = shops.hybrid(seed, jobs)
+        model = conditioned(shop)
+        stages = model.arrays.stages
+        orders = np.array([[*rng.permutation(jobs), *range(jobs, len(stages.release))] for _ in range(4)], np.int32)
+        makespans, genome = run_orders(stages, orders.T, model.start)
+        assert makespans.tolist() == [two_way_makespan(stages, order[:jobs].tolist()) for order in orders]
+        assert js.check(shop, model.schedule(genome)) <= model.objective_at(int(makespans[0]))
+
+
+def test_a_hybrid_flow_shop_is_improved_until_it_meets_its_bound():
+    result = js.solve(shops.hybrid(3, 16), iterations=12)
+    assert result.history[0].objective > result.objective == result.lower_bound
+
+
+def test_windows_shorten_a_flexible_shop_with_releases(monkeypatch):
+    monkeypatch.setattr(windows, "_STEP_OPERATIONS", 2400)
+    plain = js.generate.job_shop(10, 8, flexibility=2)
+    shop = plain.replace(jobs=[js.Job(job.name, job.operations, 30 * (n % 3)) for n, job in enumerate(plain.jobs)])
+    model, search = conditioned(shop), windows.WindowedTabu(size=24)
+    step = jax.jit(search.step)
+    state = jax.jit(search.init)(
+        model.arrays, js.algorithms.Start(model.start, np.bool_(False), np.int32(0)), np.uint32([0, 0])
+    )
+    costs = []
+    for turn in range(60):
+        state = step(model.arrays, state, np.uint32([turn, 1]), js.algorithms.Clock(np.int32(turn), np.float32(0)))
+        costs.append(int(state.best.cost))
+        assert js.check(shop, model.schedule(state.best.genome)) == model.objective_at(costs[-1])
+    assert costs[-1] < 0.95 * js.check(shop, model.schedule(model.start))
+
+
+@jax.jit
+def tree_walk(shop, genome, key):
+    settings = walk.Settings(4.0, 4.0, 0.3, leap=0.4, reassign=0.4, blur=1.0)
+    found = native(lambda shop, genome, key: tree.advance(shop, walk.begin(shop, genome), key, settings, 200))(
+        shop, genome, key
+    )
+    now = genome._replace(order=found.graph.order, choice=found.graph.option - shop.first_option)
+    return found, now, kernels.decode(shop, now)
+
+
+def test_tree_moves_keep_the_graph_acyclic_and_its_cost_true():
+    gains = 0
+    for seed in range(15):
+        plain = shops.dense(seed)
+        jobs = [js.Job(job.name, job.operations, job.release, 5 * n, 1 + n) for n, job in enumerate(plain.jobs)]
+        shop = plain.replace(jobs=jobs, objective="weighted_tardiness")
+        model = js.encode(shop)
+        with jax.enable_x64(True):
+            found, now, ends = jax.device_get(tree_walk(model.arrays, model.start, np.uint32([seed, 0])))
+        js.check(shop, model.schedule(now))
+        assert (found.graph.reach[:36] == ends[:36]).all()
+        best = now._replace(order=found.best.order, choice=found.best.choice)
+        assert js.check(shop, model.schedule(best)) == found.best.cost
+        gains += found.best.cost < js.check(shop, model.schedule(model.start))
+    assert gains >= 10
+
+
+def test_weighted_tardiness_has_a_bound_where_no_job_alone_is_late():
+    plain = js.generate.job_shop(8, 4)
+    work = [sum(min(operation.times.values()) for operation in job.operations) for job in plain.jobs]
+    jobs = [js.Job(job.name, job.operations, due=int(1.3 * own)) for job, own in zip(plain.jobs, work, strict=True)]
+    result = js.solve(js.JobShop(jobs, objective="weighted_tardiness"), iterations=100)
+    assert result.lower_bound > max(0.5 * result.objective, js.encode(result.problem).lower_bound)

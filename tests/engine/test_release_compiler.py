@@ -1,0 +1,40 @@
+"""The other tests compile with quicker flags. This one runs each search of `auto` as users get it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPT = """
+import jaxsched as js
+from jaxsched.algorithms import auto
+from jaxsched.engine.runs import Prepared
+from tests import shops
+
+make, searches = js.generate, set()
+flow, job = make.flow_shop(12, 8), make.job_shop(8, 8)
+for shop in (
+    flow,
+    flow.replace(no_wait=True),
+    flow.replace(blocking=True),
+    make.assembly_flow_shop(30, 4, 3, balanced=True),
+    make.plant(20),
+    shops.hybrid(3, 16),
+    make.job_shop(45, 45),
+    job,
+    job.replace(objective="weighted_completion"),
+    make.worker_shop(3, 6),
+):
+    result = js.solve(shop, iterations=40)
+    assert result.lower_bound <= js.check(shop, result) < result.history[0].objective, shop
+    searches.add(type(auto.Auto().adapted(Prepared(shop, True).encoding)))
+assert searches == set(auto._SPECIALISTS), searches
+"""
+
+
+def test_every_search_of_auto_improves_its_start_with_the_compilers_own_settings():
+    plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], cwd=Path(__file__).parents[2], env=plain, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
