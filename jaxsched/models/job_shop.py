@@ -18,7 +18,7 @@ from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
 from jaxsched.models.conditioning import clipped
 from jaxsched.models.padding import bucket, padded, padded_order, trips
-from jaxsched.models.relaxation import Relaxation, linked_machines, relaxation_of
+from jaxsched.models.relaxation import Relaxation, relaxation_of
 from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.stages import stages_of
 from jaxsched.models.units import Units, ordinary_limit
@@ -60,15 +60,15 @@ class JobShopModel(ShopModel):
         dues = np.abs(network.due.clip(max=network.horizon))
         self._set_bound(network_bound(network), float(network.weight @ dues) * dated)
         self.arrays = self._arrays()
-        if self.conditioned and not self.pooled and network.objective in ("weighted_completion", "weighted_tardiness"):
+        if self.conditioned and not self.pooled and network.objective != "makespan":
             self.arrays = replace(self.arrays, relaxation=self._relaxation(np.arange(len(network.jobs))))
         if not network.deterioration:
             shortest = shortest_times(network) / (network.scale or 1)
             self.ordinary = ordinary_limit(self.device_times(shortest, len(network)))
 
-    def _relaxation(self, like: Ints) -> Relaxation:
-        length = (self.schedule(self.start).ends.max() - self.origin) * (self.inner.scale or 1)
-        return relaxation_of(self.inner, self.places, length, linked_machines(self.inner), like)
+    def _relaxation(self, like: Ints) -> Relaxation | None:
+        ends = (self.schedule(self.start).ends - self.origin) * (self.inner.scale or 1)
+        return relaxation_of(self.inner, self.places, ends, like)
 
     def _use_floats(self) -> None:
         """The device counts in ticks, which float64 adds exactly."""

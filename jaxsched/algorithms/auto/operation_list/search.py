@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsched.algorithms.auto import lagrange
 from jaxsched.algorithms.auto.cooling import Cycle
+from jaxsched.algorithms.auto.lagrange import ascent as lagrange
 from jaxsched.algorithms.auto.operation_list import chain as list_annealing
 from jaxsched.algorithms.auto.operation_list.lists import in_order_of_start, moves_in_a_step, scored, sorted_by
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
@@ -22,12 +22,12 @@ class State(NamedTuple):
     genome: Genome
     ends: Array
     cycle: Cycle
-    ascent: lagrange.Ascent | None  # for weighted completion and tardiness
+    ascent: lagrange.Ascent | None  # for sums
 
 
 @dataclass(frozen=True)
 class ListAnnealing(Algorithm):
-    """For a sum over the jobs a Lagrangian bound comes first, and its prices give the start."""
+    """For a sum a Lagrangian bound comes first, and its prices give the start."""
 
     improves_start = True
 
@@ -51,9 +51,11 @@ class ListAnnealing(Algorithm):
         if (relaxed := encoding.arrays.relaxation) is None:
             return sized
         share = self.bound_share * lagrange.is_worthwhile(relaxed)
+        if encoding.objective_name == "production_cost":
+            return replace(sized, bound_share=share / 4, rate=0.5)
         if not encoding.pooled:
             # Only the jobs' last ends count, so the valleys are deep and far apart.
-            return replace(sized, more_heat=0.07, cycle=40.0, job_rate=0.08, bound_share=share / 4, rate=2.0)
+            return replace(sized, more_heat=0.07, cycle=40.0, job_rate=0.08, bound_share=share / 2, rate=1.0)
         # The start that prices give is too good to melt.
         return replace(sized, hot=0.003, cooling=0.04, reassign=0.0, bound_share=share)
 
@@ -72,7 +74,8 @@ class ListAnnealing(Algorithm):
     def _ascend(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
         """Raise the bound, and try the schedule that its relaxed plans suggest."""
         assert state.ascent is not None
-        ascent, times = lagrange.raise_bound(shop, state.ascent, key, self.rate, progress / self.bound_share)
+        ascent = lagrange.raise_bound(shop.relaxation, state.ascent, self.rate, progress / self.bound_share)
+        times = lagrange.suggested_times(shop, ascent, key, 0.0)
         genome, ends, cost = _with_teams(shop, sorted_by(shop, state.genome, times))
         best = state.best.offer(genome, cost).counting(1)._replace(bound=ascent.bound)
         genome, ends = choose(cost < state.best.cost, (genome, ends), (state.genome, state.ends))

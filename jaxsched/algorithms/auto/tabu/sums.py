@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from jaxsched.algorithms.auto import lagrange
-from jaxsched.algorithms.auto.operation_list.lists import scored, sorted_by
+from jaxsched.algorithms.auto.lagrange import ascent as lagrange
+from jaxsched.algorithms.auto.operation_list.lists import sorted_by
 from jaxsched.algorithms.auto.tabu import search, tree, walk
 from jaxsched.algorithms.protocol import Best, Clock, Start, parameter
+from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.loops import Tree, when
 
@@ -25,7 +26,7 @@ class State(NamedTuple):
 class TreeTabu(search.MemeticTabu):
     """A Lagrangian bound comes first, and its prices give the start."""
 
-    population: int = parameter(8, shape=True)
+    population: int = parameter(6, shape=True)
     walks: float = 400.0
     patience: float = 5.0
     tenure: float = 4.0
@@ -37,8 +38,10 @@ class TreeTabu(search.MemeticTabu):
     reassign: float = 0.4
     blur: float = 0.5  # times what a mean operation's delay costs a mean job
     delay_cost: float = 1.0
-    bound_share: float = 0.06  # of the budget
-    rate: float = 2.0  # of the ascent at first
+    bound_share: float = 0.1  # of the budget
+    rate: float = 0.5  # of the ascent at first
+    variety: float = 0.7  # among the starts that the prices suggest
+    newcomers: float = 0.05  # the chance of such a start once the population is full
 
     @staticmethod
     def suits(shop: Tree) -> bool:
@@ -60,17 +63,24 @@ class TreeTabu(search.MemeticTabu):
 
     def step(self, shop: JobArrays, state: Any, key: Array, clock: Clock) -> Any:
         bounding = clock.progress < self.bound_share
-        state = when(bounding, lambda state: self._ascend(shop, state, key, clock.progress), state)
+        state = when(bounding, lambda state: self._ascend(shop, state, clock.progress), state)
         return when(~bounding, lambda state: self._walk(shop, state, key, clock), state)
 
-    def _ascend(self, shop: JobArrays, state: State, key: Array, progress: Array) -> State:
-        ascent, times = lagrange.raise_bound(shop, state.ascent, key, self.rate, progress / self.bound_share)
-        genome = sorted_by(shop, state.best.genome, times)
-        best = state.best.offer(genome, scored(shop, genome)[1]).counting(1)._replace(bound=ascent.bound)
-        return State(best, search.walking_from(shop, state.tabu, best.genome), ascent)
+    def _ascend(self, shop: JobArrays, state: State, progress: Array) -> State:
+        ascent = lagrange.raise_bound(shop.relaxation, state.ascent, self.rate, progress / self.bound_share)
+        return State(state.best._replace(bound=ascent.bound), state.tabu, ascent)
 
     def _walk(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
-        tabu = super().step(shop, state.tabu._replace(best=state.best), key, clock)
+        def priced(tabu: search.State) -> search.State:
+            times = lagrange.suggested_times(shop, state.ascent, random.fold(key, -7), self.variety)
+            return search.walking_from(shop, tabu, sorted_by(shop, tabu.best.genome, times))
+
+        # The prices start the first members' walks, and a few later ones. One walk keeps the given start.
+        walks = state.tabu.population.walks
+        wanted = ((walks < self.population) & (walks != 1)) | (random.uniform(key, -8) < self.newcomers)
+        tabu = state.tabu._replace(best=state.best)
+        tabu = when((tabu.walk.moves == 0) & wanted & (self.bound_share > 0), priced, tabu)
+        tabu = super().step(shop, tabu, key, clock)
         return State(tabu.best, tabu, state.ascent)
 
     def _settings(self, shop: JobArrays) -> walk.Settings:
