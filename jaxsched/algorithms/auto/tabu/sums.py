@@ -31,12 +31,12 @@ class TreeTabu(search.MemeticTabu):
     patience: float = 5.0
     tenure: float = 4.0
     tenure_slope: float = 0.0
-    noise: float = 0.08
-    exchange: float = 0.5
-    leap: float = 0.4
+    noise: float = 0.03
+    exchange: float = 0.25
+    leap: float = 0.5
     scatter: float = 0.15
     reassign: float = 0.4
-    blur: float = 0.5  # times what a mean operation's delay costs a mean job
+    blur: float = 0.3  # times what a mean operation's delay costs a mean job
     delay_cost: float = 1.0
     bound_share: float = 0.1  # of the budget
     rate: float = 0.5  # of the ascent at first

@@ -18,7 +18,7 @@ from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays, fold_links
 from jaxsched.kernels.decoders.job_shop import objective
 from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, when
 
-LANES = 32
+LANES = 24
 
 
 class Tree(NamedTuple):
@@ -28,7 +28,7 @@ class Tree(NamedTuple):
     weight: Float[Array, " operations"]  # held up by each, and by those listed before it
     length: Int[Array, ""]
     total: Float[Array, ""]
-    held: Float[Array, " nodes"]  # scratch space, all zero between moves
+    held: Float[Array, " nodes"]  # the weight of the late jobs that each holds up
 
 
 class Moves(NamedTuple):
@@ -45,15 +45,10 @@ def empty_tree(shop: JobArrays, graph: Graph) -> Tree:
     return Tree(graph.order, zeros[: len(shop.job)], jnp.int32(0), zeros[0], zeros)
 
 
-def grow_tree(shop: JobArrays, graph: Graph, old: Tree) -> Tree:
-    weight, due = shop.weight, shop.due
-    assert weight is not None and due is not None
+def _causes(shop: JobArrays, graph: Graph) -> tuple[Int[Array, " operations"], Bool[Array, " operations"]]:
+    """What each operation waits for, or itself, and whether a move could start it earlier."""
 
-    def pass_back(turn: Array, tree: Tree) -> Tree:
-        operation = get(graph.order, shop.operations - 1 - turn)
-        late = get(graph.reach, operation) - get(due, operation)
-        own = get(tree.held, operation) + jnp.where(late > 0, get(weight, operation), 0)
-
+    def look(operation: Array, marks: Array) -> Array:
         def later(found: tuple[Array, Array], other: Array) -> tuple[Array, Array]:
             ready = with_wait(shop, get(graph.reach, other), BEFORE, operation, other)
             return jnp.where(ready >= found[1], other, found[0]), jnp.maximum(ready, found[1])
@@ -61,19 +56,31 @@ def grow_tree(shop: JobArrays, graph: Graph, old: Tree) -> Tree:
         by_job, ready = fold_links(shop, BEFORE, operation, later, (operation, get(shop.release, operation)))
         ahead = get(graph.beside, operation)
         queues = get(graph.reach, ahead) > ready
-        cause, movable = jnp.where(queues, ahead, by_job), queues & (ahead < shop.operations)
+        movable = queues & (ahead < shop.operations)
         if shop.flexible:
             movable |= get(shop.option_count, operation) > 1
-        movable &= own > 0
-        total = tree.total + jnp.where(movable, own, 0)
-        operation, cause, passed, movable, total, tree = fence(
-            (operation, cause, get(tree.held, cause) + own, movable, total, tree)
-        )
-        listed = put(tree.operation, tree.length, operation), put(tree.weight, tree.length, total)
-        return Tree(*listed, tree.length + movable, total, put(tree.held, cause, passed))
+        return put(marks, operation, 2 * (by_job + queues * (ahead - by_job)) + movable)  # no branch to mispredict
 
-    zero = jnp.zeros_like(old.total)
-    first = old._replace(length=jnp.int32(0), total=zero, held=jnp.zeros_like(old.held))
+    marks = repeat(0, shop.operations, look, jnp.zeros_like(graph.order))
+    return marks >> 1, marks & 1
+
+
+def grow_tree(shop: JobArrays, graph: Graph, old: Tree) -> Tree:
+    assert shop.weight is not None and shop.due is not None
+    causes, movable = _causes(shop, graph)
+    own = jnp.where(graph.reach[: len(shop.job)] > shop.due, shop.weight, 0)
+
+    def pass_back(turn: Array, tree: Tree) -> Tree:
+        operation = fence(get(graph.order, shop.operations - 1 - turn))
+        held, cause, counts = get(tree.held, operation), get(causes, operation), get(movable, operation)
+        total, length = tree.total + held * counts, tree.length + (counts & (held > 0))
+        cause, passed, total, length, tree = fence((cause, get(tree.held, cause) + held, total, length, tree))
+        listed = put(tree.operation, tree.length, operation), put(tree.weight, tree.length, total)
+        return Tree(*listed, length, total, put(tree.held, cause, passed))
+
+    first = old._replace(
+        length=jnp.int32(0), total=jnp.zeros_like(old.total), held=jnp.pad(own, (0, len(shop.available)))
+    )
     return repeat(0, shop.operations, pass_back, first)
 
 
@@ -146,37 +153,45 @@ def draw_moves(shop: JobArrays, walk: Walk, tree: Tree, key: Array, settings: Se
     return repeat(0, LANES, draw, _Drawing(none, jnp.int32(0), jnp.int32(0))).moves
 
 
-class _Lanes(NamedTuple):
-    ends: Float[Array, "operations lanes"]
-    free: Float[Array, "machines lanes"]
-    costs: Float[Array, " lanes"]
+def empty_lanes(shop: JobArrays) -> Float[Array, "nodes lanes"]:
+    free = jnp.pad(shop.available.astype(jnp.float32), (len(shop.job), 0))
+    return jnp.broadcast_to(free[:, None], (len(free), LANES))
 
 
-def score_moves(shop: JobArrays, graph: Graph, moves: Moves, ends: Array) -> _Lanes:
-    """The cost after each move. It is exact within a machine. `ends` is scratch space whose last row is zero."""
-    weight, due = shop.weight, shop.due
+def score_moves(shop: JobArrays, graph: Graph, moves: Moves, free: Array) -> tuple[Array, Float[Array, " lanes"]]:
+    """The cost after each move, from times in float32. `free` is scratch space: when each node frees its machine."""
+    weight, due, new_end = shop.weight, shop.due, fence(moves.end.astype(free.dtype))
     assert weight is not None and due is not None
 
-    def place(position: Array, now: _Lanes) -> _Lanes:
+    def end_of(free: Array, operation: Array) -> Array:
+        # A choice between two arrays' values would not be vectorised, so this is a sum.
+        is_moved = moves.operation == operation
+        return jnp.where(is_moved, new_end, 0) + get(free, operation) * jnp.where(is_moved, 0, jnp.float32(1))
+
+    def place(position: Array, free: Array) -> Array:
         operation = get(graph.order, position)
-        own = (get(each, operation) for each in (graph.option, graph.time, shop.release, weight, due))
-        operation, option, time, release, rate, limit = fence((operation, *own))
-        machine = fence(get(shop.option_machine, option))
+        own = (get(each, operation).astype(free.dtype) for each in (graph.time, shop.release))
+        operation, ahead, time, release = fence((operation, get(graph.beside, operation), *own))
 
         def add(ready: Array, other: Array) -> Array:
-            return jnp.maximum(ready, with_wait(shop, get(now.ends, other), BEFORE, operation, other))
+            wait = fence(with_wait(shop, jnp.float64(0), BEFORE, operation, other).astype(free.dtype))
+            return jnp.maximum(ready, end_of(free, fence(other)) + wait)
 
-        # A choice between two arrays' values would not be vectorised, so these are maxima.
-        free, is_moved = get(now.free, machine), moves.operation == operation
-        start = jnp.maximum(jnp.maximum(jnp.where(moves.node == operation, moves.end, 0), free), release)
-        free = jnp.maximum(free, jnp.where(is_moved, 0, fold_links(shop, BEFORE, operation, add, start) + time))
-        free, now = fence((free, now))
-        end = jnp.where(is_moved, moves.end, 0) + jnp.where(is_moved, 0, free)
-        costs = now.costs + rate * jnp.maximum(end - limit, 0)
-        return _Lanes(put(now.ends, operation, end), put(now.free, machine, free), costs)
+        start = jnp.maximum(jnp.maximum(jnp.where(moves.node == operation, new_end, 0), get(free, ahead)), release)
+        end = jnp.where(moves.operation == operation, 0, fold_links(shop, BEFORE, operation, add, start) + time)
+        end, free = fence((jnp.maximum(get(free, ahead), end), free))
+        return put(free, operation, end)
 
-    free = jnp.broadcast_to(shop.available[:, None], (len(shop.available), LANES))
-    return repeat(0, shop.operations, place, _Lanes(ends, free, jnp.zeros_like(moves.end)))
+    free = repeat(0, shop.operations, place, free)
+
+    def pay(operation: Array, costs: Array) -> Array:
+        def add(costs: Array) -> Array:
+            own, costs = fence((operation, costs))
+            return costs + get(weight, own) * jnp.maximum(end_of(free, own) - get(due, own), 0)
+
+        return when(get(weight, operation) > 0, add, costs)
+
+    return free, repeat(0, shop.operations, pay, jnp.zeros_like(moves.end))
 
 
 def _cost(shop: JobArrays, graph: Graph) -> Array:
@@ -193,7 +208,7 @@ def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: 
     """Make `moves` moves, each about the best of those drawn that is not barred."""
 
     def one_move(turn: Array, carry: tuple[Walk, Tree, Array]) -> tuple[Walk, Tree, Array]:
-        walk, tree, ends = carry
+        walk, tree, free = carry
         own, cost = fence((random.fold(key, turn), _cost(shop, walk.graph)))
         tree = grow_tree(shop, walk.graph, tree)
         best, improved_at = when(
@@ -203,15 +218,16 @@ def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: 
         )
         walk = walk._replace(best=best, improved_at=improved_at)
         drawn = draw_moves(shop, walk, tree, own, settings)
-        ends, _, costs = score_moves(shop, walk.graph, drawn, ends)
+        free, costs = score_moves(shop, walk.graph, drawn, free)
         chance = random.uniform(own, 2 * LANES + indices(LANES))
         scores = costs - cost + settings.blur * chance
-        scores = jnp.where(drawn.barred & (costs >= best.cost), BARRED**4 * (1 + chance.astype(costs.dtype)), scores)
+        scores = jnp.where(
+            drawn.barred & (costs >= best.cost * (1 - 1e-5)), BARRED**4 * (1 + chance.astype(costs.dtype)), scores
+        )
         scores = fence(jnp.where(drawn.usable & (tree.length > 0), scores, jnp.inf))
         lane = fence(argmin(scores))
         chosen = (get(each, lane) for each in (scores, drawn.operation, drawn.option, drawn.node))
         move, walk = fence((Move._make([*chosen, jnp.int32(BEFORE), random.bits(own, -2)]), walk))
-        return make_move(shop, walk, move, settings), tree, ends
+        return make_move(shop, walk, move, settings), tree, free
 
-    ends = jnp.zeros((len(shop.job), LANES), shop.release.dtype)
-    return repeat(0, moves, one_move, (walk, empty_tree(shop, walk.graph), ends))[0]
+    return repeat(0, moves, one_move, (walk, empty_tree(shop, walk.graph), empty_lanes(shop)))[0]
