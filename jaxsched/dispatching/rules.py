@@ -7,8 +7,10 @@ import numpy as np
 
 from jaxsched.dispatching.timing import order_by
 from jaxsched.problems.network import Network, Staffing
-from jaxsched.problems.paths import heads_of, shortest_times, tails_of
+from jaxsched.problems.paths import heads_of, heights_of, shortest_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
+
+_FLOWING = 0.4  # the share of the variance in operations' places in their jobs that their machines must explain
 
 
 def starting_workers(network: Network) -> list[Ints]:
@@ -62,6 +64,27 @@ def in_step(network: Network) -> Ints:
     times = shortest_times(network)
     done, left = heads_of(network, times) + times / 2, tails_of(network, times) + times / 2
     return order_by(network, -left / np.maximum(done, 1e-100))  # a ratio that rounding cannot turn against precedence
+
+
+def slopes(network: Network, option: Ints) -> Floats | None:
+    """Where jobs flow from early machines to late ones, Palmer's rank of each operation's job, and else None.
+
+    A job goes first if it brings the late machines much work and the early ones little. The fullest count most.
+    """
+    times, machine = network.option_time[option], network.option_machine[option]
+    heights = heights_of(network)
+    along, count = heights - heights.mean(), np.bincount(machine)
+    place = np.bincount(machine, along) / np.maximum(count, 1)
+    if not times.any() or (place[machine] ** 2).sum() <= _FLOWING * (along**2).sum():
+        return None
+    load = np.bincount(machine, times)
+    lean = np.zeros(len(load))
+    for side in (place < 0, place > 0):
+        for emphasis in (0, 10):
+            shares = np.exp(emphasis * load / load.max()) * side
+            lean += place * shares / (shares.sum() or 1)
+    ranks = np.argsort(np.argsort(-np.bincount(network.job, times * lean[machine]), kind="stable"))
+    return ranks[network.job].astype(float)
 
 
 def _balanced_options(network: Network) -> Ints:

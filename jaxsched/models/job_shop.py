@@ -36,6 +36,7 @@ _MOST_COLUMNS = 4
 class JobShopModel(ShopModel):
     arrays_type = JobArrays
     pooled = False
+    flowing = False  # whether all jobs pass the machines in roughly one direction
 
     def __init__(self, problem: Shop, conditioned: bool = False, *, floats: bool = False) -> None:
         super().__init__(problem, conditioned)
@@ -82,6 +83,9 @@ class JobShopModel(ShopModel):
         orders = [rules.dispatch(network, rules.urgency(network), pooled=self.pooled), listed]
         if self.conditioned and network.objective == "makespan":
             orders.append((rules.in_step(network), orders[0][1]))
+            if (ranks := rules.slopes(network, orders[0][1])) is not None:
+                self.flowing = True
+                orders.append(rules.dispatch(network, ranks, pooled=self.pooled))
         plans = [(*order, workers) for order in orders for workers in rules.starting_workers(network)]
         costs = [self._cost(*plan) for plan in plans]
         if not min(costs) < 1e300:

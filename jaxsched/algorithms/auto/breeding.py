@@ -38,6 +38,7 @@ class Rates(NamedTuple):
     scatter: Scalar  # the same, until the population is full
     mutation: Scalar  # the chance that an operation draws a new machine
     exchange: Scalar  # the chance of no blend, but a member in which two jobs change places
+    mosaic: Scalar  # how far each job leans to one parent, from 0 to 1
 
 
 def unfilled(like: Solution, size: int) -> Population:
@@ -79,7 +80,8 @@ def _blend(shop: JobArrays, population: Population, key: Array, rates: Rates) ->
     mother, father = member(population.elite, first), member(population.elite, second)
     shifts = (random.uniform(random.fold(key, 0), shop.job) - 0.5) * jnp.where(real, mother.middles, 0).max()
     shifts = jnp.where(exchanges, _exchange(shop, mother, key), shifts * jnp.where(filling, rates.scatter, rates.noise))
-    times = (mother.middles + father.middles) / 2 + shifts
+    share = 0.5 + rates.mosaic * jnp.where(random.uniform(random.fold(key, 3), shop.job) < 0.5, 0.5, -0.5)
+    times = share * mother.middles + (1 - share) * father.middles + shifts
     chance = random.uniform(random.fold(key, 1), operation)
     choice = jnp.where(chance < 0.5, mother.choice, father.choice)
     mutated = chance < jnp.where(filling, 0.2, rates.mutation)

@@ -1,7 +1,7 @@
 """`auto` for a job shop's makespan: tabu searches, each from a blend of two earlier results."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -41,11 +41,17 @@ class MemeticTabu(Algorithm):
     mutation: float = 0.005  # the chance that a child's operation draws a new machine
     exchange: float = 0.0  # the chance that a child is no blend, but a member in which two jobs change places
 
+    mosaic: float = 0.0  # how far each of a child's jobs leans to one parent
+
     _advance = staticmethod(tabu.advance)
 
     @staticmethod
     def suits(shop: Tree) -> bool:
         return isinstance(shop, JobArrays) and shop.option_time.dtype == np.int32
+
+    def adapted(self, encoding: Any) -> Algorithm:
+        # Where jobs flow one way, the start's order of jobs is worth keeping, and long blocks need long walks.
+        return replace(self, scatter=0.05, patience=30.0, tenure=8.0) if encoding.flowing else self
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         return native(_first_state)(shop, start.genome, indices(self.population))
@@ -73,7 +79,7 @@ class MemeticTabu(Algorithm):
     def _next_walk(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         values = (
             self.spacing * (1 - clock.progress),
-            breeding.Rates(self.noise, self.scatter, self.mutation, self.exchange),
+            breeding.Rates(self.noise, self.scatter, self.mutation, self.exchange, self.mosaic),
         )
         population, (mother, choice, times) = breeding.breed(shop, state.population, state.walk.best, key, *values)
         order = take(mother.order, jnp.argsort(take(times, mother.order), stable=True).astype(jnp.int32))

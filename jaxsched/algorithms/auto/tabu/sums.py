@@ -40,6 +40,7 @@ class TreeTabu(search.MemeticTabu):
     delay_cost: float = 1.0
     bound_share: float = 0.1  # of the budget
     rate: float = 0.5  # of the ascent at first
+    mosaic: float = 0.5
     variety: float = 0.7  # among the starts that the prices suggest
     newcomers: float = 0.05  # the chance of such a start once the population is full
 
