@@ -7,6 +7,7 @@ import jaxsched as js
 from jaxsched import kernels
 from jaxsched.algorithms.auto.hybrid_flow import line
 from jaxsched.algorithms.auto.tabu import tree, walk, windows
+from jaxsched.dispatching import rules
 from jaxsched.engine.runs import Prepared
 from jaxsched.kernels.loops import native
 from tests import shops
@@ -32,9 +33,11 @@ def test_auto_chooses_by_structure():
     assert chosen_for(with_job(hybrid, js.Job("unequal", [unequal, *rest]))) == "MemeticTabu"
     assert chosen_for(with_job(hybrid, js.Job("turned", [*rest, first]))) == "MemeticTabu"
     assert chosen_for(with_job(hybrid, js.Job("short", rest))) == "MemeticTabu"
-    assert chosen_for(js.generate.job_shop(60, 50)) == "WindowedTabu"
+    assert chosen_for(js.generate.job_shop(50, 50)) == "WindowedTabu"
+    assert chosen_for(js.generate.job_shop(100, 25)) == "MemeticTabu"
     assert chosen_for(plain.replace(objective="weighted_completion")) == "TreeTabu"
     assert chosen_for(js.generate.worker_shop(3, 6)) == "ListAnnealing"
+    assert chosen_for(js.generate.worker_shop(3, 6).replace(deterioration=0, worker_effect=0)) == "ListAnnealing"
 
 
 def one_way(times, widths, order, arrivals):
@@ -138,3 +141,17 @@ def test_weighted_tardiness_has_a_bound_where_no_job_alone_is_late():
     jobs = [js.Job(job.name, job.operations, due=int(1.3 * own)) for job, own in zip(plain.jobs, work, strict=True)]
     result = js.solve(js.JobShop(jobs, objective="weighted_tardiness"), iterations=100)
     assert result.lower_bound > max(0.5 * result.objective, js.encode(result.problem).lower_bound)
+
+
+def test_jobs_that_flow_one_way_start_in_palmers_order():
+    def job(name, early, late):
+        times = {"A": early, "B": early}, {"C": late, "D": late}
+        halves = [list(half.items())[:: 1 if early % 2 else -1] for half in times]
+        return js.Job(name, [js.Operation(machine, {machine: time}) for half in halves for machine, time in half])
+
+    flowing, mixed = (
+        js.JobShop([job("last", 9, 1), job("first", 2, 9), job("between", 5, 5)]),
+        js.generate.job_shop(20, 8),
+    )
+    assert rules.slopes(flowing.network, flowing.network.first_option)[::4].tolist() == [2, 0, 1]
+    assert rules.slopes(mixed.network, mixed.network.first_option) is None

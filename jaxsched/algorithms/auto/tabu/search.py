@@ -16,6 +16,7 @@ from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import Tree, indices, native, take, when
 
 _STEP_OPERATIONS = 100_000  # moves in a step, times operations
+_FEWEST_FLOWING = 300  # operations, below which the walks find a good order of jobs themselves
 
 
 class State(NamedTuple):
@@ -51,7 +52,8 @@ class MemeticTabu(Algorithm):
 
     def adapted(self, encoding: Any) -> Algorithm:
         # Where jobs flow one way, the start's order of jobs is worth keeping, and long blocks need long walks.
-        return replace(self, scatter=0.05, patience=30.0, tenure=8.0) if encoding.flowing else self
+        flowing = encoding.flowing and encoding.arrays.operations >= _FEWEST_FLOWING
+        return replace(self, scatter=0.05, patience=30.0, tenure=8.0) if flowing else self
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         return native(_first_state)(shop, start.genome, indices(self.population))

@@ -1,4 +1,4 @@
-"""`auto` for a job shop's weighted tardiness or completion. The valleys are deep and far apart, so walks are short."""
+"""`auto` for sums in a job shop whose times are fixed. The valleys are deep and far apart, so walks are short."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -48,7 +48,7 @@ class TreeTabu(search.MemeticTabu):
     def suits(shop: Tree) -> bool:
         if not isinstance(shop, JobArrays) or shop.relaxation is None or shop.pooled:
             return False
-        steady = shop.growth is None and (shop.crew is None or not shop.crew.effect)
+        steady = shop.growth is None and (shop.crew is None or not (shop.crew.effect or shop.crew.change_cost.any()))
         return steady and shop.payer is None and int(shop.operations) <= _MOST_OPERATIONS
 
     def adapted(self, encoding: Any) -> "TreeTabu":

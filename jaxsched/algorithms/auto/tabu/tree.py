@@ -195,8 +195,7 @@ def score_moves(shop: JobArrays, graph: Graph, moves: Moves, free: Array) -> tup
 
 
 def _cost(shop: JobArrays, graph: Graph) -> Array:
-    assert shop.weight is not None and shop.due is not None
-    return objective(shop, graph.reach[: len(shop.job)], shop.available)
+    return objective(shop, graph.reach[: len(shop.job)], shop.available)  # any workers do, since changes are free
 
 
 def _record(shop: JobArrays, graph: Graph, cost: Array) -> Solution:

@@ -22,9 +22,10 @@ from jaxsched.kernels.loops import Tree, indices, native, take, when
 from jaxsched.kernels.operators.permutations import inverse
 from jaxsched.models.padding import bucket
 
-_FOR_EACH_MACHINE = 10  # operations in a window
+_FOR_EACH_MACHINE = 20  # operations in a window
 _SMALLEST = 500
-_FEWEST = 4  # windows in a shop
+_FEWEST = 2  # windows in a shop
+_MOST_JOBS = 1.25  # for each machine. With more, jobs must pass each other by further than a window reaches.
 _STEP_OPERATIONS = 2_000_000  # moves in a step, times operations
 
 
@@ -49,8 +50,9 @@ class WindowedTabu(Algorithm):
     improves_start = True
 
     size: int = parameter(0, shape=True)
-    patience: float = 0.5  # moves for each of its operations that a window may go without improving
-    longest: float = 2.0  # and in all
+    sweeps: float = 25.0  # the budget's share for one window, divided by this, is how long it may go without improving
+    patience: float = 6.0  # but at most this many moves for each of its operations, and at least a twentieth of that
+    longest: float = 2.5  # times as many in all
     tenure: float = 5.0  # this and the next two as in the whole shop's search
     machine_tenure: float = 6.0
     thrift: float = 0.3
@@ -58,7 +60,7 @@ class WindowedTabu(Algorithm):
     @staticmethod
     def suits(shop: Tree) -> bool:
         plain = isinstance(shop, JobArrays) and shop.option_time.dtype == jnp.int32 and shop.links.rest is None
-        return plain and int(shop.operations) >= _FEWEST * _size(shop)
+        return plain and shop.operations >= _FEWEST * _size(shop) and shop.job.max() < _MOST_JOBS * shop.machines
 
     def adapted(self, encoding: Any) -> Algorithm:
         return replace(self, size=_size(encoding.arrays))
@@ -71,7 +73,9 @@ class WindowedTabu(Algorithm):
         settings = tabu.Settings(self.tenure, self.machine_tenure, self.thrift)
         walk = native(functools.partial(tabu.advance, moves=moves))(window.shop, window.walk, key, settings)
         state = State(state.best.counting(moves), state.genome, window._replace(walk=walk))
-        over = (walk.moves - walk.improved_at > self.patience * self.size) | (walk.moves > self.longest * self.size)
+        budget = (clock.iteration + 1).astype(jnp.float32) * moves / jnp.maximum(clock.progress, 1e-6)
+        patience = self.size * jnp.clip(budget / shop.operations / self.sweeps, self.patience / 20, self.patience)
+        over = (walk.moves - walk.improved_at > patience) | (walk.moves > self.longest * patience)
         return when(over, lambda state: self._cut(shop, state.best, _joined(state.genome, state.window), key), state)
 
     def _cut(self, shop: JobArrays, best: Best, genome: Genome, key: Array) -> State:
