@@ -132,7 +132,7 @@ def relaxation_of(network: Network, places: int, ends: Floats, like: Ints) -> Re
     if horizon * (1 + rate) > 1e100:
         return None
     most = max(16, min(_MOST_CELLS, _MOST_TABLE // max(ways, classes.max() + 1)))
-    if not rate:  # a large table is slow to converge, so it gets no finer than it must be
+    if not rate and not network.passes:  # a job shop's search needs rough prices soon, more than the best bound
         most = min(most, max(_SMALL_TABLE // ways, math.ceil(_FINE * horizon / (times.mean() or 1))))
     edges, growth = _growing_edges(rate, times, horizon, most) if rate else (_even_edges(network, horizon, most), None)
     cells = len(edges) - 1
