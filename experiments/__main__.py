@@ -16,7 +16,7 @@ EXPERIMENTS = {
         ("flow", "no_idle", "vrf", "job", "flexible", "precedence", "workers", "reentrant", "two_stage", "optima"),
         "searches",
     ),
-    "flow_variants": "searches",
+    **dict.fromkeys(("flow_variants", "job_tardiness", "hybrid"), "searches"),
     **dict.fromkeys(("plants", "plant_decoder"), "plants"),
     **dict.fromkeys(("kernel_ratios", "growth"), "kernel_speed"),
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),

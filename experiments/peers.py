@@ -1,7 +1,6 @@
 """The solvers that jaxsched is compared with. Each takes a problem and seconds, and uses all cores."""
 
 import heapq
-import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -33,31 +32,11 @@ def annealing(problem: Any, seconds: float) -> float:
     return _on_all_cores(scalar_annealing.anneal, problem, seconds)
 
 
-def _predecessors(job: Any) -> dict[str, list[str]]:
-    names = [operation.name for operation in job.operations]
-    if all(operation.after is None for operation in job.operations):
-        return {name: names[max(0, place - 1) : place] for place, name in enumerate(names)}
-    return {operation.name: list(operation.after or ()) for operation in job.operations}
-
-
 def cp_sat(problem: Any, seconds: float) -> float:
-    """The makespan of a job shop with whole times, through PyJobShop."""
-    from pyjobshop import Model
+    """The better of two runs: with a worker for each core, and with the eight that its whole portfolio needs."""
+    from experiments.constraint_model import solve
 
-    model = Model()
-    machines = {machine.name: model.add_machine() for machine in problem.machines}
-    for job in problem.jobs:
-        owner = model.add_job()
-        tasks = {operation.name: model.add_task(owner) for operation in job.operations}
-        for operation in job.operations:
-            for machine, time in operation.times.items():
-                model.add_mode(tasks[operation.name], machines[machine], int(time))
-        for name, before in _predecessors(job).items():
-            for other in before:
-                model.add_end_before_start(tasks[other], tasks[name])
-    # Eight workers are what CP-SAT needs for its whole portfolio, even on fewer cores.
-    found = model.solve(time_limit=seconds, display=False, num_workers=max(8, CORES)).objective
-    return round(found) if math.isfinite(found) else found
+    return min(solve(problem, seconds, workers) for workers in {CORES, max(8, CORES)})
 
 
 def most_work_remaining(problem: Any) -> float:

@@ -20,7 +20,7 @@ def _head_to_head(
     seconds: float = 30,
     earlier: Any = (1, 10),
 ) -> str:
-    """The longest run is the command with an empty cache, and the peer gets that process's time."""
+    """The longest run is the command with an empty cache. The peer gets that process's time, or the limit if longer."""
     if not problems:
         return NEEDS_DATA
     *shorter, longest = context.pick([limit for limit in earlier if limit < seconds] + [seconds], [1])
@@ -30,7 +30,7 @@ def _head_to_head(
         with tempfile.TemporaryDirectory() as cache:
             result, process = solve_command(problem, "--time-limit", longest, JAXSCHED_CACHE=cache)
         js.write(result, context.output / f"{problem.name}-{problem.fingerprint[:6]}.json")
-        theirs = peer(problem, process.seconds)
+        theirs = peer(problem, max(process.seconds, longest))
         objectives = [*(each.objective for each in (*results, result)), theirs]
         known = published().get(problem.fingerprint)
         gaps.append([gap(value, known or min(objectives)) for value in objectives])
@@ -92,6 +92,16 @@ def flexible(context: Context) -> str:
 
 def precedence(context: Context) -> str:
     return _head_to_head(context, context.problems(["DAFJS10", "DAFJS21", "YFJS19"]), peers.cp_sat, "CP-SAT")
+
+
+def job_tardiness(context: Context) -> str:
+    problems = context.problems(f"la{number}_f1.3" for number in (21, 26, 31, 36, 38))
+    return _head_to_head(context, problems, peers.cp_sat, "CP-SAT", earlier=())
+
+
+def hybrid(context: Context) -> str:
+    names = "hfs1_50x5", "hfs263_50x10", "hfs526_100x5", "hfs918_150x10", "hfs1180_200x5"
+    return _head_to_head(context, context.problems(names), peers.cp_sat, "CP-SAT", earlier=())
 
 
 def workers(context: Context) -> str:
