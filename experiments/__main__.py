@@ -12,12 +12,10 @@ import jaxsched as js
 from experiments.common import Context
 
 EXPERIMENTS = {
-    **dict.fromkeys(
-        ("flow", "no_idle", "vrf", "job", "flexible", "precedence", "workers", "reentrant", "two_stage", "optima"),
-        "searches",
-    ),
-    **dict.fromkeys(("flow_variants", "job_tardiness", "hybrid"), "searches"),
-    **dict.fromkeys(("plants", "plant_decoder"), "plants"),
+    **dict.fromkeys(("job_tardiness", "job", "halves", "long_jobs", "flexible", "precedence"), "searches"),
+    **dict.fromkeys(("flow", "vrf", "no_idle", "flow_variants", "hybrid"), "searches"),
+    **dict.fromkeys(("workers", "reentrant", "two_stage", "plants", "optima"), "searches"),
+    "plant_decoder": "plants",
     **dict.fromkeys(("kernel_ratios", "growth"), "kernel_speed"),
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),
     **dict.fromkeys(("ibof", "hybrid_sa", "hga_vns", "fr_gsaa", "expected_cost"), "papers"),

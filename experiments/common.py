@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -33,11 +34,8 @@ class Context:
     def problems(self, names: Iterable[str], **options: Any) -> list[Any]:
         """Taillard's by name, and others from the data folder. Those that are missing are left out."""
         files = {path.stem: path for path in self.data.rglob("*") if path.is_file()} if self.data else {}
-        return [
-            js.read(name if name.startswith("ta") else files[name], **options)
-            for name in names
-            if name.startswith("ta") or name in files
-        ]
+        sources = (name if re.fullmatch(r"ta\d+", name) else files.get(name) for name in names)
+        return [js.read(source, **options) for source in sources if source]
 
 
 class Process(NamedTuple):

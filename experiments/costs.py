@@ -5,11 +5,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-import numpy as np
-
 import jaxsched as js
-from experiments import peers
-from experiments.common import Context, fastest, gap, python, solve_command, table
+from experiments.common import Context, fastest, python, solve_command, table
 
 _TRIVIAL = "import jax, jax.numpy as jnp; jax.jit(lambda x: x + 1)(jnp.ones(3)).block_until_ready()"
 
@@ -37,50 +34,19 @@ def startup(context: Context) -> str:
     return table(["Instance", "Trivial s", "Empty cache s", "Ratio", "Full cache s", "Ratio", "Peak MB"], rows)
 
 
-def _input_order(problem: Any) -> float:
-    """The objective with everything in the order listed, and machines taken in turn."""
-    encoded = js.encode(problem)
-    genome, arrays = encoded.start, encoded.arrays
-    if isinstance(problem, js.FlowShop):
-        genome = np.arange(len(genome))
-    elif isinstance(problem, js.AssemblyFlowShop):
-        order = np.arange(len(genome.order))
-        genome = genome._replace(order=order, line=order % arrays.lines)
-    else:
-        genome = genome._replace(
-            order=arrays.topological, choice=np.arange(len(genome.order)) % np.maximum(arrays.option_count, 1)
-        )
-    return js.check(problem, encoded.schedule(genome))
-
-
 def large(context: Context) -> str:
     """The whole command with an empty cache, from reading the file to writing the checked result."""
-    part = context.pick(1, 20)
-    cases = [
-        (js.generate.flow_shop(5000 // part, 20), 10, "input order"),
-        (js.generate.assembly_flow_shop(10_000 // part, 9, 4, balanced=True), 10, "input order"),
-        (js.generate.job_shop(1000 // part, 100, flexibility=2), 10, "input order"),
-        (js.generate.reentrant_shop(scale=250 // part), 10, "input order"),
-        (js.generate.assembly_flow_shop(1000 // part, 20, 10), 30, "input order"),
-        (js.generate.job_shop(100 // part, 100), 30, "most work remaining"),
-        *((problem, 30, "NEH") for problem in context.problems(["VFR800_60_1_Gap"])),
-    ]
-    rules = {
-        "input order": _input_order,
-        "most work remaining": peers.most_work_remaining,
-        "NEH": lambda p: js.solve(p, "neh").objective,
-    }
-    rows = []
-    for problem, limit, rule in cases:
+    part, rows = context.pick(1, 20), []
+    for problem in (
+        js.generate.flow_shop(5000 // part, 20),
+        js.generate.assembly_flow_shop(10_000 // part, 9, 4, balanced=True),
+        js.generate.job_shop(1000 // part, 100, flexibility=2),
+        js.generate.reentrant_shop(scale=250 // part),
+    ):
         with tempfile.TemporaryDirectory() as cache:
-            result, process = solve_command(problem, "--time-limit", limit / part, JAXSCHED_CACHE=cache)
-        against = f"{gap(result.objective, rules[rule](problem)):.1f} ({rule})"
-        usage = result.search_seconds, process.seconds, round(process.megabytes)
-        rows.append([problem.name, f"{len(result.schedule):,}", f"{limit / part:g}", *usage, 100 * result.gap, against])
-    return table(
-        ["Instance", "Operations", "Limit s", "Search s", "Process s", "Peak MB", "Above bound %", "Against a rule %"],
-        rows,
-    )
+            result, process = solve_command(problem, "--time-limit", 10 / part, JAXSCHED_CACHE=cache)
+        rows.append([problem.name, result.search_seconds, process.seconds, round(process.megabytes), 100 * result.gap])
+    return table(["Instance", "Search s", "Process s", "Peak MB", "Above bound %"], rows)
 
 
 def sweeps(context: Context) -> str:

@@ -1,12 +1,12 @@
 """The solvers that jaxsched is compared with. Each takes a problem and seconds, and uses all cores."""
 
-import heapq
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jaxsched as js
+from experiments.comparison import Peer
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -39,19 +39,11 @@ def cp_sat(problem: Any, seconds: float) -> float:
     return min(solve(problem, seconds, workers) for workers in {CORES, max(8, CORES)})
 
 
-def most_work_remaining(problem: Any) -> float:
-    """A dispatching rule for classic job shops: a free machine takes the job with most work left."""
-    routes = [[next(iter(operation.times.items())) for operation in job.operations] for job in problem.jobs]
-    left, done = [sum(time for _, time in route) for route in routes], [0] * len(routes)
-    free = {machine.name: 0.0 for machine in problem.machines}
-    waiting = [(0.0, -left[job], job) for job in range(len(routes))]
-    while waiting:
-        start, urgency, job = heapq.heappop(waiting)
-        machine, time = routes[job][done[job]]
-        if free[machine] > start:
-            heapq.heappush(waiting, (free[machine], urgency, job))
-            continue
-        free[machine], left[job], done[job] = start + time, left[job] - time, done[job] + 1
-        if done[job] < len(routes[job]):
-            heapq.heappush(waiting, (start + time, -left[job], job))
-    return max(free.values())
+def plain_annealing(problem: Any, seconds: float) -> float:
+    return js.solve(problem, "sa", time_limit=seconds, progress=False).objective
+
+
+IG = Peer("IG", iterated_greedy)
+ANNEALER = Peer("Annealer", annealing)
+CP_SAT = Peer("CP-SAT", cp_sat)
+SA = Peer("`sa`", plain_annealing)

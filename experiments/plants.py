@@ -1,4 +1,4 @@
-"""Plants: the quality of `auto`, and what decoding costs."""
+"""What decoding a plant costs."""
 
 from typing import Any
 
@@ -7,22 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 import jaxsched as js
-from experiments.common import Context, fastest, gap, one_core, solve_command, table
+from experiments.common import Context, fastest, one_core, table
 from jaxsched.engine.compiler import CPU_OPTIONS
-
-
-def plants(context: Context) -> str:
-    seconds, rows = context.pick(30, 1), []
-    for shop in (js.generate.plant(jobs) for jobs in context.pick((40, 200, 1000), (20,))):
-        result, process = solve_command(shop, "--time-limit", seconds)
-        plain = js.solve(shop, "sa", time_limit=process.seconds, progress=False).objective
-        values = result.history[0].objective, plain, result.objective, result.lower_bound
-        rows.append(
-            [shop.name, len(shop.network), *map(round, values), -gap(result.objective, plain), round(process.seconds)]
-        )
-    return table(
-        ["Plant", "Operations", "Dispatching", "`sa`", "`auto`", "Bound", "Ahead of `sa` %", "Process s"], rows
-    )
 
 
 def _decoding(shop: Any, members: int = 20) -> Any:

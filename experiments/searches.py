@@ -1,122 +1,90 @@
 """`auto` beside its peers."""
 
-import tempfile
-from collections.abc import Callable
-from typing import Any
-
-import numpy as np
-
 import jaxsched as js
-from experiments import peers
-from experiments.common import BEST_KNOWN, NEEDS_DATA, Context, gap, solve_command, table
-from jaxsched.sweeps.references import published
+from experiments.common import BEST_KNOWN, Context, table
+from experiments.comparison import Family, compare
+from experiments.peers import ANNEALER, CP_SAT, IG, SA
+from experiments.shops import two_halves
 
-
-def _head_to_head(
-    context: Context,
-    problems: list[Any],
-    peer: Callable[..., float],
-    name: str,
-    seconds: float = 30,
-    earlier: Any = (1, 10),
-) -> str:
-    """The longest run is the command with an empty cache. The peer gets that process's time, or the limit if longer."""
-    if not problems:
-        return NEEDS_DATA
-    *shorter, longest = context.pick([limit for limit in earlier if limit < seconds] + [seconds], [1])
-    rows, gaps = [], []
-    for problem in context.pick(problems, problems[:1]):
-        results = [js.solve(problem, time_limit=limit, progress=False) for limit in shorter]
-        with tempfile.TemporaryDirectory() as cache:
-            result, process = solve_command(problem, "--time-limit", longest, JAXSCHED_CACHE=cache)
-        js.write(result, context.output / f"{problem.name}-{problem.fingerprint[:6]}.json")
-        theirs = peer(problem, max(process.seconds, longest))
-        objectives = [*(each.objective for each in (*results, result)), theirs]
-        known = published().get(problem.fingerprint)
-        gaps.append([gap(value, known or min(objectives)) for value in objectives])
-        rows.append(
-            [
-                problem.name,
-                f"{known:.0f}" if known else "",
-                *gaps[-1],
-                result.objective,
-                theirs,
-                result.lower_bound,
-                f"{process.seconds:.0f}",
-            ]
-        )
-    header = ["Instance", "Best known", *(f"Gap % at {limit} s" for limit in (*shorter, longest)), f"{name} gap %"]
-    mean = ["**Mean**", "", *np.mean(gaps, axis=0).tolist(), "", "", "", ""]
-    return table([*header, "Ours", name, "Our bound", "Process s"], [*rows, mean])
+_UNSEEN = 7  # a seed for generated shops that no tuning may use
 
 
 def flow(context: Context) -> str:
     names = "ta051", "ta055", "ta081", "ta087", "ta101", "ta107", "ta111", "ta117"
-    return _head_to_head(context, context.problems(names), peers.iterated_greedy, "IG")
-
-
-def no_idle(context: Context) -> str:
-    problems = context.problems(["ta021", "ta051", "ta055", "ta081", "ta087", "ta101"], no_idle=True)
-    return _head_to_head(context, problems, peers.iterated_greedy, "IG", 20)
-
-
-def flow_variants(context: Context) -> str:
-    taillard = "ta051", "ta081", "ta101", "ta111"
-    setups = "SDST10_ta051", "SDST50_ta091", "SDST100_ta051", "SDST125_ta081"
-    tardiness = "I_0.4_0.2_50_30_1", "I_0.2_0.2_150_30_2", "I_0.4_0.6_150_30_3", "I_0.2_0.2_350_50_3"
-    variants = {
-        "Total flow time": context.problems(taillard, objective="weighted_completion"),
-        "No-wait": context.problems(taillard, no_wait=True),
-        "Blocking": context.problems(taillard, blocking=True),
-        "Setups": context.problems(setups),
-        "Total tardiness": context.problems(tardiness),
-    }
-    tables = (_head_to_head(context, each, peers.iterated_greedy, "IG", earlier=()) for each in variants.values())
-    return "\n\n".join(text.replace("Instance", name, 1) for name, text in zip(variants, tables, strict=True))
+    return compare(context, Family("Flow shops", context.problems(names), IG, 30))
 
 
 def vrf(context: Context) -> str:
     names = (f"VFR{size}_1_Gap" for size in ("60_20", "100_60", "400_40", "800_60"))
-    return _head_to_head(context, context.problems(names), peers.iterated_greedy, "IG")
+    return compare(context, Family("VRF flow shops", context.problems(names), IG, 30))
 
 
-def job(context: Context) -> str:
-    return _head_to_head(context, context.problems(["ta21", "ta31", "ta41", "ta61"]), peers.cp_sat, "CP-SAT")
+def no_idle(context: Context) -> str:
+    shops = [js.generate.flow_shop(jobs, 20, seed=_UNSEEN).replace(no_idle=True) for jobs in (50, 200)]
+    return compare(context, Family("No-idle", shops, IG, 10))
 
 
-def flexible(context: Context) -> str:
-    return _head_to_head(
-        context, context.problems(["mk06", "mk10", "mk13", "mk15", "07a", "18a"]), peers.cp_sat, "CP-SAT"
-    )
-
-
-def precedence(context: Context) -> str:
-    return _head_to_head(context, context.problems(["DAFJS10", "DAFJS21", "YFJS19"]), peers.cp_sat, "CP-SAT")
-
-
-def job_tardiness(context: Context) -> str:
-    problems = context.problems(f"la{number}_f1.3" for number in (21, 26, 31, 36, 38))
-    return _head_to_head(context, problems, peers.cp_sat, "CP-SAT", earlier=())
+def flow_variants(context: Context) -> str:
+    taillard = "ta051", "ta101"
+    variants = {
+        "Total flow time": context.problems(taillard, objective="weighted_completion"),
+        "No-wait": context.problems(taillard, no_wait=True),
+        "Blocking": context.problems(taillard, blocking=True),
+        "Setups": context.problems(["SDST10_ta051", "SDST125_ta081"]),
+        "Total tardiness": context.problems(["I_0.4_0.2_50_30_1", "I_0.2_0.2_350_50_3"]),
+    }
+    return compare(context, *(Family(title, shops, IG, 10) for title, shops in variants.items()))
 
 
 def hybrid(context: Context) -> str:
     names = "hfs1_50x5", "hfs263_50x10", "hfs526_100x5", "hfs918_150x10", "hfs1180_200x5"
-    return _head_to_head(context, context.problems(names), peers.cp_sat, "CP-SAT", earlier=())
+    return compare(context, Family("Hybrid flow shops", context.problems(names), CP_SAT, 30))
+
+
+def job(context: Context) -> str:
+    return compare(context, Family("Job shops", context.problems(["ta21", "ta31", "ta41", "ta61"]), CP_SAT, 30))
+
+
+def job_tardiness(context: Context) -> str:
+    shops = context.problems(f"la{number}_f1.3" for number in (21, 26, 31, 36, 38))
+    return compare(context, Family("Weighted tardiness", shops, CP_SAT, 30))
+
+
+def halves(context: Context) -> str:
+    shops = [two_halves(50, machines, _UNSEEN) for machines in (15, 20)]
+    return compare(context, Family("Two halves", shops, CP_SAT, 30))
+
+
+def long_jobs(context: Context) -> str:
+    names = "tai_100_100_1", "dct-long-100-10000-1"
+    return compare(context, *(Family(name, context.problems([name]), CP_SAT, 60) for name in names))
+
+
+def flexible(context: Context) -> str:
+    shops = [js.generate.job_shop(*size, flexibility=3, seed=_UNSEEN) for size in ((20, 10), (30, 20))]
+    return compare(context, Family("Flexible job shops", shops, CP_SAT, 10))
+
+
+def precedence(context: Context) -> str:
+    shops = [js.generate.job_shop(20, 15, flexibility=2, assembly=True, seed=_UNSEEN)]
+    return compare(context, Family("Assembly trees", shops, CP_SAT, 10))
 
 
 def workers(context: Context) -> str:
-    return _head_to_head(context, [js.generate.worker_shop(24)], peers.annealing, "Annealer")
+    return compare(context, Family("Workers", [js.generate.worker_shop(24, seed=_UNSEEN)], ANNEALER, 10))
 
 
 def reentrant(context: Context) -> str:
-    return _head_to_head(
-        context, [js.generate.reentrant_shop(scale=scale) for scale in (1, 4)], peers.annealing, "Annealer"
-    )
+    return compare(context, Family("Re-entrant", [js.generate.reentrant_shop(scale=4, seed=_UNSEEN)], ANNEALER, 10))
 
 
 def two_stage(context: Context) -> str:
-    problems = [js.generate.assembly_flow_shop(110, 8, 4, balanced=True)]
-    return _head_to_head(context, problems, peers.annealing, "Annealer", 10)
+    shop = js.generate.assembly_flow_shop(110, 8, 4, balanced=True, seed=_UNSEEN)
+    return compare(context, Family("Two-stage", [shop], ANNEALER, 10))
+
+
+def plants(context: Context) -> str:
+    return compare(context, Family("Plants", [js.generate.plant(n, seed=_UNSEEN) for n in (40, 200, 1000)], SA, 10))
 
 
 def optima(context: Context) -> str:
