@@ -12,8 +12,10 @@ from msgspec.structs import replace
 from jaxsched.errors import InputError
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
+from jaxsched.problems.job_records import numbered_jobs
 from jaxsched.problems.job_shop import Job, JobShop, Operation
 from jaxsched.problems.limits import check_amount, check_size
+from jaxsched.problems.network import groups_of
 from jaxsched.problems.plant.records import Changeover
 
 
@@ -143,11 +145,7 @@ def _named(times: dict[int, float]) -> dict[str, float]:
 
 def _job_shop(lines: list[Line], routes: list[Route], count: int) -> JobShop:
     machines = _numbering([(line, t) for line, route in zip(lines, routes, strict=True) for t in route], count)
-    jobs = [
-        Job(f"J{j}", [Operation(f"J{j}.{k}", _named(times)) for k, times in enumerate(route, 1)])
-        for j, route in enumerate(routes, 1)
-    ]
-    return JobShop(jobs, machines)
+    return JobShop(numbered_jobs(map(_named, route) for route in routes), machines)
 
 
 def _pair_routes(block: Block, *, ragged: bool = False) -> list[Route]:
@@ -234,27 +232,20 @@ def _birgin(block: Block) -> Shop:
     check_size(count, machines)
     rows = block.rows(arcs + count, None, "one for each arc, then one for each operation")
     before: list[list[str]] = [[] for _ in range(count)]
-    leader = list(range(count))
-
-    def find(operation: int) -> int:
-        while leader[operation] != operation:
-            leader[operation] = operation = leader[leader[operation]]
-        return operation
-
     for line in rows[:arcs]:
         first, second = line.whole(0, "an operation"), line.whole(1, "an operation")
         if len(line.values) != len(rows[0].values) or len(line.values) > 3 or max(first, second) >= count:
             raise line.error(f"an arc is two operations from 0 to {count - 1}, and in all arcs or none their job")
         before[second].append(f"O{first}")
-        leader[find(first)] = find(second)
+    group = groups_of(count, np.array([line.values[:2] for line in rows[:arcs]], np.int64).reshape(-1, 2)).tolist()
     owners: dict[int, float] = {}
     for line in (each for each in rows[:arcs] if len(each.values) == 3):
-        if owners.setdefault(find(line.whole(0, "an operation")), line.values[2]) != line.values[2]:
+        if owners.setdefault(group[line.whole(0, "an operation")], line.values[2]) != line.values[2]:
             raise line.error("the third number should be the job, but these operations are joined to another job's")
     choices = [(line, times) for line in rows[arcs:] for times in _operations(line, 0, 1)]
     components: dict[int, list[Operation]] = {}
     for number, (_, times) in enumerate(choices):
-        components.setdefault(find(number), []).append(Operation(f"O{number}", _named(times), before[number]))
+        components.setdefault(group[number], []).append(Operation(f"O{number}", _named(times), before[number]))
     jobs = [Job(f"J{j}", operations) for j, operations in enumerate(components.values(), 1)]
     return JobShop(jobs, _numbering(choices, machines))
 
@@ -295,11 +286,7 @@ def _hybrid(block: Block) -> Shop:
     rows = Block(line, block.body[2:]).rows(jobs, stages, "a line of times for each job")
     names = [[f"S{stage}/{n}" for n in range(1, count + 1)] for stage, count in enumerate(counts, 1)]
     routes = ([dict.fromkeys(own, time) for own, time in zip(names, row.values, strict=True)] for row in rows)
-    made = [
-        Job(f"J{j}", [Operation(f"J{j}.{k}", times) for k, times in enumerate(route, 1)])
-        for j, route in enumerate(routes, 1)
-    ]
-    return JobShop(made, [name for own in names for name in own])
+    return JobShop(numbered_jobs(routes), [name for own in names for name in own])
 
 
 def _is_hybrid(block: Block) -> bool:

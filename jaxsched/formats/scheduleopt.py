@@ -6,7 +6,8 @@ from typing import Any
 import msgspec
 
 from jaxsched.errors import InputError, unknown
-from jaxsched.problems.job_shop import Job, JobShop, Operation
+from jaxsched.problems.job_records import numbered_jobs
+from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.limits import check_size
 
 _KEYS = ("instance", "machines", "jobs", "data", "operations", "family", "family_long", "year", "format", "source")
@@ -51,10 +52,7 @@ def problem_from_dict(data: Mapping[str, Any]) -> JobShop:
         raise InputError(
             f"the data have {len(routes)} jobs and machines up to {max(used)}, but the header says {sizes}"
         )
-    jobs = [
-        Job(f"J{j}", [Operation(f"J{j}.{k}", route[key]) for k, key in enumerate(sorted(route), 1)])
-        for j, route in enumerate((routes[job] for job in sorted(routes)), 1)
-    ]
+    jobs = numbered_jobs([routes[job][step] for step in sorted(routes[job])] for job in sorted(routes))
     shop = JobShop(jobs, [f"M{machine}" for machine in range(first, first + count)], name=str(data.get("instance", "")))
     shop.notes = ("as ScheduleOpt's JSON",)
     return shop

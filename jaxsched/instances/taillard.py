@@ -7,7 +7,8 @@ from importlib import resources
 
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
-from jaxsched.problems.job_shop import Job, JobShop, Operation
+from jaxsched.problems.job_records import numbered_jobs
+from jaxsched.problems.job_shop import JobShop
 
 
 @functools.cache
@@ -34,11 +35,10 @@ def taillard(name: str) -> Shop:
         times = [[draw(1, 99) for _ in range(jobs)] for _ in range(machines)]
         return FlowShop(list(zip(*times, strict=True)), name=name)
     pick, routed = _generator(int(row["machine_seed"])), []
-    for job in range(1, jobs + 1):
+    for _ in range(jobs):
         route = list(range(machines))
         for step in range(machines):
             other = pick(step, machines - 1)
             route[step], route[other] = route[other], route[step]
-        steps = [Operation(f"J{job}.{k}", {f"M{m}": draw(1, 99)}) for k, m in enumerate(route, 1)]
-        routed.append(Job(f"J{job}", steps))
-    return JobShop(routed, [f"M{machine}" for machine in range(machines)], name=name)
+        routed.append([{f"M{machine}": draw(1, 99)} for machine in route])
+    return JobShop(numbered_jobs(routed), [f"M{machine}" for machine in range(machines)], name=name)

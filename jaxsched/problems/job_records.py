@@ -1,6 +1,6 @@
 """The parts of a job shop, as a user gives them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from jaxsched.problems.plant.records import Fixed, Moment, Span
 from jaxsched.problems.records import Record
@@ -32,6 +32,14 @@ class Job(Record, frozen=True):
     due: Moment | None = None
     weight: float = 1.0
     after: Sequence[str] | None = None
+
+
+def numbered_jobs(routes: Iterable[Iterable[Mapping[str, float]]]) -> list[Job]:
+    """Chains of operations with these times, named as in every source that has no names."""
+    return [
+        Job(f"J{job}", [Operation(f"J{job}.{step}", times) for step, times in enumerate(route, 1)])
+        for job, route in enumerate(routes, 1)
+    ]
 
 
 class Machine(Record, frozen=True):
