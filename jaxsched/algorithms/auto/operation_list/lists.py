@@ -1,12 +1,11 @@
 """Between a list of operations and its times, for the searches of this folder."""
 
-import jax.numpy as jnp
 from jax import Array
 
+from jaxsched.algorithms.auto.ordering import sorted_by
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
 from jaxsched.kernels.decoders.job_shop import chosen_options, decode, objective
-from jaxsched.kernels.loops import indices, native, take
-from jaxsched.kernels.operators.repair import repair
+from jaxsched.kernels.loops import native
 
 _STEP_OPERATIONS = 1_000_000  # moves in a step, times operations
 
@@ -30,10 +29,3 @@ def starts_of(shop: JobArrays, genome: Genome, ends: Array) -> Array:
 def in_order_of_start(shop: JobArrays, genome: Genome, ends: Array) -> Genome:
     """The same schedule, listed by start, so that near places in the list are near in time."""
     return sorted_by(shop, genome, starts_of(shop, genome, ends))
-
-
-def sorted_by(shop: JobArrays, genome: Genome, starts: Array) -> Genome:
-    starts = jnp.where(indices(len(starts)) < shop.operations, starts, jnp.inf)
-    order = take(genome.order, jnp.argsort(take(starts, genome.order), stable=True).astype(jnp.int32))
-    # Rounding can put an operation before one that takes no time and ends as it starts.
-    return genome._replace(order=repair(shop, order))

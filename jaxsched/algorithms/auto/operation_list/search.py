@@ -11,7 +11,8 @@ from jax import Array
 from jaxsched.algorithms.auto.cooling import Cycle
 from jaxsched.algorithms.auto.lagrange import ascent as lagrange
 from jaxsched.algorithms.auto.operation_list import chain as list_annealing
-from jaxsched.algorithms.auto.operation_list.lists import in_order_of_start, moves_in_a_step, scored, sorted_by
+from jaxsched.algorithms.auto.operation_list.lists import in_order_of_start, moves_in_a_step, scored
+from jaxsched.algorithms.auto.ordering import sorted_by
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
 from jaxsched.kernels.loops import Tree, choose, native, when

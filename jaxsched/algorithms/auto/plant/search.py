@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from jaxsched.algorithms.auto.cooling import Cycle
+from jaxsched.algorithms.auto.ordering import by_times
 from jaxsched.algorithms.auto.plant import walk
 from jaxsched.algorithms.auto.plant.chain import Guide
 from jaxsched.algorithms.auto.plant.moves import Odds
@@ -138,6 +139,4 @@ def _scored(shop: JobArrays, genome: Genome) -> tuple[Array, Array]:
 def _in_order_of_start(shop: JobArrays, genome: Genome, ends: Array) -> Genome:
     """The same schedule, listed by start, so that near places in the list are near in time."""
     starts = plant.starts_of(shop, ends, *chosen_options(shop, genome))
-    starts = jnp.where(indices(len(starts)) < shop.operations, starts, jnp.inf)
-    ranking = jnp.argsort(take(starts, genome.order), stable=True).astype(jnp.int32)
-    return genome._replace(order=take(genome.order, ranking))
+    return genome._replace(order=by_times(shop, genome.order, starts))

@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsched.algorithms.auto import breeding
-from jaxsched.algorithms.auto.breeding import Population
+from jaxsched.algorithms.auto.ordering import by_times
+from jaxsched.algorithms.auto.tabu import breeding
 from jaxsched.algorithms.auto.tabu import walk as tabu
+from jaxsched.algorithms.auto.tabu.breeding import Population
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
-from jaxsched.kernels.loops import Tree, indices, native, take, when
+from jaxsched.kernels.loops import Tree, indices, native, when
 
 _STEP_OPERATIONS = 100_000  # moves in a step, times operations
 _FEWEST_FLOWING = 300  # operations, below which the walks find a good order of jobs themselves
@@ -41,7 +42,6 @@ class MemeticTabu(Algorithm):
     scatter: float = 0.5  # the same, until the population is full
     mutation: float = 0.005  # the chance that a child's operation draws a new machine
     exchange: float = 0.0  # the chance that a child is no blend, but a member in which two jobs change places
-
     mosaic: float = 0.0  # how far each of a child's jobs leans to one parent
 
     _advance = staticmethod(tabu.advance)
@@ -84,10 +84,8 @@ class MemeticTabu(Algorithm):
             breeding.Rates(self.noise, self.scatter, self.mutation, self.exchange, self.mosaic),
         )
         population, (mother, choice, times) = breeding.breed(shop, state.population, state.walk.best, key, *values)
-        order = take(mother.order, jnp.argsort(take(times, mother.order), stable=True).astype(jnp.int32))
-        return walking_from(
-            shop, state._replace(population=population), Genome(state.best.genome.workers, order, choice)
-        )
+        child = Genome(state.best.genome.workers, by_times(shop, mother.order, times), choice)
+        return walking_from(shop, state._replace(population=population), child)
 
 
 def walking_from(shop: JobArrays, state: State, genome: Genome) -> State:

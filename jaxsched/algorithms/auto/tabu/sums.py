@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from jaxsched.algorithms.auto.lagrange import ascent as lagrange
-from jaxsched.algorithms.auto.operation_list.lists import sorted_by
+from jaxsched.algorithms.auto.ordering import sorted_by
 from jaxsched.algorithms.auto.tabu import search, tree, walk
 from jaxsched.algorithms.protocol import Best, Clock, Start, parameter
 from jaxsched.kernels import random

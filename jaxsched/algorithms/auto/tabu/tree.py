@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from jaxsched.algorithms.auto.breeding import Solution
+from jaxsched.algorithms.auto.tabu.breeding import Solution
 from jaxsched.algorithms.auto.tabu.graph import Graph, job_reach, with_wait
 from jaxsched.algorithms.auto.tabu.walk import BARRED, Move, Settings, Walk, entry_of, make_move
 from jaxsched.kernels import random

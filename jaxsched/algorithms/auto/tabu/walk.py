@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
-from jaxsched.algorithms.auto.breeding import Solution
+from jaxsched.algorithms.auto.tabu.breeding import Solution
 from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert, with_wait
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links

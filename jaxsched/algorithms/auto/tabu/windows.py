@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Int
 
+from jaxsched.algorithms.auto.ordering import by_times
 from jaxsched.algorithms.auto.tabu import walk as tabu
 from jaxsched.algorithms.auto.tabu.graph import Graph, build
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
@@ -83,8 +84,8 @@ class WindowedTabu(Algorithm):
         graph = native(build)(shop, genome)
         heads, tails = graph.reach.reshape(2, -1)[:, : len(shop.job)]
         real, early = indices(len(shop.job)) < shop.operations, random.uniform(key, -1)
-        times = jnp.where(real, early * (heads - graph.time[: len(heads)]) - (1 - early) * tails, jnp.inf)
-        genome = genome._replace(order=take(genome.order, jnp.argsort(take(times, genome.order), stable=True)))
+        times = early * (heads - graph.time[: len(heads)]) - (1 - early) * tails
+        genome = genome._replace(order=by_times(shop, genome.order, times))
         first = random.below(key, shop.operations - self.size // 2, -2) - self.size // 4
         first = jnp.clip(first, 0, shop.operations - self.size)
         inside = lax.dynamic_slice(genome.order, (first,), (self.size,))

@@ -86,7 +86,7 @@ def _blend(shop: JobArrays, population: Population, key: Array, rates: Rates) ->
     choice = jnp.where(chance < 0.5, mother.choice, father.choice)
     mutated = chance < jnp.where(filling, 0.2, rates.mutation)
     choice = jnp.where(mutated, random.below(random.fold(key, 2), shop.option_count, operation), choice)
-    return Blend(mother, choice, jnp.where(real, times, jnp.inf))
+    return Blend(mother, choice, times)
 
 
 @native
