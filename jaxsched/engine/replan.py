@@ -121,9 +121,7 @@ def _with_frozen(shop: past.Remainder, repair: Repair, frozen: list[int]) -> pas
     network, placed = shop.network, repair.placed
     fixed_on, earliest = network.rules.fixed_on.copy(), network.rules.earliest.copy()
     fixed_on[frozen], earliest[frozen] = placed.machine[frozen], placed.starts[frozen] / (placed.scale or 1)
-    narrowed = replace(network, plant=replace(network.rules, fixed_on=fixed_on, earliest=earliest))
-    vars(narrowed).update(scale=network.scale, horizon=network.horizon)  # the ticks stay the same
-    narrowed = with_usable_options(narrowed)
+    narrowed = with_usable_options(network.narrowed(plant=replace(network.rules, fixed_on=fixed_on, earliest=earliest)))
     return past.Remainder(shop.name, narrowed, (repair.order, narrowed.options_on(placed.machine)))
 
 

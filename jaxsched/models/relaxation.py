@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxsched.models.padding import bucket, padded
 from jaxsched.problems.network import Network, groups_of
-from jaxsched.problems.paths import heads_of, shortest_times, tails_of
+from jaxsched.problems.paths import heads_of, shortest_times, staffed_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
 
 _MOST_CELLS = 4000
@@ -73,8 +73,7 @@ def _classes(network: Network, times: Floats, rows: Ints) -> Ints:
 
 def _ways(network: Network, rows: Ints) -> tuple[Ints, Ints, Ints, Floats]:
     """Each machine's class, each row's first way, and each way's class and time with the most workers."""
-    most = network.staffing.most if network.staffing else np.zeros(0, np.int64)
-    times = network.ticks(network.option_time) * network.speed_factors(most)[network.option_machine]
+    times = staffed_times(network)
     classes, (owner, own) = _classes(network, times, rows), _slices(network)
     kinds, ranking = classes[network.option_machine], np.lexsort((times, owner))
     kept = ranking[np.sort(np.unique((owner * len(classes) + kinds)[ranking], return_index=True)[1])]

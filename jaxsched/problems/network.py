@@ -1,7 +1,7 @@
 """Any shop as one flat table of operations, which the checker and the job-shop decoder share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -117,6 +117,12 @@ class Network:
         """The operations that no other of their job follows."""
         before, after = self.arcs.T
         return np.setdiff1d(np.arange(len(self)), before[self.job[before] == self.job[after]])
+
+    def narrowed(self, **changes: Any) -> "Network":
+        """A copy with fewer choices, whose ticks stay the same."""
+        network = replace(self, **changes)
+        vars(network).update(scale=self.scale, horizon=self.horizon)
+        return network
 
     def ticks(self, values: Any) -> Floats:
         return to_ticks(values, self.scale)

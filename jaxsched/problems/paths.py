@@ -6,11 +6,15 @@ from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints
 
 
-def shortest_times(network: Network) -> Floats:
-    """Each operation's time in ticks on its fastest machine, with that machine fully staffed."""
+def staffed_times(network: Network) -> Floats:
+    """Each option's time, with its machine fully staffed."""
     most = network.staffing.most if network.staffing else np.zeros(0, np.int64)
-    times = network.ticks(network.option_time) * network.speed_factors(most)[network.option_machine]
-    return _least_over_options(network, times)
+    return network.ticks(network.option_time) * network.speed_factors(most)[network.option_machine]
+
+
+def shortest_times(network: Network) -> Floats:
+    """Each operation's time on its fastest machine, with that machine fully staffed."""
+    return _least_over_options(network, staffed_times(network))
 
 
 def _least_over_options(network: Network, values: Floats) -> Floats:

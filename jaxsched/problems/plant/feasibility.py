@@ -2,7 +2,6 @@
 
 import itertools
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,9 +35,7 @@ def with_usable_options(network: Network) -> Network:
     if usable.all():
         return network
     options = {"option_machine": network.option_machine[usable], "option_time": network.option_time[usable]}
-    narrowed = replace(network, first_option=counts.cumsum() - counts, option_count=counts, **options)
-    vars(narrowed).update(scale=network.scale, horizon=network.horizon)  # the ticks stay the same
-    return narrowed
+    return network.narrowed(first_option=counts.cumsum() - counts, option_count=counts, **options)
 
 
 def families_by_machine(network: Network) -> list[Ints]:
