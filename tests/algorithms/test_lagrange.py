@@ -55,3 +55,9 @@ def test_production_cost_under_deterioration_gets_half_its_result():
     shop = js.generate.worker_shop(6).replace(deterioration=0.3)
     result = js.solve(shop, iterations=200)
     assert js.encode(shop).lower_bound < 0.5 * result.objective < result.lower_bound
+
+
+def test_a_crowded_shop_under_deterioration_needs_few_steps():
+    shop = js.generate.worker_shop(24, seed=1)
+    known = 1_484_313  # the cost of a checked schedule
+    assert 0.5 * known < raised_bound(shop, np.geomspace(1, 0.01, 15), steps=4) < known

@@ -46,7 +46,10 @@ def ascend(relaxed: Relaxation, ascent: Ascent, rate: Array, weight: Array, step
 
     def one_step(_: Array, ascent: Ascent) -> Ascent:
         value, excess, starts = dual(relaxed, ascent.prices)
-        updates, optimiser = _optimiser(rate).update(-excess / teams, ascent.optimiser)
+        excess /= teams
+        if relaxed.growth:  # all work piles up in the early cells, so no step may add more than a likely price
+            excess = jnp.minimum(excess, 1 / rate)
+        updates, optimiser = _optimiser(rate).update(-excess, ascent.optimiser)
 
         def count(row: Array, seen: Array) -> Array:
             corner = row, get(starts, row)
