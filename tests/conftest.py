@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import tempfile
 
 import jax
@@ -18,6 +19,8 @@ QUICK_COMPILER = (
     "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 )
 os.environ["XLA_FLAGS"] = QUICK_COMPILER
+# A shell's background job ignores Ctrl-C, as would every command that it starts, and the tests of Ctrl-C would hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(100_000, 50, 100)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 js.setup(cpu_devices=2)
