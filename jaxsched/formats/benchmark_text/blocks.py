@@ -1,0 +1,101 @@
+"""A benchmark text as numbers: its instances, their lines, and errors that name the line."""
+
+import re
+from typing import NamedTuple
+
+from jaxsched.errors import InputError
+from jaxsched.problems.limits import check_amount, check_size
+
+
+class Line(NamedTuple):
+    number: int
+    values: list[float]
+    ended: bool = False  # by "-1 -1", as a job's pairs may be
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"line {self.number}: {cause}")
+
+    def whole(self, place: int, what: str, least: int = 0) -> int:
+        if place >= len(self.values):
+            raise self.error(f"it ends where {what} should follow")
+        value = self.values[place]
+        if value != int(value) or value < least:
+            raise self.error(f"{what} must be a whole number, {least} or more, not {value:g}")
+        return int(value)
+
+
+class Block(NamedTuple):
+    """One instance: a header of sizes, and the lines of numbers below it."""
+
+    header: Line
+    body: list[Line]
+
+    def sizes(self) -> tuple[int, int]:
+        jobs = self.header.whole(0, "the number of jobs", 1)
+        machines = self.header.whole(1, "the number of machines", 1)
+        return jobs, machines
+
+    def rows(self, count: int, width: int | None, what: str) -> list[Line]:
+        """The body, which must be `count` lines of `width` numbers."""
+        for line in self.body[:count]:
+            if width is not None and len(line.values) != width:
+                raise line.error(f"expected {width} numbers ({what}), found {len(line.values)}")
+        if len(self.body) < count:
+            last = (self.body or [self.header])[-1]
+            raise last.error(f"the data end after {len(self.body)} of {count} lines ({what})")
+        if len(self.body) > count:
+            raise self.body[count].error(f"the header promises only {count} lines ({what})")
+        return self.body
+
+
+Section = list[tuple[int, str]]  # line numbers and texts
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_CAPTION = re.compile(r"(processing )?times\s*:?|machines\s*:?|\+{3}.*", re.IGNORECASE)
+_TAILLARD_HEADER = re.compile(r"(number|nb) of jobs\s*,", re.IGNORECASE)
+_NAMED = re.compile(r"instance\s+(\S+)", re.IGNORECASE)
+
+
+def _is_numbers(text: str) -> bool:
+    return all(_NUMBER.fullmatch(token) for token in text.split())
+
+
+def sections(text: str) -> dict[str, Section]:
+    """The file's instances by name. One that has none is under its number, from 1."""
+    lines = [(n, line.partition("#")[0].strip()) for n, line in enumerate(text.split("\n"), 1)]
+    found: dict[str, Section] = {}
+    current: Section = []
+    prose = False  # a collection describes each instance above its numbers
+    for number, line in lines:
+        named = _NAMED.fullmatch(line)
+        if named or _TAILLARD_HEADER.match(line):
+            name = named[1] if named and named[1] not in found else str(len(found) + 1)
+            current, prose = found.setdefault(name, []), bool(named)
+        elif line and not _CAPTION.fullmatch(line) and not (prose and not _is_numbers(line)):
+            current.append((number, line))
+            prose = False
+    return found or {"1": current}
+
+
+def looks_like_benchmark(text: str) -> bool:
+    first = next(iter(sections(text[:20_000]).values()))
+    sizes = " ".join(text for _, text in first[: 1 if first and len(first[0][1].split()) > 1 else 2])
+    return _is_numbers(sizes) and len(sizes.split()) >= 2
+
+
+def block_of(section: Section) -> Block:
+    lines: list[Line] = []
+    for number, text in section:
+        values, tokens = [], text.split()
+        ended = bool(lines) and tokens[-2:] == ["-1", "-1"]
+        for place, token in enumerate(tokens[: -2 if ended else None], 1):
+            if not _NUMBER.fullmatch(token):
+                raise InputError(f"line {number}, item {place}: expected a number, not {token[:40]!r}")
+            values.append(float(token))
+            if not 0 <= values[-1] < 1e15:
+                check_amount(values[-1], f"line {number}, item {place}")
+        if not lines:  # whatever the format, before reading on
+            check_size(values[0], 0)
+        lines.append(Line(number, values, ended))
+    if not lines:
+        raise InputError("there are no numbers in it")
+    return Block(lines[0], lines[1:])
