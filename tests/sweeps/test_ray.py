@@ -16,9 +16,10 @@ from tests.oracles import ROOT
 
 @pytest.fixture(scope="module")
 def cluster():
-    with keeping_to_itself(loopback=True) as ray:
-        from ray.cluster_utils import Cluster
+    from ray.cluster_utils import Cluster
 
+    with keeping_to_itself(loopback=True) as ray:
+        assert ray.util.get_node_ip_address() == "127.0.0.1"  # or Ray would retry the wrong address for minutes
         cluster = Cluster()
         head = cluster.add_node(
             num_cpus=0, include_dashboard=False, node_ip_address="127.0.0.1", object_store_memory=2**27
@@ -151,3 +152,23 @@ def test_an_address_where_no_ray_answers_is_refused_at_once(listening, tmp_path)
         environment = os.environ | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
         done = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=ROOT, env=environment)
     assert done.returncode == 2 and f"cannot connect to Ray at '{address}'" in done.stderr
+
+
+@pytest.mark.parametrize("first", ["import ray", ""], ids=["imported before", "not imported"])
+def test_a_local_ray_stays_on_loopback_and_a_later_cluster_does_not(first):
+    script = f"""
+import os
+from unittest import mock
+{first}
+from jaxsched.sweeps.on_ray.cluster import keeping_to_itself
+
+for loopback in (True, False, True):
+    with (
+        keeping_to_itself(loopback=loopback) as ray,
+        mock.patch("ray._private.services.node_ip_address_from_perspective", return_value="outward"),
+    ):
+        print(ray.util.get_node_ip_address(), os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"])
+"""
+    environment = os.environ | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT, env=environment)
+    assert done.stdout.splitlines() == ["127.0.0.1 0", "outward 1", "127.0.0.1 0"], done.stderr

@@ -14,6 +14,7 @@ from jaxsched.engine.signals import terminating_as_interrupt
 from jaxsched.errors import InputError
 
 _CONNECT_SECONDS = 5
+_BEYOND_LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # Ray's switch, on Linux too
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])  # with empty settings
 
 
@@ -31,17 +32,33 @@ def _knock(address: str) -> None:
 
 
 @contextlib.contextmanager
+def _on_loopback() -> Iterator[None]:
+    """Ray's processes inherit the variable. This one read it when Ray was imported, so it is told directly."""
+    before = os.environ.get(_BEYOND_LOOPBACK)
+    os.environ[_BEYOND_LOOPBACK] = "0"
+    try:
+        with mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False):
+            yield
+    finally:  # the next sweep may join a real cluster
+        if before is None:
+            os.environ.pop(_BEYOND_LOOPBACK, None)
+        else:
+            os.environ[_BEYOND_LOOPBACK] = before
+
+
+@contextlib.contextmanager
 def keeping_to_itself(*, loopback: bool) -> Iterator[Any]:
     """Yields Ray, set up so that whatever is started inside reports nothing and probes nothing."""
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    if loopback:
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # Ray's switch for loopback only
     try:
         import ray
     except ImportError:
         raise InputError("sweeps on Ray need jaxsched's `ray` extra") from None
     # Even with reporting and the dashboard off, that server would probe cloud metadata addresses.
-    with mock.patch("ray._private.node.Node.start_api_server"):
+    with (
+        mock.patch("ray._private.node.Node.start_api_server"),
+        _on_loopback() if loopback else contextlib.nullcontext(),
+    ):
         yield ray
 
 
@@ -60,9 +77,9 @@ def connected(address: str) -> Iterator[Any]:
                 ray.init(address, **options)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot connect to Ray at {address!r}: {error}") from None
-    try:
-        with terminating_as_interrupt():  # again, since Ray has put in a handler of its own
-            yield ray
-    finally:
-        if ours:
-            ray.shutdown()
+        try:
+            with terminating_as_interrupt():  # again, since Ray has put in a handler of its own
+                yield ray
+        finally:
+            if ours:
+                ray.shutdown()
