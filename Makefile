@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test bench notebooks
+.PHONY: demo test test-newest bench notebooks
 
 demo: $(VENV)/.has-base
 	mkdir -p output
@@ -13,6 +13,15 @@ test: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# mypy and a slice of the tests on the newest Python and JAX. It needs micromamba.
+NEWEST = $(VENV)/newest
+SLICE = tests/engine/test_xla.py tests/engine/test_driver.py tests/formats/test_json.py tests/kernels/test_forms.py
+test-newest:
+	test -x $(NEWEST)/bin/python || micromamba create --yes --quiet --prefix $(abspath $(NEWEST)) -c conda-forge python pip
+	$(NEWEST)/bin/python -m pip install --quiet --upgrade jax --editable ".[dev]"
+	$(NEWEST)/bin/python -m mypy
+	$(NEWEST)/bin/python -m pytest -q -n 2 --dist loadfile $(SLICE)
 
 notebooks: $(VENV)/.has-dev
 	$(BIN)/python notebooks/refresh.py $(ARGS)

@@ -8,13 +8,14 @@ from msgspec.structs import replace
 
 import jaxsched as js
 from experiments.common import Context, fastest, one_core, table
-from jaxsched.engine.compiler import CPU_OPTIONS
+from jaxsched.engine.xla import options_for
 
 
 def _decoding(shop: Any, members: int = 20) -> Any:
     model = js.encode(shop)
     genomes = jax.tree.map(lambda leaf: np.repeat(leaf[None], members, 0), model.start)
-    arrays, costs = jax.device_put(model.arrays), jax.jit(js.kernels.job_shop_costs, compiler_options=CPU_OPTIONS)
+    arrays = jax.device_put(model.arrays)
+    costs = jax.jit(js.kernels.job_shop_costs, compiler_options=options_for(jax.devices()[0]))
     return lambda: costs(arrays, genomes).block_until_ready()
 
 

@@ -1,7 +1,11 @@
 import gc
 import os
 import signal
+import subprocess
+import sys
 import tempfile
+from importlib.util import find_spec
+from pathlib import Path
 
 import jax
 import matplotlib
@@ -15,10 +19,17 @@ from jaxsched.cli import main
 os.environ.setdefault("JAXSCHED_TEST_CACHE", tempfile.mkdtemp(prefix="jaxsched-tests-"))
 os.environ["JAXSCHED_CACHE"] = os.environ["JAXSCHED_TEST_CACHE"]
 # Most of the tests' time is compilation. These flags halve it; test_release_compiler.py does without them.
-QUICK_COMPILER = (
-    "--xla_backend_optimization_level=1 --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-)
-os.environ["XLA_FLAGS"] = QUICK_COMPILER
+QUICK_COMPILER = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+if "JAXSCHED_TEST_FLAGS" not in os.environ:
+    # XLA aborts on a flag that it does not know, and reads its flags only once. So another process asks it.
+    ask = f"from jaxsched.engine.xla import known_options; print(*known_options({QUICK_COMPILER}))"
+    known = subprocess.check_output([sys.executable, "-c", ask], text=True, cwd=Path(__file__).parents[1]).split()
+    os.environ["JAXSCHED_TEST_FLAGS"] = " ".join(f"--{name}={QUICK_COMPILER[name]}".lower() for name in known)
+os.environ["XLA_FLAGS"] = os.environ["JAXSCHED_TEST_FLAGS"]
 # A shell's background job ignores Ctrl-C, as would every command that it starts, and the tests of Ctrl-C would hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(100_000, 50, 100)
@@ -30,6 +41,12 @@ settings.register_profile(
     "quick", max_examples=30, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("ray") and not find_spec("ray"):
+            item.add_marker(pytest.mark.skip(reason=f"{item.name} needs Ray, which is not installed"))
 
 
 @pytest.fixture

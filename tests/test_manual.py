@@ -16,12 +16,24 @@ def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, command, tmp_path, monkeypatch):
+def needs_ray(block):
+    return "--ray" in block[1]
+
+
+EXAMPLES = [
+    pytest.param(chosen, id=page.name + " on Ray" * on_ray, marks=[pytest.mark.ray] * on_ray)
+    for page in PAGES
+    for on_ray in (False, True)
+    if (chosen := [block for block in blocks(page) if needs_ray(block) == on_ray])
+]
+
+
+@pytest.mark.parametrize("examples", EXAMPLES)
+def test_examples_run(examples, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.setenv("SLURM_ARRAY_TASK_ID", "1")
     names = {"__name__": __name__}
-    for language, text in blocks(page):
+    for language, text in examples:
         if language == "python":
             exec(text, names)
             continue

@@ -14,6 +14,7 @@ from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.simulation import completions
 from jaxsched.kernels.loops import Tree, choose, get, put, take
 from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.problems.ticks import dot
 
 _BLOCK = 16  # scenarios between two looks at a comparison
 _MOST_WORK = 4e8  # scenarios times the square of the operations, which bounds the time of a step
@@ -107,7 +108,7 @@ class ExpectedCost(Algorithm):
         schedule = encoding.schedule(encoding.genome_from(order, option, np.zeros(0, np.int64)))
         count = max(2, min(_FRESH_SCENARIOS, int(10 * _MOST_WORK / encoding.places**2)))
         fresh = np.array([seed % 2**32, 0x5EED], np.uint32)
-        costs = encoding.simulate(ranks, count, fresh) @ network.weight
+        costs = dot(encoding.simulate(ranks, count, fresh), network.weight)
         priorities: dict[str, dict[str, float]] = {}
         for job, name, rank in zip(network.job_names, network.names, ranks.tolist(), strict=True):
             priorities.setdefault(job, {})[name] = rank

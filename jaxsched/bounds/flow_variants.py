@@ -6,7 +6,7 @@ from jaxsched.bounds.flow_shop import flow_shop_bound
 from jaxsched.bounds.job_shop import smith_sum
 from jaxsched.dispatching.flow_timing import delays, due_ticks
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats
+from jaxsched.problems.ticks import Floats, dot
 
 MOST_IN_A_TOUR = 1000  # jobs of a no-wait shop whose delays are kept as a table
 _MOST_ASSIGNED = 6_000_000  # machines times the square of the jobs, for a bound that assigns jobs
@@ -78,9 +78,9 @@ def _earliest_ends(network: Network, times: Floats, heads: Floats, tails: Floats
 def _sum(network: Network, times: Floats, heads: Floats, tails: Floats) -> float:
     """Weighted tardiness, of which weighted completion is the case that all is due at once."""
     weights, due = network.weight, due_ticks(network)
-    bounds = [weights @ (times.sum(1) - due).clip(0)]
+    bounds = [dot(weights, (times.sum(1) - due).clip(0))]
     for time, head, tail in zip(times.T, heads.T, tails.T, strict=True):
-        bounds.append(smith_sum(weights, time, 1) + weights @ (head.min() + tail - due))
+        bounds.append(smith_sum(weights, time, 1) + dot(weights, head.min() + tail - due))
     # The i-th job to end is best matched with the i-th due date.
     ends = (heads.min(0) + np.sort(times, 0).cumsum(0) + tails.min(0)).max(1)
     bounds.append(weights.min() * (ends - np.sort(due)).clip(0).sum())

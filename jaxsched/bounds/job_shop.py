@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsched.problems.network import Network
 from jaxsched.problems.paths import heads_of, shortest_times, tails_of
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, dot
 from jaxsched.schedules.objective import job_ends
 
 _MOST_POOL_CELLS = 20_000_000  # machine sets times operations
@@ -66,7 +66,7 @@ def _pool_makespan(size: int, heads: Floats, times: Floats, tails: Floats) -> fl
 def smith_sum(weights: Floats, loads: Floats, size: int) -> float:
     """The least weighted sum of ends on one machine that is as fast as the whole pool."""
     order = np.argsort(loads / np.maximum(weights, 1e-200))
-    return float(weights[order] @ loads[order].cumsum()) / size
+    return float(dot(weights[order], loads[order].cumsum())) / size
 
 
 def network_bound(network: Network) -> float:
@@ -78,7 +78,7 @@ def network_bound(network: Network) -> float:
         bound = BOUNDS[network.objective](network, heads, times) / (network.scale or 1)
     if network.objective == "production_cost" and (staffing := network.staffing):
         nearest = np.clip(staffing.current, staffing.least, staffing.most)
-        bound += float(staffing.change_cost @ np.abs(nearest - staffing.current))
+        bound += float(dot(staffing.change_cost, np.abs(nearest - staffing.current)))
     return bound
 
 
@@ -100,7 +100,7 @@ def _job_sum(network: Network, heads: Floats, times: Floats, *, tardiness: bool)
             shift = heads[operations].min() + np.minimum.reduceat(tails[operations], first) - due[jobs]
             weights, loads = network.weight[jobs], np.add.reduceat(times[operations], first)
             others = alone.sum() - alone[jobs].sum()
-            bound = max(bound, others + smith_sum(weights, loads, len(machines)) + weights @ shift)
+            bound = max(bound, others + smith_sum(weights, loads, len(machines)) + dot(weights, shift))
     return float(bound)
 
 
@@ -111,7 +111,7 @@ def _production_cost(network: Network, heads: Floats, times: Floats) -> float:
     for pool, own in zip(sets, np.split(order, np.bincount(set_of).cumsum()[:-1]), strict=True):
         costs = network.cost[own]
         queued = smith_sum(costs, times[own], len(pool)) + costs.sum() * heads[own].min()
-        bound += max(float(costs @ (heads[own] + times[own])), float(queued) * _has_queue(network, pool))
+        bound += max(float(dot(costs, heads[own] + times[own])), float(queued) * _has_queue(network, pool))
     return bound
 
 

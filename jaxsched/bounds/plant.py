@@ -7,7 +7,7 @@ from jaxsched.problems.network import Network
 from jaxsched.problems.paths import shortest_times, tails_of
 from jaxsched.problems.plant.feasibility import earliest_times, families_by_machine
 from jaxsched.problems.plant.rules import ANY
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, dot
 from jaxsched.schedules.objective import job_ends
 
 
@@ -53,7 +53,7 @@ def _pool_ends(network: Network, heads: Floats, times: Floats, tails: Floats) ->
         users = [(o, units) for o, needs in enumerate(network.rules.needs) for own, units in needs if own == number]
         if users:
             operations, units = np.array(users).T
-            load = np.floor(times[operations] @ units / pool.units)
+            load = np.floor(dot(times[operations], units) / pool.units)
             bound = max(bound, heads[operations].min() + load + tails[operations].min())
     return bound
 
@@ -77,10 +77,10 @@ def plant_bound(network: Network) -> float:
             last_end = max(last_end, done + tails[operations].min())
     own = {
         "makespan": last_end,
-        "weighted_completion": network.weight @ job_ends(network, ends),
-        "weighted_tardiness": network.weight @ lateness,
-        "production_cost": network.cost @ ends,
-        "late_jobs": network.weight @ (lateness > 0) * scale,
+        "weighted_completion": dot(network.weight, job_ends(network, ends)),
+        "weighted_tardiness": dot(network.weight, lateness),
+        "production_cost": dot(network.cost, ends),
+        "late_jobs": dot(network.weight, lateness > 0) * scale,
         "max_tardiness": max(lateness.max(), last_end - network.ticks(network.due.max())),
         "changeover_time": changeovers + network.ticks(plant.changed_over),
     }

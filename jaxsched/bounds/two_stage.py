@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxsched.problems.ticks import Floats
+from jaxsched.problems.ticks import Floats, dot
 
 _MOST_CELLS = 8_000_000  # rounds times jobs times assembly machines
 
@@ -24,7 +24,7 @@ def two_stage_bound(parts: Floats, assembly: Floats) -> float:
         line = (assembly * weights).argmin(1)
         ends = np.bincount(line, assembly[np.arange(len(line)), line], lines)
         ends[np.argsort(-weights)] += ready
-        bound = max(bound, weights @ ends * (1 - 1e-12))
+        bound = max(bound, dot(weights, ends) * (1 - 1e-12))
         if ends.max() <= bound:
             break
         weights *= np.exp((ends / ends.max() - 1) * 0.5 * 0.97**turn)

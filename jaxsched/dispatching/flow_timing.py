@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, dot
 
 
 def end_times(network: Network, order: Ints) -> Floats:
@@ -57,7 +57,7 @@ def quick_order(network: Network) -> Ints:
     times = network.ticks(network.option_time).reshape(len(network.jobs), -1)
     # Johnson's rule on the two ends of the line, each weighted by its distance from the other.
     slope = np.arange(times.shape[1])
-    orders = [np.arange(len(times)), johnson_order(times @ slope[::-1], times @ slope)]
+    orders = [np.arange(len(times)), johnson_order(dot(times, slope[::-1]), dot(times, slope))]
     if network.objective == "makespan":
         return min(orders, key=lambda order: end_times(network, order)[-1, -1])
     due = due_ticks(network)
@@ -66,7 +66,7 @@ def quick_order(network: Network) -> Ints:
         np.argsort(due, kind="stable"),
     ]
     return min(
-        orders, key=lambda order: network.weight[order] @ (end_times(network, order)[:, -1] - due[order]).clip(0)
+        orders, key=lambda order: dot(network.weight[order], (end_times(network, order)[:, -1] - due[order]).clip(0))
     )
 
 

@@ -9,9 +9,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsched.engine import backends
+from jaxsched.engine import backends, xla
 from jaxsched.engine.backends import Backend
-from jaxsched.engine.compiler import CPU_OPTIONS
 from jaxsched.instances import generators
 from jaxsched.kernels import random
 from jaxsched.kernels.forms import cpu_devices, tracing
@@ -53,7 +52,7 @@ def decoder_on(backend: Backend, model: Encoding, genomes: Tree) -> Callable[[],
     """A call that decodes the population on the backend's first device, and waits for it."""
     with jax.enable_x64(model.wide), tracing(backend.form):
         arguments = jax.device_put((model, genomes), backend.devices[0])
-        options = CPU_OPTIONS if backend.devices[0].platform == "cpu" else None
+        options = xla.options_for(backend.devices[0])
         program = jax.jit(lambda model, genomes: model.costs(genomes)).lower(*arguments).compile(options)
     return lambda: program(*arguments).block_until_ready()
 

@@ -24,7 +24,7 @@ from jax.experimental import serialize_executable
 
 from jaxsched._version import __version__
 from jaxsched.algorithms.protocol import Algorithm, is_built_in, traced_values, with_values
-from jaxsched.engine import programs
+from jaxsched.engine import programs, xla
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.devices import cache_folder
 from jaxsched.formats.files import write_atomically
@@ -35,11 +35,6 @@ from jaxsched.models.shop_model import ShopModel
 
 _KEPT_IN_MEMORY = 64
 _KEPT_ON_DISK = 500
-CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_enable_fast_min_max": True,  # one instruction; it differs only on NaN
-    "xla_cpu_experimental_ynn_fusion_type": "",  # a native routine cannot call that library
-}
 
 
 class Compiled(NamedTuple):
@@ -122,7 +117,7 @@ def _lowered(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> It
 
     def lower(program: Any, *arguments: Tree) -> Any:
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), arguments)
-        with tracing(backend.form):
+        with tracing(backend.form), xla.exact_products():
             return program(algorithm, sharding).lower(*shapes)
 
     start = lower(programs.start_program, lanes)
@@ -132,9 +127,7 @@ def _lowered(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> It
 
 
 def compile_programs(lowered: Iterator[Any], backend: Backend, trusted: bool = False) -> Compiled:
-    options = dict(CPU_OPTIONS) if backend.devices[0].platform == "cpu" else {}
-    if not trusted:  # a user's NaN must come through, to be reported
-        options.pop("xla_cpu_enable_fast_min_max", None)
+    options = xla.options_for(backend.devices[0], users_code=not trusted)
     with ThreadPoolExecutor(1) as pool:  # XLA compiles the start while Python traces the chunk
         started = pool.submit(next(lowered).compile, options)
         return Compiled(chunk=next(lowered).compile(options), start=started.result())
@@ -164,7 +157,10 @@ def _load(path: Path, devices: Sequence[Any]) -> Compiled | None:
         content = path.read_bytes()
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
-        load = functools.partial(serialize_executable.deserialize_and_load, execution_devices=devices)
+        # With no backend named it takes the default one, which beside a GPU is not the CPU's.
+        load = functools.partial(
+            serialize_executable.deserialize_and_load, backend=devices[0].client, execution_devices=devices
+        )
         return Compiled(*(load(*parts) for parts in pickle.loads(content[32:])))
     except Exception:  # whatever is wrong with a cached file, compiling again mends it
         return None

@@ -12,6 +12,7 @@ from jaxsched.models.reentrant_shop import ReentrantModel
 from jaxsched.problems.base import require_problem
 from jaxsched.problems.limits import check_count
 from jaxsched.problems.reentrant_shop import ReentrantShop
+from jaxsched.problems.ticks import dot
 from jaxsched.schedules.checker import checked_placement
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.simulation import Simulation
@@ -50,4 +51,4 @@ def simulate(
     backend = backend_for(device, scenarios)
     gpu = backend.devices[0] if backend.is_gpu else None
     ends = ReentrantModel(problem).simulate(priority, scenarios, key_of(seed, _STREAM), gpu)
-    return Simulation(ends @ network.weight, ends, network.jobs, objective_of(placed), seed)
+    return Simulation(dot(ends, network.weight), ends, network.jobs, objective_of(placed), seed)

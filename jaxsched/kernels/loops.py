@@ -20,6 +20,7 @@ from jaxsched.kernels.forms import Form, Function, current, on_cpu, tracing, two
 Scalar: TypeAlias = Any  # one number, from Python or traced; JAX has no type that covers the arithmetic of both
 Tree: TypeAlias = Any  # an array, or tuples, dicts and dataclasses of them
 T = TypeVar("T")
+ROUTINE_MARK = "xla_cpu_small_call"  # the attribute by which XLA knows a routine
 
 
 def native(function: Function) -> Function:
@@ -41,7 +42,7 @@ def _routine(function: Callable[..., T]) -> Callable[..., T]:
             # A fresh lambda, so that an edited helper is never served from jit's cache.
             result, _ = jax.jit(lambda *inner: _touching(function, inner))(*args)
         # A hint only: an XLA that ignores it gives the same values, more slowly.
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        return set_xla_metadata(result, inlineable="false", **{ROUTINE_MARK: "true"})
 
     def call(*args: Tree) -> T:
         return (function if current() is Form.ROUTINE else jax.custom_batching.sequential_vmap(marked))(*args)

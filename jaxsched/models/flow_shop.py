@@ -19,7 +19,7 @@ from jaxsched.models.padding import bucket, padded, padded_order
 from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.units import Units, integer_units, ordinary_limit
 from jaxsched.problems.flow_shop import FlowShop
-from jaxsched.problems.ticks import Floats
+from jaxsched.problems.ticks import Floats, dot
 from jaxsched.schedules.flow_rules import common_order
 from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
@@ -43,7 +43,7 @@ class FlowShopModel(ShopModel):
         if floats:
             self.units = Units(1 / (network.scale or 1))
         self._set_grain()
-        cancelled = float(network.weight @ due_ticks(network)) / (network.scale or 1)
+        cancelled = float(dot(network.weight, due_ticks(network))) / (network.scale or 1)
         self._set_bound(variant_bound(network) / (network.scale or 1), cancelled)
         self.arrays = self._arrays(floats)
         self.start = padded_order(quick_order(network), len(self.arrays.times))

@@ -25,7 +25,7 @@ from jaxsched.models.units import Units, ordinary_limit
 from jaxsched.problems.base import Shop
 from jaxsched.problems.network import Network, groups_of
 from jaxsched.problems.paths import heights_of, shortest_times
-from jaxsched.problems.ticks import Ints
+from jaxsched.problems.ticks import Ints, dot
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.schedule import Schedule, schedule_of
@@ -59,7 +59,7 @@ class JobShopModel(ShopModel):
             self._use_integers()
         dated = network.objective == "weighted_tardiness"
         dues = np.abs(network.due.clip(max=network.horizon))
-        self._set_bound(network_bound(network), float(network.weight @ dues) * dated)
+        self._set_bound(network_bound(network), float(dot(network.weight, dues)) * dated)
         self.arrays = self._arrays()
         if self.conditioned and not self.pooled and network.objective != "makespan":
             self.arrays = replace(self.arrays, relaxation=self._relaxation(np.arange(len(network.jobs))))

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from jaxsched.models.padding import bucket, padded
 from jaxsched.problems.network import Network, groups_of
 from jaxsched.problems.paths import heads_of, shortest_times, staffed_times, tails_of
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, dot
 
 _MOST_CELLS = 4000
 _MOST_TABLE = 2_000_000  # ways times cells
@@ -130,7 +130,7 @@ def relaxation_of(network: Network, places: int, ends: Floats, like: Ints) -> Re
     horizon = ends.max() * 1.05 + tails.max() / 2
     if horizon * (1 + rate) > 1e100:
         return None
-    most = max(16, min(_MOST_CELLS, _MOST_TABLE // max(ways, classes.max() + 1)))
+    most = max(16, min(_MOST_CELLS, _MOST_TABLE // max(ways, int(classes.max()) + 1)))
     if not rate and not network.passes:  # a job shop's search needs rough prices soon, more than the best bound
         most = min(most, max(_SMALL_TABLE // ways, math.ceil(_FINE * horizon / (times.mean() or 1))))
     edges, growth = _growing_edges(rate, times, horizon, most) if rate else (_even_edges(network, horizon, most), None)
@@ -139,12 +139,12 @@ def relaxation_of(network: Network, places: int, ends: Floats, like: Ints) -> Re
     def in_cells(ticks: Floats) -> Ints:
         return (np.searchsorted(edges, ticks * (1 if network.scale else 1 - 1e-10), "right") - 1).clip(max=cells - 1)
 
-    capacity = np.zeros((bucket(classes.max() + 1, 5), cells), np.int32)
+    capacity = np.zeros((bucket(int(classes.max()) + 1, 5), cells), np.int32)
     np.add.at(capacity, (classes, in_cells(network.ticks(network.available))), 1)
     capacity = capacity.cumsum(1, dtype=np.int32)
     # A delay grows with the times that follow it.
     pace = times.mean() or 1.0
-    held_up = (weight * quantity) @ (rate * ends[rows] + pace) / (rate * edges[:-1] + pace)
+    held_up = dot(weight * quantity, rate * ends[rows] + pace) / (rate * edges[:-1] + pace)
     first_of = np.searchsorted(network.job, np.arange(len(like)))
     original = np.arange(len(network)) + (first_of[like] - first_of)[network.job]
     fields: Any = (

@@ -34,6 +34,11 @@ def to_ticks(values: Any, scale: int | None) -> Floats:
     return values if scale is None else np.rint(values * scale)
 
 
+def dot(first: Any, second: Any) -> Any:
+    """Products, summed over the last axis. The last bit of `@` depends on the processor's BLAS kernel."""
+    return np.multiply(first, second, order="C").sum(-1)
+
+
 def plain(value: Any) -> float:
     """A Python number, which is an int where it is whole."""
     value = float(value)

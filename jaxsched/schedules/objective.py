@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, common_scale, plain, to_ticks
+from jaxsched.problems.ticks import Floats, common_scale, dot, plain, to_ticks
 from jaxsched.schedules.placement import Placement
 from jaxsched.schedules.plant_rules import changeovers_before
 
@@ -25,7 +25,7 @@ def _weighted_sum(weights: Floats, ticks: Floats, scale: int | None) -> Exact:
     weight_scale = common_scale(weights, weights.max(initial=0))
     if scale is None or weight_scale is None:
         with np.errstate(over="ignore"):
-            return float(weights @ ticks) / (scale or 1)
+            return float(dot(weights, ticks)) / (scale or 1)
     pairs = zip(to_ticks(weights, weight_scale).tolist(), ticks.tolist(), strict=True)
     return Fraction(sum(int(weight) * int(tick) for weight, tick in pairs), scale * weight_scale)
 

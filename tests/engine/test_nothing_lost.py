@@ -180,6 +180,7 @@ def test_cores_follow_quotas_and_slurm(files, slurm, allowed, tmp_path, monkeypa
     assert (cores.core_allowance(), cores.usable_cores()) == (allowed, max(1, int(allowed)))
 
 
+@pytest.mark.ray
 def test_runs_that_share_a_core_say_so_and_ray_gets_the_true_count(monkeypatch):
     import ray
 

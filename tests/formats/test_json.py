@@ -14,7 +14,7 @@ FLOW = '{"version": 1, "kind": "flow_shop", "times": [[1, 2]]}'
 @pytest.mark.parametrize("kind", ["flow_shop", "assembly_flow_shop", "job_shop", "reentrant_shop"])
 def test_version_1_files_open_whole(kind, tmp_path):
     problem, result = js.read(V1 / f"{kind}.json"), js.read_result(V1 / f"{kind}.result.json")
-    assert js.check(problem, result) == result.objective
+    assert js.check(problem, result) == pytest.approx(result.objective, rel=1e-14)
     assert problem.fingerprint == result.fingerprint
     js.write(result, tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads((V1 / f"{kind}.result.json").read_text())

@@ -156,6 +156,7 @@ def test_a_fingerprint_follows_the_data_and_the_code_but_not_the_name():
     assert one_machine().fingerprint == one_machine().fingerprint != one_machine(seed=1).fingerprint
 
 
+@pytest.mark.ray
 def test_a_model_in_a_script_runs_on_ray_and_resumes_in_another_process(tmp_path):
     script = EXAMPLE.read_text().partition("if __name__")[0] + (
         "import sys\n"

@@ -13,6 +13,8 @@ from jaxsched.sweeps.on_ray.cluster import keeping_to_itself
 from jaxsched.sweeps.store import Store
 from tests.oracles import ROOT
 
+pytestmark = pytest.mark.ray
+
 
 @pytest.fixture(scope="module")
 def cluster():
