@@ -85,11 +85,12 @@ class JobArrays:
     weight: Float[Array, " operations"] | None
     due: Float[Array, " operations"] | None
     payer: Int[Array, " operations"] | None  # where a job has several last operations, one of them
-    height: Int[Array, " operations"]  # the most operations in a row before each
-    tallest: int = field(metadata={"static": True})  # no height is above it
-    converging: bool = field(metadata={"static": True})  # no operation has two successors
-    pooled: bool = field(metadata={"static": True})  # an operation's machines are identical teams
-    flexible: bool = field(metadata={"static": True})  # some operation has a choice of machines
+    # The defaults are true of any shop, and only slower.
+    height: Int[Array, " operations"] | None = None  # the most operations in a row before each
+    tallest: int = field(default=0, metadata={"static": True})  # no height is above it
+    converging: bool = field(default=False, metadata={"static": True})  # no operation has two successors
+    pooled: bool = field(default=False, metadata={"static": True})  # an operation's machines are identical teams
+    flexible: bool = field(default=True, metadata={"static": True})  # some operation has a choice of machines
     products: Any = None  # this and the next for re-entrant shops only
     tree_products: bool = field(default=False, metadata={"static": True})
     plant: Any = None  # `PlantArrays`, which then hold the objective too

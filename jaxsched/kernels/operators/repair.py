@@ -37,7 +37,8 @@ def _sift_in_turn(shop: JobArrays, order: Array) -> Array:
         now = _Sift(places, operation, _latest(shop, places, operation))
         if on_cpu():
             return lax.while_loop(lambda now: now.operation != now.latest, trade, now).places
-        return repeat(0, shop.tallest, lambda _, now: trade(now), now).places  # a trade with itself does nothing
+        deepest = len(order) if shop.height is None else shop.tallest
+        return repeat(0, deepest, lambda _, now: trade(now), now).places  # a trade with itself does nothing
 
     return places_of(repeat(0, shop.operations if on_cpu() else len(order), sift, places_of(order)))
 
@@ -113,5 +114,5 @@ def repair(shop: JobArrays, order: Array) -> Array:
     """
     if shop.tree_products:
         order = _passes_sorted(shop, order)
-    in_forest = shop.converging or shop.tree_products
+    in_forest = shop.height is not None and (shop.converging or shop.tree_products)
     return (_sift_together if in_forest and not on_cpu() else _sift_in_turn)(shop, order)

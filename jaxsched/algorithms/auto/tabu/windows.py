@@ -132,7 +132,7 @@ def _shop_within(shop: JobArrays, graph: Graph, place: Array, inside: Array) -> 
         job=own(shop.job),
         first_option=own(shop.first_option),
         option_count=own(shop.option_count),
-        height=own(shop.height),
+        height=None,
     )
 
 
