@@ -4,32 +4,47 @@ import numpy as np
 
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints, dot
+from jaxsched.schedules.placement import Placement
 
 
 def end_times(network: Network, order: Ints) -> Floats:
-    """When each operation ends, as `[position, machine]`."""
-    times = network.ticks(network.option_time).reshape(len(order), -1)[order]
-    setups = np.zeros_like(times)
+    """When each operation ends, as `[machine, position]`, or for a batch of orders `[machine, member, position]`."""
+    times = network.ticks(network.option_time).reshape(len(network.jobs), -1).T.take(order, 1)
+    setups = None
     if network.setups is not None:
-        setups[1:] = network.ticks(network.setups[:, order[:-1], order[1:]].T)
+        setups = np.zeros_like(times)
+        setups[..., 1:] = network.ticks(network.setups[:, order[..., :-1], order[..., 1:]])
     if network.no_wait or network.blocking:
-        return _job_by_job(times, setups, network.no_wait)
-    loads = (times + setups).cumsum(0)
-    ends = loads.copy()
-    for machine in range(1, times.shape[1]):
-        waits = (ends[:, machine - 1] - (loads[:, machine] - times[:, machine])).clip(0)
-        ends[:, machine] += waits.max() if network.no_idle else np.maximum.accumulate(waits)
+        return _job_by_job(times.T, np.zeros_like(times.T) if setups is None else setups.T, network.no_wait).T
+    ends = (times if setups is None else times + setups).cumsum(-1)
+    alone = ends - times  # the starts, if a machine never had to wait
+    for machine in range(1, len(times)):
+        waits = ends[machine - 1] - alone[machine]  # the first job's is never negative
+        ends[machine] += waits.max(-1, keepdims=True) if network.no_idle else np.maximum.accumulate(waits, -1)
     return ends
 
 
 def _job_by_job(times: Floats, setups: Floats, no_wait: bool) -> Floats:
-    ends = times.cumsum(1)
-    free = np.zeros(times.shape[1])
+    """Positions are on the first axis, and machines on the last."""
+    ends = np.ascontiguousarray(times.cumsum(-1))
+    free = np.zeros(times.shape[1:])
     for own, time, setup in zip(ends, times, setups, strict=True):
         waits = free + setup - (own - time)
-        own += waits.max() if no_wait else np.maximum.accumulate(waits)
-        free = own if no_wait else np.append((own - time)[1:], own[-1])
+        own += waits.max(-1, keepdims=True) if no_wait else np.maximum.accumulate(waits, -1)
+        free = own if no_wait else np.concatenate([(own - time)[..., 1:], own[..., -1:]], -1)
     return ends
+
+
+def placement_of(network: Network, order: Ints) -> Placement:
+    """Of one order of the jobs, or of a batch."""
+    by_position = np.moveaxis(end_times(network, order), 0, -1)
+    ends = np.empty(by_position.shape)
+    ends[(np.arange(len(order))[:, None], order) if order.ndim > 1 else order] = by_position
+    ends = ends.reshape(*order.shape[:-1], -1)
+    starts = ends - network.ticks(network.option_time)
+    if not network.scale:
+        starts = starts.clip(0)  # inexact times can round below zero
+    return Placement(network, network.option_machine, starts, ends, order[..., :0], network.scale)
 
 
 def delays(network: Network) -> Floats:
@@ -59,15 +74,14 @@ def quick_order(network: Network) -> Ints:
     slope = np.arange(times.shape[1])
     orders = [np.arange(len(times)), johnson_order(dot(times, slope[::-1]), dot(times, slope))]
     if network.objective == "makespan":
-        return min(orders, key=lambda order: end_times(network, order)[-1, -1])
+        return orders[end_times(network, np.array(orders))[-1, :, -1].argmin()]
     due = due_ticks(network)
     orders += [
         np.argsort(times.sum(1) / np.maximum(network.weight, 1e-200), kind="stable"),
         np.argsort(due, kind="stable"),
     ]
-    return min(
-        orders, key=lambda order: dot(network.weight[order], (end_times(network, order)[:, -1] - due[order]).clip(0))
-    )
+    tried = np.array(orders)
+    return orders[dot(network.weight[tried], (end_times(network, tried)[-1] - due[tried]).clip(0)).argmin()]
 
 
 def due_ticks(network: Network) -> Floats:

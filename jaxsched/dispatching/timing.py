@@ -1,26 +1,72 @@
 """Between a list of operations and their times, exactly and on the host."""
 
+import itertools
+
 import numpy as np
 
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, along
 from jaxsched.schedules.placement import Placement
+
+_SIDE_BY_SIDE = 12  # members for each predecessor, from which NumPy over a batch beats Python over each member
 
 
 def decode(network: Network, order: Ints, option: Ints, workers: Ints) -> tuple[Floats, Floats]:
-    """Starts and ends in ticks, each operation as early as the ones listed before it allow."""
-    machines = network.option_machine[option]
-    times = (network.ticks(network.option_time[option]) * network.speed_factors(workers)[machines]).tolist()
+    """Starts and ends in ticks, each operation as early as the ones listed before it allow.
+
+    A batch has its members on a first axis, which `option` lacks if it is the same in all.
+    """
+    machine = network.option_machine[option]
+    times = network.ticks(network.option_time)[option]
+    if network.staffing:
+        times = times * along(network.speed_factors(workers), machine)
+    if order.ndim == 1:
+        return _in_turn(network, order, machine, times)
+    if len(order) >= _SIDE_BY_SIDE * max(1, *map(len, network.predecessors)):
+        return _side_by_side(network, order, machine, times)
+    members = zip(*np.broadcast_arrays(order, machine, times), strict=True)
+    starts, ends = zip(*(_in_turn(network, *member) for member in members), strict=True)
+    return np.array(starts), np.array(ends)
+
+
+def _in_turn(network: Network, order: Ints, machines: Ints, lengths: Floats) -> tuple[Floats, Floats]:
     starts = network.ticks(network.release)[network.job].tolist()
     free, lags = network.ticks(network.available).tolist(), network.ticks(network.lag).tolist()
-    ends, growth, machine = [0.0] * len(network), 1 + network.deterioration, machines.tolist()
-    successors = network.successors
-    for operation in order.tolist():
-        start = starts[operation] = max(starts[operation], free[machine[operation]])
-        end = ends[operation] = free[machine[operation]] = start * growth + times[operation]
+    growth, machine_of, times = 1 + network.deterioration, machines.tolist(), lengths.tolist()
+    ends, successors = [0.0] * len(network), network.successors
+    for operation in order.tolist():  # with no calls of `max`, which would take half of the time
+        start, machine = starts[operation], machine_of[operation]
+        if start < free[machine]:
+            start = starts[operation] = free[machine]
+        end = ends[operation] = free[machine] = start * growth + times[operation]
+        end += lags[operation]
         for after in successors[operation]:
-            starts[after] = max(starts[after], end + lags[operation])
+            if starts[after] < end:
+                starts[after] = end
     return np.array(starts), np.array(ends)
+
+
+def _side_by_side(network: Network, order: Ints, machine: Ints, times: Floats) -> tuple[Floats, Floats]:
+    """One position of all the members at a time. Tables are flat, with a row for each member."""
+    members, count = order.shape
+    operation, row = np.ascontiguousarray(order.T), np.arange(members)
+    own = operation + row * (count + 1)  # the row's last place stands for no operation
+    predecessors = np.array(list(itertools.zip_longest(*network.predecessors, fillvalue=count)), int).reshape(-1, count)
+    before = [each[operation] + row * (count + 1) for each in predecessors]
+    on = np.ascontiguousarray(along(machine, order).T) + row * len(network.machines)
+    lengths = np.ascontiguousarray(along(times, order).T)
+    lags = network.ticks(network.lag)[operation] if network.lag.any() else None
+    begins, growth = network.ticks(network.release)[network.job][operation], 1 + network.deterioration
+    ready, free = np.zeros(members * (count + 1)), np.tile(network.ticks(network.available), members)
+    for position, start in enumerate(begins):
+        for each in before:
+            np.maximum(start, ready.take(each[position]), out=start)
+        np.maximum(start, free.take(on[position]), out=start)
+        free[on[position]] = end = (start if growth == 1 else start * growth) + lengths[position]
+        ready[own[position]] = end if lags is None else end + lags[position]
+    ready[own] = begins
+    starts = ready.reshape(members, -1)[:, :count].copy()
+    return starts, (starts if growth == 1 else starts * growth) + times
 
 
 def order_by(network: Network, *keys: Floats) -> Ints:

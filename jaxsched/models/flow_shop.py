@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from jaxsched.bounds.flow_variants import MOST_IN_A_TOUR, variant_bound
-from jaxsched.dispatching.flow_timing import delays, due_ticks, end_times, quick_order
+from jaxsched.dispatching.flow_timing import delays, due_ticks, placement_of, quick_order
+from jaxsched.dispatching.plans import Plan
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
 from jaxsched.kernels.decoders.flow_shop import flow_costs, flow_ends
@@ -15,6 +16,7 @@ from jaxsched.kernels.loops import Tree, fence, indices, take
 from jaxsched.kernels.operators import permutations
 from jaxsched.kernels.operators.genes import Permutation
 from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.models.genomes import Mask, is_permutation
 from jaxsched.models.padding import bucket, padded, padded_order
 from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.units import Units, integer_units, ordinary_limit
@@ -22,7 +24,6 @@ from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.ticks import Floats, dot
 from jaxsched.schedules.flow_rules import common_order
 from jaxsched.schedules.placement import Placement
-from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
 class FlowShopModel(ShopModel):
@@ -106,13 +107,14 @@ class FlowShopModel(ShopModel):
         starts = ends - self.arrays.times[:jobs, :machines]
         return Timetable(starts.ravel(), ends.ravel(), indices(operations) % machines)
 
-    def schedule(self, genome: Tree) -> Schedule:
-        times = self.network.ticks(self.problem.times)
-        order = np.asarray(genome)[: len(times)]
-        ends = np.zeros_like(times)
-        ends[order] = end_times(self.network, order)
-        starts = np.maximum(ends - times, 0)  # inexact times can round below zero
-        return schedule_of(self.network, self.network.option_machine, starts.ravel(), ends.ravel())
+    def sound(self, genomes: Tree) -> dict[str, Mask]:
+        return {"order is no permutation of the jobs": is_permutation(genomes, len(self.network.jobs))}
+
+    def placement(self, genome: Tree) -> Placement:
+        return placement_of(self.network, np.asarray(genome)[..., : len(self.network.jobs)])
+
+    def plan(self, genomes: Tree, placed: Placement) -> Plan:
+        return Plan(order=genomes[..., : len(self.network.jobs)])
 
     def genome(self, placed: Placement) -> Any:
         return padded_order(common_order(placed), len(self.start))

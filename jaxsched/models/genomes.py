@@ -5,12 +5,24 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsched.errors import InputError
 from jaxsched.kernels.loops import Tree
 from jaxsched.kernels.operators.genes import Assignment, Permutation
 from jaxsched.problems.limits import check_count
 from jaxsched.problems.ticks import Ints
+
+Mask = NDArray[np.bool_]
+
+
+def is_permutation(orders: Ints, size: int) -> Mask:
+    """For each member of a batch. Places after the first `size` are padding."""
+    return np.asarray((np.sort(orders[:, :size]) == np.arange(size, dtype=orders.dtype)).all(1))
+
+
+def is_below(choices: Ints, counts: Ints | int) -> Mask:
+    return np.asarray(((choices >= 0) & (choices < counts)).all(1))
 
 
 def checked_genes(genes: Tree) -> Tree:

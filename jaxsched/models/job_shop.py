@@ -16,7 +16,7 @@ from jaxsched.kernels.decoders.job_shop import chosen_options, decode, job_shop_
 from jaxsched.kernels.loops import Tree
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
-from jaxsched.models.conditioning import clipped
+from jaxsched.models.genomes import Mask, is_below, is_permutation
 from jaxsched.models.padding import bucket, padded, padded_order, trips
 from jaxsched.models.relaxation import Relaxation, relaxation_of
 from jaxsched.models.shop_model import ShopModel, Timetable
@@ -28,7 +28,6 @@ from jaxsched.problems.paths import heights_of, shortest_times
 from jaxsched.problems.ticks import Ints, dot
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.placement import Placement
-from jaxsched.schedules.schedule import Schedule, schedule_of
 
 _MOST_COLUMNS = 4
 
@@ -52,7 +51,8 @@ class JobShopModel(ShopModel):
         self.wide = floats or bool(effects) or network.objective != "makespan"
         cost = self._choose_start()
         if self.conditioned and network.objective == "makespan" and not effects:
-            self.inner = network = clipped(network, cost)
+            self._clip(cost)
+            network = self.inner
         if self.wide:
             self._use_floats()
         else:
@@ -151,12 +151,21 @@ class JobShopModel(ShopModel):
         starts = ends - times if shop.growth is None else (ends - times) / shop.growth
         return Timetable(starts[:operations], ends[:operations], machine[:operations])
 
-    def schedule(self, genome: Tree) -> Schedule:
+    def sound(self, genomes: Tree) -> dict[str, Mask]:
         network = self.network
-        workers = np.asarray(genome.workers)[network.staffing.machines if network.staffing else slice(0)]
-        option = network.first_option + np.asarray(genome.choice)[: len(network)]
-        starts, ends = timing.decode(network, np.asarray(genome.order)[: len(network)], option, workers)
-        return schedule_of(network, network.option_machine[option], starts, ends, workers)
+        return {
+            "order is no permutation of the operations": is_permutation(genomes.order, len(network)),
+            "choice names a machine that its operation lacks": is_below(
+                genomes.choice[:, : len(network)], network.option_count
+            ),
+        }
+
+    def placement(self, genome: Tree) -> Placement:
+        network = self.network
+        workers = np.asarray(genome.workers)[..., network.staffing.machines if network.staffing else slice(0)]
+        option = network.first_option + (np.asarray(genome.choice)[..., : len(network)] if network.flexible else 0)
+        starts, ends = timing.decode(network, np.asarray(genome.order)[..., : len(network)], option, workers)
+        return Placement(network, network.option_machine[option], starts, ends, workers, network.scale)
 
     def device_times(self, values: Any, size: int) -> Any:
         if self.wide:
@@ -186,7 +195,7 @@ class JobShopModel(ShopModel):
             "tallest": trips(int(heights.max()), 8),
             "converging": bool(np.bincount(network.arcs[:, 0]).max(initial=0) <= 1),
             "pooled": self.pooled,
-            "flexible": self.pooled or bool(network.option_count.max() > 1),
+            "flexible": self.pooled or network.flexible,
         }
         if not self.wide and self.conditioned:
             fields["stages"] = stages_of(network, fields["option_time"], fields["release"])

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from fractions import Fraction
+from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -10,15 +11,22 @@ import numpy as np
 from jax import Array
 from jaxtyping import Int, Shaped
 
+from jaxsched.dispatching.plans import Plan, plan_of
+from jaxsched.errors import ScheduleError
 from jaxsched.kernels.loops import Tree
-from jaxsched.models.conditioning import Shifted, shifted
+from jaxsched.models.conditioning import Shifted, clipped, shifted
 from jaxsched.models.encoding import Encoding, Outcome
+from jaxsched.models.genomes import Mask
 from jaxsched.models.units import Units, common_step, integer_units
 from jaxsched.problems.base import Shop
 from jaxsched.problems.ticks import common_scale, plain
-from jaxsched.schedules.checker import check, checked_placement
+from jaxsched.schedules.checker import broken_members, check, checked_placement
+from jaxsched.schedules.objective import objectives_of
 from jaxsched.schedules.placement import Placement
-from jaxsched.schedules.schedule import Schedule
+from jaxsched.schedules.schedule import Schedule, schedule_of
+
+_OPERATIONS_AT_ONCE = 2**16
+_LEAST_AT_ONCE = 16  # members
 
 
 class Timetable(NamedTuple):
@@ -30,6 +38,14 @@ class Timetable(NamedTuple):
     feasible: Array | None = None  # None where every genome is
 
 
+class Outcomes(NamedTuple):
+    """What a batch of genomes turns out to be."""
+
+    objectives: list[float]
+    plans: Plan
+    errors: dict[int, Exception]  # by the member's number. Its objective and plan then mean nothing
+
+
 class ShopModel(Encoding):
     """With `conditioned`, the device sees an `inner` network that has the same best schedules and kinder numbers.
 
@@ -38,6 +54,7 @@ class ShopModel(Encoding):
 
     arrays_type: ClassVar[type]
     units = Units()
+    is_clipped = False  # if so, a very poor genome costs less on the device than its objective
     grain: Fraction | None = None  # the inner network's objectives are multiples of it
 
     def __init__(self, problem: Shop, conditioned: bool = False) -> None:
@@ -56,6 +73,14 @@ class ShopModel(Encoding):
         """Decode on the device, for an objective of the user's own. The counts are the unpadded ones."""
 
     @abstractmethod
+    def sound(self, genomes: Tree) -> dict[str, Mask]:
+        """Each way in which a genome can be broken, and the members of a batch that are not."""
+
+    @abstractmethod
+    def placement(self, genome: Tree) -> Placement:
+        """Decode exactly, on the host. All but a plant's model also take a batch."""
+
+    @abstractmethod
     def genome(self, placed: Placement) -> Tree:
         """A genome that decodes to this schedule or a better one."""
 
@@ -68,6 +93,31 @@ class ShopModel(Encoding):
 
     def is_feasible(self, genome: Tree) -> bool:
         return True
+
+    def schedule(self, genome: Tree) -> Schedule:
+        placed = self.placement(genome)
+        return schedule_of(self.network, placed.machine, placed.starts, placed.ends, placed.workers)
+
+    def plan(self, genomes: Tree, placed: Placement) -> Plan:
+        return plan_of(placed)
+
+    def outcomes(self, genomes: Tree) -> Outcomes:
+        """Decode and check a batch, a part at a time, so that the tables stay in the processor's cache."""
+        errors: dict[int, Exception] = {}
+        for flaw, sound in self.sound(genomes).items():
+            errors |= dict.fromkeys(np.flatnonzero(~sound).tolist(), ScheduleError(f"the genome's {flaw}"))
+        count = len(jax.tree.leaves(genomes)[0])
+        if errors:
+            broken = np.isin(np.arange(count), list(errors))[:, None]
+            genomes = jax.tree.map(lambda many, start: np.where(broken, start, many), genomes, self.start)
+        objectives, plans, size = [], [], max(_LEAST_AT_ONCE, _OPERATIONS_AT_ONCE // len(self.network))
+        for first in range(0, count, size):
+            part = jax.tree.map(itemgetter(slice(first, first + size)), genomes)
+            placed = self.placement(part)
+            errors |= {first + number: error for number, error in broken_members(placed).items()}
+            objectives += objectives_of(placed)
+            plans.append(self.plan(part, placed))
+        return Outcomes(objectives, jax.tree.map(lambda *parts: np.concatenate(parts), *plans), errors)
 
     def rows(self, genome: Tree) -> Schedule:
         return self.schedule(genome)
@@ -112,6 +162,10 @@ class ShopModel(Encoding):
         return super()._on_device() | {
             "ordinary": np.float64(self.ordinary) if self.wide else np.float32(self.ordinary)
         }
+
+    def _clip(self, makespan: float) -> None:
+        whole, self.inner = self.inner, clipped(self.inner, makespan)
+        self.is_clipped = self.inner is not whole
 
     def _use_integers(self) -> None:
         self.units = integer_units(self.inner, blocks=self.conditioned)

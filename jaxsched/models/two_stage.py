@@ -12,15 +12,14 @@ from jaxsched.kernels.loops import Tree, indices, take
 from jaxsched.kernels.operators import two_stage_moves
 from jaxsched.kernels.operators.genes import Assignment, Permutation
 from jaxsched.kernels.operators.permutations import places_of
-from jaxsched.models.conditioning import clipped
+from jaxsched.models.genomes import Mask, is_below, is_permutation
 from jaxsched.models.padding import bucket, padded, padded_order
 from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.units import ordinary_limit
 from jaxsched.problems.assembly_flow_shop import AssemblyFlowShop
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats, Ints, along
 from jaxsched.schedules.flow_rules import common_order
 from jaxsched.schedules.placement import Placement
-from jaxsched.schedules.schedule import Schedule, schedule_of
 
 
 class TwoStageModel(ShopModel):
@@ -36,12 +35,11 @@ class TwoStageModel(ShopModel):
         self._assembly = self.network.ticks(problem.assembly_times)
         orders = np.arange(jobs), np.argsort(-self._assembly.min(1), kind="stable")
         fastest = self._assembly.argmin(1)  # where assembly is the bottleneck, no other machine pays
-        plans = [(order, *self._assemble(order, line)) for order in orders for line in (None, fastest)]
-        order, line, ends = min(plans, key=lambda plan: plan[2].max())
+        order, line, makespan = self._first_plan(orders, fastest)
         self.start = self._genome(order, line)
 
         if conditioned:
-            self.inner = clipped(self.inner, ends.max() / (self.network.scale or 1))
+            self._clip(makespan / (self.network.scale or 1))
         self._use_integers()
         parts, assembly = np.hsplit(self.inner.option_time.reshape(jobs, -1), [machines])
         self._set_bound(two_stage_bound(self.inner.ticks(parts), self.inner.ticks(assembly)) / (self.inner.scale or 1))
@@ -55,17 +53,23 @@ class TwoStageModel(ShopModel):
         )
         self.arrays = TwoStageArrays(*fields)
 
-    def _assemble(self, order: Ints, line: Ints | None = None) -> tuple[Ints, Floats]:
-        """Each job's assembly machine and its end there. Without `line`, the first to finish it."""
-        ready = self._parts[order].cumsum(0).max(1)
-        free, starts = np.zeros(self._assembly.shape[1]), np.zeros(len(order))
-        chosen = np.zeros(len(order), np.int64) if line is None else line
-        for job, at in zip(order.tolist(), ready.tolist(), strict=True):
-            if line is None:
-                chosen[job] = (np.maximum(free, at) + self._assembly[job]).argmin()
-            starts[job] = max(free[chosen[job]], at)
-            free[chosen[job]] = starts[job] + self._assembly[job, chosen[job]]
-        return chosen, starts + self._assembly[np.arange(len(order)), chosen]
+    def _first_plan(self, orders: tuple[Ints, ...], fastest: Ints) -> tuple[Ints, Ints, float]:
+        """The best order and assembly machines, with their makespan."""
+        plans = []
+        for order in orders:
+            ready = self._parts[order].cumsum(0).max(1)
+            for line in (self._first_to_finish(order, ready), fastest):
+                ends = _assembly_ends(ready, line[order], self._assembly[order, line[order]])
+                plans.append((order, line, float(ends.max())))
+        return min(plans, key=lambda plan: plan[2])
+
+    def _first_to_finish(self, order: Ints, ready: Floats) -> Ints:
+        free, chosen = [0.0] * self._assembly.shape[1], np.zeros(len(order), np.int64)
+        for job, at, times in zip(order.tolist(), ready.tolist(), self._assembly[order].tolist(), strict=True):
+            ends = [(at if at > since else since) + time for since, time in zip(free, times, strict=True)]
+            chosen[job] = line = ends.index(min(ends))
+            free[line] = ends[line]
+        return chosen
 
     def _genome(self, order: Ints, line: Ints) -> Any:
         parts: Any = padded_order(order, self._places), padded(line, self._places, np.int32)
@@ -94,16 +98,37 @@ class TwoStageModel(ShopModel):
         machine = jnp.hstack([jnp.tile(indices(machines), (jobs, 1)), machines + line])
         return Timetable((ends - times).ravel(), ends.ravel(), machine.ravel())
 
-    def schedule(self, genome: Tree) -> Schedule:
+    def sound(self, genomes: Tree) -> dict[str, Mask]:
+        jobs, lines = self._assembly.shape
+        return {
+            "order is no permutation of the jobs": is_permutation(genomes.order, jobs),
+            "line names an assembly machine that does not exist": is_below(genomes.line[:, :jobs], lines),
+        }
+
+    def placement(self, genome: Tree) -> Placement:
         jobs, machines = self._parts.shape
-        order = np.asarray(genome.order)[:jobs]
-        line, assembled = self._assemble(order, np.asarray(genome.line)[:jobs])
-        ends = np.column_stack([self._parts, assembled])
-        ends[order, :-1] = self._parts[order].cumsum(0)
-        times = np.column_stack([self._parts, self._assembly[np.arange(jobs), line]])
-        machine = np.column_stack([np.tile(np.arange(machines), (jobs, 1)), machines + line])
-        return schedule_of(self.network, machine.ravel(), np.maximum(ends - times, 0).ravel(), ends.ravel())
+        order, line = (np.asarray(part)[..., :jobs].astype(np.int64) for part in genome)
+        made = self._parts[order].cumsum(-2)
+        times = np.empty((*order.shape, machines + 1))
+        times[..., :-1], times[..., -1] = self._parts, self._assembly[np.arange(jobs), line]
+        assembled = _assembly_ends(made.max(-1), along(line, order), along(times[..., -1], order))
+        ends = np.concatenate([made, assembled[..., None]], -1)
+        ends = np.take_along_axis(ends, np.argsort(order)[..., None], -2)
+        machine = np.broadcast_to(np.arange(machines + 1), times.shape).copy()
+        machine[..., -1] += line
+        machine, times, ends = (each.reshape(*order.shape[:-1], -1) for each in (machine, times, ends))
+        return Placement(self.network, machine, (ends - times).clip(0), ends, order[..., :0], self.network.scale)
 
     def genome(self, placed: Placement) -> Any:
         jobs, machines = self._parts.shape
         return self._genome(common_order(placed), placed.machine.reshape(jobs, -1)[:, -1] - machines)
+
+
+def _assembly_ends(ready: Floats, line: Ints, times: Floats) -> Floats:
+    """All are by position, on the last axis."""
+    ends = np.zeros_like(ready)
+    for machine in np.flatnonzero(np.bincount(line.ravel())):
+        own = line == machine
+        alone = (times * own).cumsum(-1)  # the ends, if the machine never had to wait
+        ends += own * (alone + np.maximum.accumulate((ready - (alone - times)) * own, -1).clip(0))
+    return ends

@@ -108,6 +108,11 @@ class Network:
         return self.rules.hours(self.scale or 1)
 
     @cached_property
+    def flexible(self) -> bool:
+        """Whether some operation has a choice of machines."""
+        return bool(self.option_count.max() > 1)
+
+    @cached_property
     def option_owner(self) -> Ints:
         """Each option's operation, where no two share one."""
         return np.repeat(np.arange(len(self)), self.option_count)
@@ -162,6 +167,8 @@ class Network:
 
     def options_on(self, machine: Ints) -> Ints:
         """For each operation, the option that runs it on the given machine, or -1."""
+        if not self.flexible:
+            return np.where(self.option_machine[self.first_option] == machine, self.first_option, -1)
         keys, order = self._option_keys
         wanted = self.first_option * len(self.machines) + machine
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
@@ -169,9 +176,10 @@ class Network:
 
     def speed_factors(self, workers: Ints) -> Floats:
         """What each machine's times are multiplied by, given the staffed machines' workers."""
-        factors = np.ones(len(self.machines))
-        if staffing := self.staffing:
-            factors[staffing.machines] = 1 - staffing.effect * (1 - staffing.least / workers)
+        if not (staffing := self.staffing):
+            return np.ones(len(self.machines))
+        factors = np.ones((*workers.shape[:-1], len(self.machines)))
+        factors[..., staffing.machines] = 1 - staffing.effect * (1 - staffing.least / workers)
         return factors
 
     def describe(self, operation: int) -> str:

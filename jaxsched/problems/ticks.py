@@ -31,12 +31,19 @@ def finest_scale(horizon: float) -> int:
 def to_ticks(values: Any, scale: int | None) -> Floats:
     """Whole float64 ticks. With no scale, the values themselves."""
     values = np.asarray(values, np.float64)
-    return values if scale is None else np.rint(values * scale)
+    return values if scale is None else np.rint(values if scale == 1 else values * scale)
 
 
 def dot(first: Any, second: Any) -> Any:
     """Products, summed over the last axis. The last bit of `@` depends on the processor's BLAS kernel."""
     return np.multiply(first, second, order="C").sum(-1)
+
+
+def along(values: NDArray[Any], index: NDArray[Any]) -> NDArray[Any]:
+    """`values[index]` for each member of a batch, which is a first axis. One that lacks it is the same for all."""
+    if values.ndim == 1 or index.ndim == 1:
+        return values.take(index, -1)
+    return values.ravel().take(index + np.arange(0, values.size, values.shape[1])[:, None])
 
 
 def plain(value: Any) -> float:

@@ -1,6 +1,6 @@
 """The exact check of a schedule, on the host and independent of any search."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ from jaxsched.errors import InputError, ScheduleError
 from jaxsched.problems.base import Problem, Shop, require_problem
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Ints, common_scale, to_ticks
-from jaxsched.schedules import past, plant_rules
-from jaxsched.schedules.flow_rules import check_common_order, check_line
+from jaxsched.schedules import past, plant_rules, shop_rules
 from jaxsched.schedules.objective import objective_of
-from jaxsched.schedules.placement import Placement, first_of
+from jaxsched.schedules.placement import Fault, Placement, first_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -52,7 +51,7 @@ def placement_since(problem: Problem, plan: Any, now: Any) -> Placement:
     """Checked, in the network of what remains to be planned."""
     network, time = past.plant_and_time(problem, now)
     schedule = on_clock_of(network, plan)
-    rows = [schedule[row] for row in _rows_by_operation(network, schedule).tolist()]
+    rows = [schedule[row] for row in rows_by_operation(network, schedule).tolist()]
     started = {operation: row for operation, row in enumerate(rows) if row.start < time}
     past.check_started(network, started, time)
     rest = past.remainder(network, started, time)
@@ -62,15 +61,32 @@ def placement_since(problem: Problem, plan: Any, now: Any) -> Placement:
 def _checked(network: Network, schedule: Schedule) -> Placement:
     placed = _place(network, schedule)
     if network.plant:
-        rules = [plant_rules.check_times, plant_rules.check_machines, _check_precedence, plant_rules.check_pools]
-    else:
-        rules = [_check_machines, _check_times, _check_precedence, check_common_order, check_line]
-    for rule in rules:
-        rule(placed)
+        plant_rules.check_times(placed)
+        plant_rules.check_machines(placed)
+    for message in _messages(shop_rules.precedence_faults(placed) if network.plant else shop_rules.faults(placed)):
+        raise ScheduleError(message)
+    if network.plant:
+        plant_rules.check_pools(placed)
     return placed
 
 
-def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
+def _messages(faults: Iterable[Fault]) -> Iterator[str]:
+    return (fault.message(place) for fault in faults for place in first_of(fault.where))
+
+
+def broken_members(batch: Placement) -> dict[int, ScheduleError]:
+    """Check a batch of schedules at once. Each that breaks a rule is given by its number, with the first one."""
+    assert not batch.network.plant
+    broken = np.zeros(len(batch.starts), bool)
+    for fault in shop_rules.faults(batch):
+        broken |= fault.where.any(-1)
+    return {
+        number: ScheduleError(next(_messages(shop_rules.faults(batch.member(number)))))
+        for number in np.flatnonzero(broken).tolist()
+    }
+
+
+def rows_by_operation(network: Network, schedule: Schedule) -> Ints:
     if (
         schedule.jobs is network.job_names
         and schedule.operations is network.names
@@ -94,11 +110,11 @@ def _rows_by_operation(network: Network, schedule: Schedule) -> Ints:
 
 
 def _place(network: Network, schedule: Schedule) -> Placement:
-    rows = _rows_by_operation(network, schedule)
+    rows = rows_by_operation(network, schedule)
     machine = np.array([network.machine_numbers.get(name, -1) for name in schedule.machines])[rows]
     for operation in first_of((machine < 0) | (network.options_on(machine) < 0)):
         name = schedule.machines[rows[operation]]
-        raise ScheduleError(f"{network.describe(operation)} cannot run on machine {name!r}")
+        raise ScheduleError(shop_rules.cannot_run(network.describe(operation), name))
     starts, ends = schedule.starts[rows], schedule.ends[rows]
     for operation in first_of(~(np.isfinite(starts) & np.isfinite(ends))):
         raise ScheduleError(f"{network.describe(operation)} has no finite start and end")
@@ -121,54 +137,5 @@ def _checked_workers(network: Network, schedule: Schedule) -> Ints:
     for name, least, most in zip(names, staffing.least.tolist(), staffing.most.tolist(), strict=True):
         count = schedule.workers.get(name, "no")
         if not isinstance(count, int | float | np.number) or count not in range(least, most + 1):
-            raise ScheduleError(f"machine {name!r} has {count} workers, but needs {least} to {most}")
-    workers = np.array([schedule.workers[name] for name in names], np.int64)
-    used = np.bincount(staffing.cell, workers, len(staffing.cell_names))
-    for cell in first_of(used > staffing.cell_workers):
-        raise ScheduleError(
-            f"cell {staffing.cell_names[cell]!r} uses {used[cell]:.0f} workers, but has {staffing.cell_workers[cell]}"
-        )
-    return workers
-
-
-def _check_times(placed: Placement) -> None:
-    network = placed.network
-    for earliest, what in (
-        (placed.ticks(network.release)[network.job], "its job's release"),
-        (placed.ticks(network.available)[placed.machine], "its machine is available"),
-    ):
-        for operation in first_of(placed.before(placed.starts, earliest)):
-            at = placed.when(earliest[operation])
-            raise ScheduleError(f"{placed.describe(operation)} starts before {what} at {at}")
-    times = placed.ticks(network.option_time[network.options_on(placed.machine)])
-    times = times * network.speed_factors(placed.workers)[placed.machine]
-    ends = placed.starts * (1 + network.deterioration) + times
-    for operation in first_of(placed.before(placed.ends, ends) | placed.before(ends, placed.ends)):
-        raise ScheduleError(f"{placed.describe(operation)} should end at {placed.when(ends[operation])}")
-
-
-def _check_precedence(placed: Placement) -> None:
-    first, second = placed.network.arcs.T
-    ready = placed.ends[first] + placed.ticks(placed.network.lag)[first]
-    for arc in first_of(placed.before(placed.starts[second], ready)):
-        wait = "rework delay" if placed.network.passes else f"wait, which lasts until {placed.when(ready[arc])}"
-        delay = f" and its {wait}" if placed.network.lag[first[arc]] else ""
-        raise ScheduleError(
-            f"{placed.describe(second[arc])} starts before the end of {placed.describe(first[arc])}{delay}"
-        )
-
-
-def _check_machines(placed: Placement) -> None:
-    # By midpoint, so that rounding cannot put an instant operation after one that starts with it.
-    order = np.lexsort((placed.starts / 2 + placed.ends / 2, placed.machine))
-    first, second = order[:-1], order[1:]
-    neighbours = placed.machine[first] == placed.machine[second]
-    rules = [(placed.before(placed.starts[second], placed.ends[first]), "{} and {} overlap")]
-    if placed.network.no_idle:
-        idle = placed.before(placed.ends[first], placed.starts[second])
-        rules.append((idle, "there is idle time between {} and {}"))
-    for broken, message in rules:
-        for pair in first_of(neighbours & broken):
-            machine = placed.network.machines[placed.machine[first[pair]]]
-            both = placed.describe(first[pair]), placed.describe(second[pair])
-            raise ScheduleError(f"on machine {machine!r}, {message.format(*both)}")
+            raise ScheduleError(shop_rules.wrong_crew(name, count, least, most))
+    return np.array([schedule.workers[name] for name in names], np.int64)

@@ -1,7 +1,9 @@
 """A schedule laid over its network, with the arithmetic that the checker's rules share."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +20,10 @@ _SLIVER = 1e-6  # but no more than this of an ordinary operation, however late t
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """A schedule in the order of its network's operations. Times are in ticks of `scale`."""
+    """A schedule in the order of its network's operations. Times are in ticks of `scale`.
+
+    A batch of schedules has them on a first axis, which `machine` lacks if it is the same in all.
+    """
 
     network: Network
     machine: Ints
@@ -31,14 +36,26 @@ class Placement:
     def ticks(self, values: Any) -> Floats:
         return to_ticks(values, self.scale)
 
+    def member(self, number: int) -> "Placement":
+        machine = self.machine if self.machine.ndim == 1 else self.machine[number]
+        starts, ends, workers = self.starts[number], self.ends[number], self.workers[number]
+        return replace(self, machine=machine, starts=starts, ends=ends, workers=workers)
+
     def before(self, first: Floats, second: Floats) -> NDArray[np.bool_]:
+        """Both have the batch's axis, if there is one, and one more."""
         if self.scale:
-            return first < second - self.slack
+            return first < (second - self.slack if self.slack else second)
         # Sums of inexact times err by a share of the largest, however small the result is.
-        size = np.maximum(np.abs(second), min(self.ends.max(), self.network.horizon))
-        durations = (self.ends - self.starts)[self.ends > self.starts]
-        sliver = _SLIVER * np.median(durations) if len(durations) else 0
-        return first < second - np.maximum(_ROUNDING * size, np.minimum(_SUMS * size, sliver))
+        size = np.maximum(np.abs(second), self.ends.max(-1, keepdims=True).clip(max=self.network.horizon))
+        return first < second - np.maximum(_ROUNDING * size, np.minimum(_SUMS * size, _SLIVER * self._ordinary))
+
+    @cached_property
+    def _ordinary(self) -> Floats:
+        """The median length of the operations that have any."""
+        lengths = np.sort(self.ends - self.starts, -1).clip(0)
+        instant, last = (lengths == 0).sum(-1, keepdims=True), lengths.shape[-1] - 1
+        middle = np.concatenate([(instant + last) // 2, (instant + last + 1) // 2], -1).clip(max=last)
+        return np.asarray(np.take_along_axis(lengths, middle, -1).mean(-1, keepdims=True))
 
     def time(self, ticks: float) -> float:
         return plain(ticks / (self.scale or 1))
@@ -52,6 +69,13 @@ class Placement:
     def describe(self, operation: int) -> str:
         span = f"{self.when(self.starts[operation])} to {self.when(self.ends[operation])}"
         return f"{self.network.describe(operation)} ({span})"
+
+
+class Fault(NamedTuple):
+    """One way in which a rule can be broken."""
+
+    where: NDArray[np.bool_]  # for each operation, arc or pair that it is about
+    message: Callable[[int], str]  # for one of those, in a single schedule
 
 
 def first_of(broken: NDArray[np.bool_]) -> list[int]:
