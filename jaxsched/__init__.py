@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from jaxsched.schedules.result import Result
     from jaxsched.schedules.schedule import Row, Schedule
     from jaxsched.schedules.simulation import Simulation
+    from jaxsched.sweeps.reading import read_sweep
     from jaxsched.sweeps.report import report
     from jaxsched.sweeps.running import solve_many, sweep
 
@@ -57,6 +58,7 @@ _NAMES = {
     "schedules.result": ("Result",),
     "schedules.schedule": ("Row", "Schedule"),
     "schedules.simulation": ("Simulation",),
+    "sweeps.reading": ("read_sweep",),
     "sweeps.report": ("report",),
     "sweeps.running": ("solve_many", "sweep"),
 }
@@ -100,6 +102,7 @@ __all__ = [
     "read",
     "read_result",
     "read_schedule",
+    "read_sweep",
     "replan",
     "report",
     "setup",

@@ -95,6 +95,7 @@ class Algorithm(ABC):
     improves_start: ClassVar[bool] = False  # if so, an optimal start needs no search
     native: ClassVar[bool] = False  # whether `step` keeps the rules of `kernels.native`
     scores_objective: ClassVar[bool] = True  # if not, no bound applies to its cost
+    _costs_may_exceed: ClassVar[bool] = False  # whether its cost can be above its genome's objective
     model: ClassVar[Encoding] = None  # type: ignore[assignment]  # inside `init` and `step`, the problem's
 
     def __post_init__(self) -> None:

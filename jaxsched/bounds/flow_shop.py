@@ -1,18 +1,27 @@
 """Lower bounds on the makespan of flow shops. Times are in ticks."""
 
+import functools
+
 import numpy as np
 
-from jaxsched.dispatching.flow_timing import johnson_order
-from jaxsched.problems.ticks import Floats
+from jaxsched.problems.ticks import Floats, Ints, along
 
 _MOST_PAIR_CELLS = 400_000  # machine pairs times jobs; keeps the bound to a few hundredths of a second
 
 
-def _two_machine_makespans(first: Floats, lags: Floats, second: Floats) -> Floats:
-    """The optimum for each column, with a waiting time between the machines (Mitten, 1959)."""
-    order = johnson_order(first + lags, second + lags)
-    first, lags, second = (np.take_along_axis(t, order, 0) for t in (first, lags, second))
-    return np.max(first.cumsum(0) + lags + second[::-1].cumsum(0)[::-1], axis=0)
+def _two_machine_makespans(leads: Floats, trails: Floats) -> Floats:
+    """For each row, the optimum of two machines with a waiting time between them, less the second's load.
+
+    That is Mitten's (1959). A job's lead is its least time from start to start, and its trail from end to end.
+    """
+    gains = leads - trails
+    order = np.argsort(np.where(gains >= 0, 2 * (leads.max() + trails.max()) - trails, leads))  # Johnson's rule
+    return np.asarray((along(gains, order).cumsum(1) + along(trails, order)).max(1))
+
+
+@functools.lru_cache(8)
+def _pairs(count: int) -> tuple[Ints, ...]:
+    return np.triu_indices(count, 1)
 
 
 def flow_shop_bound(times: Floats, no_idle: bool) -> float:
@@ -25,11 +34,10 @@ def flow_shop_bound(times: Floats, no_idle: bool) -> float:
     if machines == 1:
         return float(bound)
     busiest = np.sort(np.argsort(-loads)[: max(2, int((2 * _MOST_PAIR_CELLS / jobs) ** 0.5))])
-    first, second = (busiest[side] for side in np.triu_indices(len(busiest), 1))
-    lags = done[:, second - 1] - done[:, first]
-    pairs = _two_machine_makespans(times[:, first], lags, times[:, second])
-    bound = max(bound, (heads[first] + pairs + tails[second]).max())
+    first, second = (busiest[side] for side in _pairs(len(busiest)))
+    begun, ended = np.ascontiguousarray((done - times).T), np.ascontiguousarray(done.T)
+    pairs = _two_machine_makespans(begun[second] - begun[first], ended[second] - ended[first])
+    bound = max(bound, (heads[first] + pairs + loads[second] + tails[second]).max())
     if no_idle:  # the least offsets between neighbouring machines add up
-        pairs = _two_machine_makespans(times[:, :-1], np.zeros_like(times[:, 1:]), times[:, 1:])
-        bound = max(bound, (pairs - loads[1:]).sum() + loads[-1])
+        bound = max(bound, _two_machine_makespans(times.T[:-1], times.T[1:]).sum() + loads[-1])
     return float(bound)

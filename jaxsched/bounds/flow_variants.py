@@ -91,5 +91,7 @@ def _sum(network: Network, times: Floats, heads: Floats, tails: Floats) -> float
 
 def variant_bound(network: Network) -> float:
     times = network.ticks(network.option_time).reshape(len(network.jobs), -1)
+    if network.objective == "makespan" and network.setups is None and not (network.blocking or network.no_wait):
+        return flow_shop_bound(times, network.no_idle)
     done = times.cumsum(1)
     return (_makespan if network.objective == "makespan" else _sum)(network, times, done - times, done[:, -1:] - done)

@@ -12,11 +12,12 @@ from jaxsched.problems.ticks import Floats, Ints, dot
 from jaxsched.schedules.objective import job_ends
 
 _MOST_POOL_CELLS = 20_000_000  # machine sets times operations
+_SHORT_QUEUE = 100  # operations on a machine, up to which a table of their pairs is quicker than a simulation
 
 
 def machine_sets(network: Network) -> tuple[list[frozenset[int]], Ints]:
     """The distinct sets of eligible machines, and each operation's."""
-    starts, slice_of = np.unique(network.first_option, return_inverse=True)
+    starts, slice_of = network.slices
     machines, numbers = network.option_machine.tolist(), dict[frozenset[int], int]()
     slices = zip(starts.tolist(), [*starts[1:].tolist(), len(machines)], strict=True)
     found = [numbers.setdefault(frozenset(machines[a:b]), len(numbers)) for a, b in slices]
@@ -55,6 +56,28 @@ def _preemptive_makespan(heads: Floats, times: Floats, tails: Floats) -> float:
     return bound
 
 
+def _short_queues(network: Network, heads: Floats, times: Floats, tails: Floats) -> float | None:
+    """The same for all machines at once, if they have few operations each and none has a choice.
+
+    It is the most that the work takes which has at least some head and some tail (Carlier, 1982).
+    """
+    machine = network.option_machine[network.first_option]
+    counts = np.bincount(machine)
+    if len(counts) * counts.max() ** 2 > _SHORT_QUEUE * len(network):
+        return None
+    order = np.lexsort((-heads, machine))
+    table = np.full((3, counts.max(), len(counts)), -np.inf)
+    table[:, np.arange(len(order)) - (counts.cumsum() - counts)[machine[order]], machine[order]] = (
+        heads[order],
+        times[order],
+        tails[order],
+    )
+    head, time, tail = table  # each by its place in the queue, and its machine
+    counted = tail[:, None] >= tail[None]
+    work = np.where(counted, time.clip(0)[:, None], 0).cumsum(0)
+    return float(np.where(counted, head[:, None] + work + tail[None], 0).max())
+
+
 def _pool_makespan(size: int, heads: Floats, times: Floats, tails: Floats) -> float:
     if size == 1:
         return _preemptive_makespan(heads, times, tails)
@@ -84,6 +107,8 @@ def network_bound(network: Network) -> float:
 
 def _makespan(network: Network, heads: Floats, times: Floats) -> float:
     tails = tails_of(network, times)
+    if not (network.flexible or network.plant) and (bound := _short_queues(network, heads, times, tails)) is not None:
+        return max(float((heads + times).max()), bound)
     loads = (_pool_makespan(len(machines), heads[o], times[o], tails[o]) for machines, o in pools(network))
     return float(max([(heads + times).max(), *loads]))
 

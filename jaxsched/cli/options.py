@@ -189,8 +189,10 @@ def _value(text: str) -> Any:
 
 
 def start_devices(device: str = "auto") -> None:
-    from jaxsched.engine.devices import setup, unused_gpu_warning
+    from jaxsched.engine.devices import keep_off_the_gpu, setup, unused_gpu_warning
 
+    if device == "cpu":
+        keep_off_the_gpu()
     setup()
     if device == "auto" and (warning := unused_gpu_warning()):
         print(f"warning: {warning}", file=sys.stderr)

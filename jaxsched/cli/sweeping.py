@@ -3,7 +3,7 @@
 import re
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -13,6 +13,7 @@ from jaxsched.cli import options
 from jaxsched.errors import InputError
 
 _MOST_MESSAGES = 20
+_MANY_FILES = 5000
 
 
 def sweep(
@@ -36,6 +37,9 @@ def sweep(
     ] = "1/1",
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster; `local` starts one.")] = None,
     device: options.Device = "auto",
+    compact: Annotated[
+        bool, Option("--compact", help="Store the runs in a few Parquet files, and not in a file each.")
+    ] = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Run every algorithm on every instance with every seed. The same command resumes.
@@ -44,14 +48,15 @@ def sweep(
     """
     if not (parts := re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)):
         raise InputError(f"--shard takes I/N, such as 2/8, not {shard!r}")
-    if ray is None:  # otherwise this process must keep off the GPU
-        options.start_devices(device)
+    options.start_devices(device if ray is None else "cpu")  # on Ray, the GPUs are the workers'
+    names, values = [name.strip() for name in algorithms.split(",")], options.parameter_values(param)
     try:
+        if not compact:
+            _suggest_compact(sources, output, names, values, seeds)
         outcome = js.sweep(
-            sources, output, [name.strip() for name in algorithms.split(",")], seeds=seeds, time_limit=time_limit,
-            iterations=iterations, parameters=options.parameter_values(param), no_idle=no_idle, objective=objective,
-            format=format, shard=(int(parts[1]), int(parts[2])), ray=ray, progress=False if quiet else None,
-            device=device, no_wait=no_wait, blocking=blocking,
+            sources, output, names, seeds=seeds, time_limit=time_limit, iterations=iterations, parameters=values,
+            no_idle=no_idle, objective=objective, format=format, shard=(int(parts[1]), int(parts[2])), ray=ray,
+            progress=False if quiet else None, device=device, no_wait=no_wait, blocking=blocking, compact=compact,
         )  # fmt: skip
     except KeyboardInterrupt:
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)
@@ -65,11 +70,23 @@ def sweep(
         print(f"{outcome.misfits} runs were left out, because their algorithm is for another kind of shop.")
     if outcome.ran and (iterations is None or time_limit is not None):
         print("Under a time limit a run has one CPU core, or shares a GPU with its batch: see device_share.")
+    elif outcome.ran > 1:
+        print("A run's search_seconds are its share of its batch's time, which is in batch_seconds.")
     for message in messages[:_MOST_MESSAGES]:
         print(f"error: {message}", file=sys.stderr)
     if messages:
         print(f"Every failure is recorded in {output / 'failures'}", file=sys.stderr)
         raise typer.Exit(3 if outcome.failures else 2)
+
+
+def _suggest_compact(sources: list[str], output: Path, names: list[str], values: dict[str, Any], seeds: int) -> None:
+    from jaxsched.sweeps.planning import algorithm_grid, sources_of
+
+    if (output / "parquet").is_dir() or (output / "summary.csv").exists():  # its layout has been chosen
+        return
+    runs = len(algorithm_grid(names, values)) * seeds * len(sources_of(sources, skip=output))
+    if runs >= _MANY_FILES:
+        print(f"note: this will write up to {runs:,} files; --compact is quicker, and writes a few", file=sys.stderr)
 
 
 def report(

@@ -67,21 +67,20 @@ def johnson_order(first: Floats, second: Floats) -> Ints:
     return np.lexsort((np.where(late, -second, first), late), axis=0)
 
 
-def quick_order(network: Network) -> Ints:
-    """The best of the listed order and a few rules'."""
+def quick_order(network: Network) -> tuple[Ints, float]:
+    """The best of the listed order and a few rules', with its cost."""
     times = network.ticks(network.option_time).reshape(len(network.jobs), -1)
     # Johnson's rule on the two ends of the line, each weighted by its distance from the other.
     slope = np.arange(times.shape[1])
-    orders = [np.arange(len(times)), johnson_order(dot(times, slope[::-1]), dot(times, slope))]
+    orders = np.array([np.arange(len(times)), johnson_order(dot(times, slope[::-1]), dot(times, slope))])
     if network.objective == "makespan":
-        return orders[end_times(network, np.array(orders))[-1, :, -1].argmin()]
-    due = due_ticks(network)
-    orders += [
-        np.argsort(times.sum(1) / np.maximum(network.weight, 1e-200), kind="stable"),
-        np.argsort(due, kind="stable"),
-    ]
-    tried = np.array(orders)
-    return orders[dot(network.weight[tried], (end_times(network, tried)[-1] - due[tried]).clip(0)).argmin()]
+        costs = end_times(network, orders)[-1, :, -1]
+    else:
+        due = due_ticks(network)
+        keys = np.array([times.sum(1) / np.maximum(network.weight, 1e-200), due])
+        orders = np.vstack([orders, np.argsort(keys, kind="stable")])
+        costs = dot(network.weight[orders], (end_times(network, orders)[-1] - due[orders]).clip(0))
+    return orders[costs.argmin()], float(costs.min())
 
 
 def due_ticks(network: Network) -> Floats:

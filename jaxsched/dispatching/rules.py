@@ -1,13 +1,13 @@
 """Priority rules that give a search its first schedule."""
 
-import heapq
+from heapq import heapify, heappop, heappush
 from typing import Any
 
 import numpy as np
 
 from jaxsched.dispatching.timing import order_by
 from jaxsched.problems.network import Network, Staffing
-from jaxsched.problems.paths import heads_of, heights_of, shortest_times, tails_of
+from jaxsched.problems.paths import heads_of, shortest_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints
 
 _FLOWING = 0.4  # the share of the variance in operations' places in their jobs that their machines must explain
@@ -72,7 +72,7 @@ def slopes(network: Network, option: Ints) -> Floats | None:
     A job goes first if it brings the late machines much work and the early ones little. The fullest count most.
     """
     times, machine = network.option_time[option], network.option_machine[option]
-    heights = heights_of(network)
+    heights = network.precedence.heights
     along, count = heights - heights.mean(), np.bincount(machine)
     place = np.bincount(machine, along) / np.maximum(count, 1)
     if not times.any() or (place[machine] ** 2).sum() <= _FLOWING * (along**2).sum():
@@ -105,39 +105,44 @@ def dispatch(network: Network, rank: Floats, *, pooled: bool) -> tuple[Ints, Int
 
     With `pooled`, an operation's machines are identical and it takes whichever is free.
     """
-    option = network.first_option.copy() if pooled else _balanced_options(network)
+    option = _balanced_options(network) if network.flexible and not pooled else network.first_option.copy()
     pool = network.option_machine[option].tolist()  # a pool goes by its first machine
     sizes = dict(zip(pool, network.option_count.tolist() if pooled else [1] * len(pool), strict=True))
     times, lags, ranks = network.option_time[option].tolist(), network.lag.tolist(), rank.tolist()
     ready = network.release[network.job].tolist()
-    blockers = [len(before) for before in network.predecessors]
+    blockers, successors = list(map(len, network.predecessors)), network.successors
     # An event is a time, whether it is a machine's, a pool, and an operation or a machine's offset.
-    events = [(ready[o], False, pool[o], o) for o in range(len(network)) if not blockers[o]]
-    for first, size in sizes.items():
-        events += [(float(network.available[first + m]), True, first, m) for m in range(size)]
-    heapq.heapify(events)
+    events = [(ready[o], False, pool[o], o) for o, count in enumerate(blockers) if not count]
+    available, growth = network.available.tolist(), 1 + network.deterioration
+    events += [(available[first + m], True, first, m) for first, size in sizes.items() for m in range(size)]
+    heapify(events)
     queues: dict[int, list[tuple[float, int]]] = {first: [] for first in sizes}
     idle: dict[int, list[int]] = {first: [] for first in sizes}
-    order = []
+    order, offsets = [], []
     while events:
         now, touched = events[0][0], set()
         while events and events[0][0] == now:
-            _, frees, first, number = heapq.heappop(events)
+            _, frees, first, number = heappop(events)
             touched.add(first)
             if frees:
                 idle[first].append(number)
             else:
-                heapq.heappush(queues[first], (ranks[number], number))
+                heappush(queues[first], (ranks[number], number))
         for first in touched:
             while queues[first] and idle[first]:
-                operation, offset = heapq.heappop(queues[first])[1], idle[first].pop()
+                operation, offset = heappop(queues[first])[1], idle[first].pop()
                 order.append(operation)
-                option[operation] += offset
-                end = now * (1 + network.deterioration) + times[operation]
-                heapq.heappush(events, (end, True, first, offset))
-                for after in network.successors[operation]:
-                    ready[after] = max(ready[after], end + lags[operation])
+                offsets.append(offset)
+                end = now * growth + times[operation]
+                heappush(events, (end, True, first, offset))
+                end += lags[operation]
+                for after in successors[operation]:
+                    if ready[after] < end:
+                        ready[after] = end
                     blockers[after] -= 1
                     if not blockers[after]:
-                        heapq.heappush(events, (ready[after], False, pool[after], after))
-    return np.array(order), option
+                        heappush(events, (ready[after], False, pool[after], after))
+    listed = np.array(order)
+    if pooled:
+        option[listed] += offsets
+    return listed, option

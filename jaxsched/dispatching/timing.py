@@ -22,11 +22,11 @@ def decode(network: Network, order: Ints, option: Ints, workers: Ints) -> tuple[
         times = times * along(network.speed_factors(workers), machine)
     if order.ndim == 1:
         return _in_turn(network, order, machine, times)
-    if len(order) >= _SIDE_BY_SIDE * max(1, *map(len, network.predecessors)):
+    if len(order) >= _SIDE_BY_SIDE * np.bincount(network.arcs[:, 1]).max(initial=1):
         return _side_by_side(network, order, machine, times)
     members = zip(*np.broadcast_arrays(order, machine, times), strict=True)
-    starts, ends = zip(*(_in_turn(network, *member) for member in members), strict=True)
-    return np.array(starts), np.array(ends)
+    both = np.array([_in_turn(network, *member) for member in members])
+    return both[:, 0], both[:, 1]
 
 
 def _in_turn(network: Network, order: Ints, machines: Ints, lengths: Floats) -> tuple[Floats, Floats]:
@@ -71,8 +71,7 @@ def _side_by_side(network: Network, order: Ints, machine: Ints, times: Floats) -
 
 def order_by(network: Network, *keys: Floats) -> Ints:
     """Operations sorted by the keys, first key first, and by precedence where those tie."""
-    rank = np.argsort(network.topological)
-    return np.lexsort((rank, *reversed(keys)))
+    return np.lexsort((network.precedence.ranks, *reversed(keys)))
 
 
 def order_of(placed: Placement) -> Ints:

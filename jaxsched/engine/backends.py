@@ -1,6 +1,9 @@
 """Where a search runs: the CPU's cores, or the GPUs."""
 
+import contextlib
+import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 
@@ -23,6 +26,7 @@ _UNKNOWN_MEMORY = 2**32  # half of a small card
 class Backend:
     devices: tuple[jax.Device, ...]
     form: Form
+    one_graph: bool = False  # whether a GPU launches a whole chunk at once
 
     @property
     def is_gpu(self) -> bool:
@@ -48,14 +52,46 @@ class Backend:
         return min(free, default=_UNKNOWN_MEMORY)
 
 
+_gpu_trouble: list[str] = []  # why JAX could not start it
+
+
+def _default_devices() -> list[jax.Device]:
+    """JAX starts all its backends at once, and gives up if a GPU is busy or has the wrong driver."""
+    try:
+        return jax.local_devices()
+    except RuntimeError as error:
+        _gpu_trouble[:] = [str(error).splitlines()[0].partition(" (you may need")[0].partition(" (set JAX_")[0]]
+    jax.config.update("jax_platforms", "cpu")
+    return jax.local_devices()
+
+
 def find_cpu() -> Backend | None:
+    _default_devices()
     devices = cpu_devices()
     return Backend(tuple(devices), Form.TUNED) if devices[0].platform == "cpu" else None
 
 
 def find_gpu() -> Backend | None:
-    devices = jax.local_devices()
-    return None if devices[0].platform == "cpu" else Backend(tuple(devices), Form.WIDE)
+    """Other accelerators, such as a TPU or Apple's Metal, lack the float64 and the loops that searches need."""
+    devices = _default_devices()
+    return Backend(tuple(devices), Form.WIDE) if devices[0].platform in ("gpu", "cuda", "rocm") else None
+
+
+def gpu_trouble() -> str | None:
+    return f"the GPU could not be started ({_gpu_trouble[0]})" if _gpu_trouble else None
+
+
+def host_on_cpu() -> contextlib.AbstractContextManager[Any]:
+    """What a user's code works out beside the search takes no memory on an accelerator."""
+    return jax.default_device(cpu.devices[0]) if (cpu := find_cpu()) else contextlib.nullcontext()
+
+
+def falls_back(error: Exception, backend: Backend, device: str) -> bool:
+    """Whether work that failed on a GPU goes to the CPU. If so, that has been said."""
+    if not (backend.is_gpu and device == "auto" and isinstance(error, RuntimeError) and find_cpu()):
+        return False
+    warnings.warn(f"the GPU failed, so the CPU does this work: {str(error).splitlines()[0][:300]}", stacklevel=2)
+    return True
 
 
 def check_device(device: object) -> None:
@@ -71,6 +107,10 @@ def backend_for(device: str, at_once: int = 0) -> Backend:
         chosen = gpu if gpu and (at_once >= GPU_PAYS or not cpu) else cpu
     else:
         chosen = gpu if device == "gpu" else cpu
+    if (trouble := gpu_trouble()) and device == "gpu":
+        raise InputError(f"{trouble}. See that it is free and that its driver is recent, or use the device cpu")
+    if trouble and device == "auto" and at_once >= GPU_PAYS:
+        warnings.warn(f"{trouble}, so the CPU does its work", stacklevel=2)
     if chosen is None:
         advice = "install jaxsched's `cuda` extra, and " * (device == "gpu") + "see that JAX_PLATFORMS does not hide it"
         raise InputError(f"the device {device} was asked for, but JAX found none; {advice}")

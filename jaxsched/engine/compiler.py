@@ -19,19 +19,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 
-from jaxsched._version import __version__
 from jaxsched.algorithms.protocol import Algorithm, is_built_in, traced_values, with_values
 from jaxsched.engine import programs, xla
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.devices import cache_folder
+from jaxsched.engine.versions import code_version
 from jaxsched.formats.files import write_atomically
 from jaxsched.identity import digest_of
 from jaxsched.kernels.forms import Form, tracing
 from jaxsched.kernels.loops import Tree
 from jaxsched.models.shop_model import ShopModel
+from jaxsched.models.traces import afresh
 
 _KEPT_IN_MEMORY = 64
 _KEPT_ON_DISK = 500
@@ -60,15 +61,35 @@ _traced_users_code: dict[Hashable, Compiled] = {}
 def signature(algorithm: Algorithm, arrays: Tree, form: Form) -> Hashable:
     """Equal for all that one program can run."""
     leaves, tree = jax.tree.flatten(arrays)
-    shapes = tuple((leaf.shape, str(leaf.dtype)) for leaf in leaves)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
     untraced = with_values(algorithm, dict.fromkeys(traced_values(algorithm, form)))
     return (
         type(algorithm),
-        pickle.dumps(vars(untraced)) if is_built_in(algorithm) else digest_of(vars(untraced)),
+        pickle.dumps(vars(untraced)) if is_built_in(algorithm) else _fields_key(untraced),
         tree,
         shapes,
         form,
     )
+
+
+class _Itself:
+    """Equal only to the same object, which it keeps alive."""
+
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Itself) and self._value is other._value
+
+    def __hash__(self) -> int:
+        return id(self._value)
+
+
+def _fields_key(algorithm: Algorithm) -> Hashable:
+    """Numbers, text and arrays go by value. No look at a function or another object can show that two are alike."""
+    leaves, tree = jax.tree.flatten(vars(algorithm))
+    plain = int | float | str | np.ndarray | np.generic | jax.Array
+    return tree, tuple(digest_of(leaf) if isinstance(leaf, plain) else _Itself(leaf) for leaf in leaves)
 
 
 def retrace_users_code() -> None:
@@ -77,14 +98,15 @@ def retrace_users_code() -> None:
 
 def compiled(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
     """`lanes` may be shapes alone."""
-    key = signature(algorithm, lanes, backend.form), backend.devices, jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    key = signature(algorithm, lanes, backend.form), backend, jax.config.jax_enable_x64  # type: ignore[attr-defined]
     if is_built_in(algorithm) and isinstance(lanes.model, ShopModel):
         return _remembered(key, lambda: _from_disk(key, algorithm, lanes, backend))
     if (found := _traced_users_code.get(key)) is None:
-        lowered = list(_lowered(algorithm, lanes, backend))
+        with afresh():
+            lowered = list(_lowered(algorithm, lanes, backend))
         text = "".join(program.as_text() for program in lowered)
         # The text shows neither which function a callback calls, nor the trees that the arrays stand in.
-        content = hashlib.sha256(text.encode()).digest(), lowered[1].in_tree, backend.devices
+        content = hashlib.sha256(text.encode()).digest(), lowered[1].in_tree, backend
         build = functools.partial(compile_programs, iter(lowered), backend)
         found = _traced_users_code[key] = build() if "callback" in text else _remembered(content, build)
     return found
@@ -128,18 +150,10 @@ def _lowered(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> It
 
 def compile_programs(lowered: Iterator[Any], backend: Backend, trusted: bool = False) -> Compiled:
     options = xla.options_for(backend.devices[0], users_code=not trusted)
+    options |= xla.known_options(xla.ONE_GRAPH) if backend.one_graph else {}
     with ThreadPoolExecutor(1) as pool:  # XLA compiles the start while Python traces the chunk
         started = pool.submit(next(lowered).compile, options)
         return Compiled(chunk=next(lowered).compile(options), start=started.result())
-
-
-@functools.cache
-def code_version() -> str:
-    """What decides a run's result. The source counts, since two commits can have one version number."""
-    code = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        code.update(source.read_bytes().replace(b"\r\n", b"\n"))
-    return f"jaxsched {__version__} ({code.hexdigest()[:12]}), JAX {jax.__version__}, jaxlib {jaxlib.__version__}"
 
 
 @functools.cache

@@ -8,6 +8,7 @@ from pathlib import Path
 import jax
 import platformdirs
 
+from jaxsched.engine import backends
 from jaxsched.engine.cores import usable_cores
 
 _cache_folder: Path | None = None
@@ -36,6 +37,11 @@ def setup(cpu_devices: int | None = None, cache: bool | str | os.PathLike[str] =
             _cache_folder = Path(cache)
 
 
+def keep_off_the_gpu() -> None:
+    """For a process of our own, before JAX starts. It would otherwise start CUDA, and take memory there."""
+    jax.config.update("jax_platforms", "cpu")
+
+
 def cache_folder() -> Path | None:
     return _cache_folder
 
@@ -43,8 +49,10 @@ def cache_folder() -> Path | None:
 def unused_gpu_warning() -> str | None:
     """A message if the machine has an NVIDIA GPU that JAX does not use, unless that was asked for."""
     asked = os.environ.get("JAX_PLATFORMS") == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
-    if asked or not _nvidia_gpu_present() or jax.default_backend() != "cpu":
+    if asked or not _nvidia_gpu_present() or backends.find_gpu():
         return None
+    if trouble := backends.gpu_trouble():
+        return f"{trouble}, so the CPU does its work"
     return "an NVIDIA GPU is present but unused; install jaxsched's `cuda` extra to use it"
 
 

@@ -1,67 +1,91 @@
 """The one loop that runs every algorithm: start, run a chunk on the device, take stock, stop."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from operator import itemgetter
 
-from jaxsched.engine.backends import Backend
-from jaxsched.engine.history import Tally
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsched.algorithms.protocol import is_built_in
+from jaxsched.engine.history import Log, Tally
 from jaxsched.engine.lanes import Batch, Standings
-from jaxsched.engine.pacing import Chunk, Pacer
-from jaxsched.engine.results import really_meets_goal, result_of
-from jaxsched.engine.runs import Run
-from jaxsched.schedules.result import Result
+from jaxsched.engine.pacing import Pacer
+from jaxsched.engine.results import Stopped, really_meets_goal
 
 OnProgress = Callable[[float, float], None]  # the share of the budget spent, and the best objective
 
 
 def drive(
-    runs: Sequence[Run],
-    backend: Backend,
-    islands: int = 1,
-    width: int = 0,
-    *,
-    interrupt: threading.Event | None = None,
-    on_progress: OnProgress | None = None,
-) -> Iterator[tuple[int, Result]]:
-    """Search runs of one signature and budget together, and yield each by number as it ends."""
-    batch = Batch(runs, backend, islands, width)
-    pacer = Pacer(runs[0].budget, head_start=max(run.prepared.seconds for run in runs))
+    batch: Batch, *, interrupt: threading.Event | None = None, on_progress: OnProgress | None = None
+) -> Iterator[list[tuple[int, Stopped]]]:
+    """Search a batch. Whenever runs end, yield them by the number of their part."""
+    first = batch.parts[0]
+    pacer = Pacer(first.budget, head_start=max(runs.head_start for runs in batch.parts))
+    # A run under a time limit has all of the time, with a share of its device. Otherwise it has a share of the time.
+    shares_time = len(batch) > 1 and first.budget.time_limit is None
+    running, log = np.ones(len(batch), bool), Log(len(batch))
+    seconds = batch.each([runs.head_start for runs in batch.parts])
     batch.start()
-    tallies = {number: batch.tally(number) for number in range(len(runs))}
 
-    while tallies:
+    while running.any():
+        before = pacer.seconds
         with pacer.next_chunk() as chunk:
-            standings = batch.advance(chunk, running=list(tallies))
+            standings = batch.advance(chunk, running)
         stop = pacer.reason_to_stop(interrupted=bool(interrupt and interrupt.is_set()))
 
-        for number in list(tallies):
-            reason = "finished" if _is_done(batch, runs[number], standings, number) else stop
-            if reason or standings.improved[number]:
-                _take_stock(tallies[number], runs[number], standings, number, chunk, pacer)
-            if reason:
-                yield number, result_of(runs[number], batch.best_genome(number), reason, tallies.pop(number))
+        shares = batch.time_shares(standings.steps if chunk.steps else running * 1) if shares_time else running
+        seconds = seconds + shares * (pacer.seconds - before)
+        done = _are_done(batch, standings, running)
+        reasons = np.array([stop, "finished"], object)[done * 1]
+        tally = Tally(
+            seconds, chunk.first + standings.steps, standings.evaluations, standings.cost, standings.bound, reasons
+        )
+        log.record(standings.improved, standings.log, chunk.steps, standings.steps, shares * pacer.chunk_seconds, tally)
 
-        if len(runs) > 1:  # no run pays for checking and storing another
+        if (ended := running & (done | bool(stop))).any():
+            running = running & ~ended
+            yield list(_stopped(batch, ended, tally, log, pacer.seconds if shares_time else None))
+        if len(batch) > 1:  # no run pays for checking and storing another
             pacer.skip_pause()
-        if on_progress and tallies:
-            on_progress(pacer.progress, runs[0].encoding.objective_at(float(standings.cost[0])))
+        if on_progress and running.any():
+            on_progress(pacer.progress, first.encoding.objective_at(float(standings.cost[0])))
 
 
-def _is_done(batch: Batch, run: Run, standings: Standings, number: int) -> bool:
-    if standings.met_goal[number]:
-        if really_meets_goal(run, batch.best_genome(number), standings.cost[number].item()):
-            return True
-        batch.drop_goal(number)  # the algorithm's cost is not the objective, so the bound says nothing of it
-    return bool(standings.finished[number])
+def _are_done(batch: Batch, standings: Standings, running: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    met_goal = standings.met_goal & running
+    for number in () if is_built_in(batch.parts[0].search) else np.flatnonzero(met_goal).tolist():
+        part = int(np.searchsorted(batch.firsts, number, "right")) - 1
+        run = batch.parts[part].part([number - batch.firsts[part]])
+        if not really_meets_goal(run, batch.best_genomes(number), standings.cost[number].item()):
+            batch.drop_goal(number)  # the algorithm's cost is not the objective, so the bound says nothing of it
+            met_goal[number] = False
+    return met_goal | standings.finished
 
 
-def _take_stock(tally: Tally, run: Run, standings: Standings, number: int, chunk: Chunk, pacer: Pacer) -> None:
-    steps = int(standings.steps[number])
-    tally.seconds = run.prepared.seconds + pacer.seconds
-    tally.iterations = chunk.first + steps
-    tally.evaluations = int(standings.evaluations[number])
-    tally.cost = standings.cost[number].item()
-    tally.bound = float(standings.bound[number])
-    if standings.improved[number]:
-        objectives = [run.encoding.objective_at(cost) for cost in standings.log[number].tolist()]
-        tally.record(objectives, steps, chunk.steps, pacer.chunk_seconds)
+def _stopped(
+    batch: Batch, ended: NDArray[np.bool_], tally: Tally, log: Log, batch_seconds: float | None
+) -> Iterator[tuple[int, Stopped]]:
+    numbers = np.flatnonzero(ended)
+    genomes, points = batch.best_genomes(numbers), log.take(ended)
+    facts = {
+        "compile_seconds": round(batch.compile_seconds / len(batch), 6),
+        "batch_seconds": batch_seconds and round(batch_seconds, 6),
+        "islands": batch.islands,
+        "device": batch.backend.name,
+        "device_share": batch.device_share if batch_seconds is None else batch.core_share,
+    }
+    edges, point_edges = (np.searchsorted(each, batch.firsts) for each in (numbers, points.run))
+    for part in np.flatnonzero(np.diff(edges)).tolist():
+        own, own_points = slice(*edges[part : part + 2]), points.at(slice(*point_edges[part : part + 2]))
+        yield (
+            part,
+            Stopped(
+                batch.parts[part].part(numbers[own] - batch.firsts[part]),
+                jax.tree.map(itemgetter(own), genomes),
+                tally.at(numbers[own]),
+                own_points._replace(run=np.searchsorted(numbers[own], own_points.run)),
+                facts,
+            ),
+        )

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -14,24 +13,23 @@ from jaxsched.algorithms.protocol import lowest
 from jaxsched.engine import programs
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.compiler import compiled
-from jaxsched.engine.history import Tally
 from jaxsched.engine.pacing import Chunk
-from jaxsched.engine.runs import Run
+from jaxsched.engine.runs import Runs, key_of
 from jaxsched.kernels.loops import Tree
-from jaxsched.problems.ticks import Ints
+from jaxsched.problems.ticks import Floats, Ints
 
 
 class Standings(NamedTuple):
-    """After a chunk. Every field has one entry for each run, from its best island."""
+    """After a chunk. Every field but the log has one entry for each run, from its best island."""
 
     cost: NDArray[np.number]
-    improved: NDArray[np.bool_]
     met_goal: NDArray[np.bool_]
     finished: NDArray[np.bool_]  # its algorithm is done, or has met its own bound
     steps: Ints
-    log: NDArray[np.number]  # [runs, LOG_SLOTS]
-    bound: NDArray[np.number]  # the highest of any island
+    bound: Floats  # the highest of any island
     evaluations: Ints  # of all its islands so far
+    improved: Ints  # the numbers of those that have
+    log: NDArray[np.number]  # [improved, LOG_SLOTS]
 
 
 def _slots(runs: int, islands: int, width: int, devices: int) -> Ints:
@@ -46,55 +44,72 @@ def _at_most(goal: float, dtype: Any) -> float:
     return goal
 
 
-def stacked_lanes(runs: Sequence[Run], slots: Ints, width: int) -> programs.Lane:
-    lanes = [runs[0].lane(0)] * width  # a spare lane needs some valid shop
-    for (number, island), slot in np.ndenumerate(slots):
-        lanes[slot] = runs[number].lane(island)
-    return jax.tree.map(lambda *leaves: np.array(leaves), *lanes)
+def stacked_lanes(batch: Sequence[Runs], slots: Ints, width: int) -> programs.Lane:
+    """A spare lane needs some valid shop, and gets the first."""
+    owner, seed, island = np.zeros(width, np.int64), np.zeros(width, np.int64), np.zeros(width, np.int32)
+    owner[slots] = np.repeat(np.arange(len(batch)), list(map(len, batch)))[:, None]
+    seed[slots] = np.concatenate([runs.seeds for runs in batch])[:, None]
+    island[slots] = np.arange(slots.shape[1])
+    lanes = jax.tree.map(lambda *leaves: np.array(leaves).take(owner, 0), *(runs.lane() for runs in batch))
+    return lanes._replace(start=lanes.start._replace(island=island), key=key_of(seed, island))
 
 
 class Batch:
-    """Runs of one signature, compiled, in `width` lanes at least. Spare lanes do nothing."""
+    """Runs of one signature, compiled, in `width` lanes at least. Spare lanes do nothing.
 
-    def __init__(self, runs: Sequence[Run], backend: Backend, islands: int, width: int) -> None:
-        began = time.perf_counter()
-        self._runs = runs
-        self._devices = devices = backend.devices
-        self._share = backend.share(len(runs) * islands)
-        self._device_name = backend.name
-        self._x64 = runs[0].encoding.wide
-        self._width = math.ceil(max(width, len(runs) * islands) / len(devices)) * len(devices)
-        self._slots = _slots(len(runs), islands, self._width, len(devices))
+    The runs are numbered from 0, through all its `parts`.
+    """
+
+    def __init__(self, parts: Sequence[Runs], backend: Backend, islands: int = 1, width: int = 0) -> None:
+        self.parts, self.backend, self.islands = parts, backend, islands
+        self.firsts = np.cumsum([0, *map(len, parts)])  # each part's first number, and the count
+        devices = len(backend.devices)
+        self._x64 = parts[0].encoding.wide
+        self._width = math.ceil(max(width, len(self) * islands) / devices) * devices
+        self._slots = _slots(len(self), islands, self._width, devices)
         with jax.enable_x64(self._x64):
-            self._lanes = stacked_lanes(runs, self._slots, self._width)
-            self._programs = compiled(runs[0].search, self._lanes, backend)
-        self._compile_seconds = time.perf_counter() - began
-        self._costs = np.full(len(runs), np.inf)
+            self._lanes: Tree = stacked_lanes(parts, self._slots, self._width)
+            began = time.perf_counter()
+            self._programs = compiled(parts[0].search, self._lanes, backend)
+        self.compile_seconds = time.perf_counter() - began
+        self._costs = np.full(len(self), np.inf)
         self._evaluations = np.zeros(self._width, np.int64)
         self._counters = np.zeros(self._width, np.uint32)  # as the device last reported them; they wrap
 
+    def __len__(self) -> int:
+        return int(self.firsts[-1])
+
+    def each(self, values: Sequence[Any], dtype: Any = float) -> NDArray[Any]:
+        """For each run, from a value for each part."""
+        return np.repeat(np.array(values, dtype), np.diff(self.firsts))
+
     def start(self) -> None:
         with jax.enable_x64(self._x64):
-            self._lanes = jax.device_put(self._lanes, programs.lane_sharding(self._devices))
+            self._lanes = jax.device_put(self._lanes, programs.lane_sharding(self.backend.devices))
             self._states = self._programs.start(self._lanes)
         dtype = self._states.best.cost.dtype
         self._goals = np.zeros(self._width, dtype)
-        self._goals[self._slots] = [[_at_most(run.goal, dtype)] for run in self._runs]
+        self._goals[self._slots] = self.each([_at_most(runs.goal, dtype) for runs in self.parts], dtype)[:, None]
 
-    def tally(self, number: int) -> Tally:
-        """An empty one for a run."""
-        islands = self._slots.shape[1]
-        return Tally(
-            self._runs[number].prepared.seconds,
-            compile_seconds=self._compile_seconds / len(self._runs),
-            islands=islands,
-            device=self._device_name,
-            device_share=self._share
-            * islands
-            / math.ceil(self._slots.size / len(self._devices)),  # spare lanes take no time
-        )
+    def release(self) -> None:
+        """Give the device its memory back."""
+        self._lanes = self._states = self._genomes = None
 
-    def advance(self, chunk: Chunk, running: list[int]) -> Standings:
+    @property
+    def core_share(self) -> float:
+        return self.backend.share(self._slots.size)
+
+    @property
+    def device_share(self) -> float:
+        """How many devices' worth each run has while all are running. Spare lanes take no time."""
+        return self.core_share * self.islands / math.ceil(self._slots.size / len(self.backend.devices))
+
+    def time_shares(self, work: Ints) -> Floats:
+        """What part of a chunk's time each run took, given its work. The busiest device set that time."""
+        device = self._slots[:, 0] // (self._width // len(self.backend.devices))
+        return np.asarray(work / max(1, np.bincount(device, work).max()))
+
+    def advance(self, chunk: Chunk, running: NDArray[np.bool_]) -> Standings:
         """Run a chunk in the lanes of the `running` runs."""
         spans: Tree = programs.empty_spans(self._width, self._goals.dtype)
         spans.goal[:] = self._goals
@@ -103,32 +118,33 @@ class Batch:
         spans.steps[self._slots[running]] = chunk.steps
         with jax.enable_x64(self._x64):
             self._states, reports = self._programs.chunk(self._lanes, self._states, spans)
-        return self._standings(jax.tree.map(np.asarray, reports))
+        self._genomes = reports.best.genome  # they stay on the device until a run ends
+        return self._standings(jax.device_get(reports._replace(best=reports.best._replace(genome=None))))
 
     def _standings(self, reports: Tree) -> Standings:
         """From a `programs.Report` of NumPy arrays."""
         best, slots = reports.best, self._slots
         self._evaluations += best.evaluations - self._counters
         self._counters = best.evaluations
-        # Of equally good islands, the one that settled first, however the chunks fell.
-        ranking = np.lexsort((reports.steps[slots], best.cost[slots]))
-        winners = slots[np.arange(len(slots)), ranking[:, 0]]
-        improved = best.cost[winners] < self._costs
+        self._winners = winners = slots[:, 0]
+        if self.islands > 1:  # of equally good ones, the one that settled first, however the chunks fell
+            ranking = np.lexsort((reports.steps[slots], best.cost[slots]))
+            self._winners = winners = slots[np.arange(len(slots)), ranking[:, 0]]
+        improved = np.flatnonzero(best.cost[winners] < self._costs)
         self._costs = best.cost[winners]
-        self._genomes, self._winners = best.genome, winners
         return Standings(
             cost=self._costs,
-            improved=improved,
             met_goal=(best.cost <= self._goals)[slots].any(1),
             finished=(best.cost <= best.bound)[slots].any(1) | best.finished[slots].all(1),
             steps=reports.steps[winners],
-            log=reports.log[winners],
             bound=np.where(best.bound == lowest(best.bound.dtype), -np.inf, best.bound)[slots].max(1),
             evaluations=self._evaluations[slots].sum(1),
+            improved=improved,
+            log=reports.log[winners[improved]],
         )
 
     def drop_goal(self, number: int) -> None:
         self._goals[self._slots[number]] = lowest(self._goals.dtype)
 
-    def best_genome(self, number: int) -> Tree:
-        return jax.tree.map(itemgetter(self._winners[number]), self._genomes)
+    def best_genomes(self, numbers: Any) -> Tree:
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[self._winners[numbers]], self._genomes)

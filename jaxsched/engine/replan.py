@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxsched.dispatching.plant_floor import missed
 from jaxsched.dispatching.repair import Repair, kept_options, repaired
-from jaxsched.engine.results import versions
 from jaxsched.engine.solve import solve
+from jaxsched.engine.versions import versions
 from jaxsched.errors import InputError, some
 from jaxsched.models.plant import PlantModel, missed_start
 from jaxsched.problems.base import Problem, require_problem
@@ -27,7 +27,7 @@ from jaxsched.schedules.changes import changes_between
 from jaxsched.schedules.checker import check, on_clock_of
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.result import Improvement, Result
-from jaxsched.schedules.schedule import Row, Schedule, schedule_of
+from jaxsched.schedules.schedule import Row, Schedule
 
 
 def replan(
@@ -74,7 +74,7 @@ def replan(
         result = _as_repaired(open_shop, repair, time.perf_counter() - began)
     else:
         shop = _with_frozen(open_shop, repair, frozen) if frozen else open_shop
-        result = solve(shop, algorithm, initial=_schedule(repair) if feasible else None, **options)
+        result = solve(shop, algorithm, initial=repair.placed.schedule() if feasible else None, **options)
         if frozen:  # a bound that holds only under the freeze would read as a proof
             result = replace(result, lower_bound=min(PlantModel(open_shop).lower_bound, result.objective))
     schedule = past.unfolded(result.schedule, started)
@@ -112,10 +112,6 @@ def _length(freeze: float | timedelta | None, network: Network) -> float:
     return freeze or 0
 
 
-def _schedule(repair: Repair) -> Schedule:
-    return schedule_of(repair.placed.network, repair.placed.machine, repair.placed.starts, repair.placed.ends)
-
-
 def _with_frozen(shop: past.Remainder, repair: Repair, frozen: list[int]) -> past.Remainder:
     """The frozen operations are fixed where the repair put them."""
     network, placed = shop.network, repair.placed
@@ -139,7 +135,7 @@ def _as_repaired(shop: past.Remainder, repair: Repair, seconds: float) -> Result
         device="cpu",
         versions=versions(),
         history=(Improvement(round(seconds, 6), 0, objective),),
-        schedule=_schedule(repair),
+        schedule=repair.placed.schedule(),
     )
 
 

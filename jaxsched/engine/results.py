@@ -1,123 +1,229 @@
-"""How a run's best genome becomes a checked result."""
+"""How the best genomes of runs become checked results."""
 
+import functools
 import math
 import warnings
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import jax
-import jaxlib
+import numpy as np
 
-from jaxsched._version import __version__
-from jaxsched.algorithms.protocol import is_built_in, name_of
-from jaxsched.engine.history import Tally
-from jaxsched.engine.runs import Run, parameters_of
+from jaxsched.algorithms.protocol import Algorithm, is_built_in, name_of
+from jaxsched.dispatching.plans import Plans
+from jaxsched.engine.history import NO_POINTS, Points, Tally, histories_of
+from jaxsched.engine.runs import Runs, parameters_of
+from jaxsched.engine.versions import versions
+from jaxsched.errors import ScheduleError
 from jaxsched.kernels.loops import Tree
-from jaxsched.models.encoding import Outcome
+from jaxsched.models.encoding import Encoding, Outcome
 from jaxsched.models.shop_model import ShopModel
-from jaxsched.schedules.result import Improvement, Result
+from jaxsched.schedules.columns import ResultColumns
+from jaxsched.schedules.schedule import Schedule
 
 
-def settled_at_once(run: Run) -> Result | None:
-    """The result, if the quick first schedule is already optimal and the search would keep it."""
-    if run.search.improves_start and run.prepared.start_is_optimal:
-        return result_of(run, run.encoding.start, "lower_bound", Tally(run.prepared.seconds, evaluations=1))
-    return None
+class Stopped(NamedTuple):
+    """Runs as the device left them."""
+
+    runs: Runs
+    genomes: Tree  # the best of each
+    tally: Tally
+    points: Points
+    facts: dict[str, Any]  # fields of their results, which say where they ran
 
 
-def result_of(run: Run, genome: Tree, stop_reason: str, tally: Tally) -> Result:
-    """Rebuild the schedule on the host and check it."""
-    problem, encoding = run.prepared.problem, run.encoding
-    outcome, extras = _found(run, genome, tally.cost)
-    remarks = []
-    scores_objective = run.search.scores_objective and is_objective(run, tally.cost, outcome.objective)
-    if run.search.scores_objective and not scores_objective:
-        remarks.append(
-            f"{name_of(run.algorithm)}'s best cost is {tally.cost:.10g}, which is not its schedule's "
-            f"{encoding.objective_name} of {outcome.objective:.10g}. So the history is in the algorithm's own measure, "
-            "and no bound applies to that. If this is meant, set `scores_objective = False`"
-        )
-    if run.initial is not None and run.search.scores_objective:
-        given = encoding.outcome(run.initial)
-        if given.objective < outcome.objective:
-            outcome, extras = given, {}
-    bound = _bound(run, outcome.objective, tally.bound if scores_objective else -math.inf, remarks)
-    history = _ending_at(outcome.objective, tally) if scores_objective else tally.history
-    if scores_objective and bound == outcome.objective and stop_reason != "interrupted":
-        stop_reason = "lower_bound"
-    for remark in remarks:
-        warnings.warn(remark, stacklevel=2)
-    shop = problem.built_in_shop
-    return Result(
-        instance=problem.name or "unnamed",
-        algorithm=name_of(run.algorithm),
-        parameters=parameters_of(run.algorithm),
-        seed=int(run.seed),
-        lower_bound=bound,
-        stop_reason=stop_reason,
-        evaluations=tally.evaluations,
-        compile_seconds=round(tally.compile_seconds, 4),
-        search_seconds=round(tally.seconds, 6),
-        objective_name=encoding.objective_name,
-        no_idle=bool(shop and shop.network.no_idle),
-        no_wait=bool(shop and shop.network.no_wait),
-        blocking=bool(shop and shop.network.blocking),
-        setups=bool(shop and shop.network.setups is not None),
-        iterations=tally.iterations,
-        budget=dict(vars(run.budget)),
-        islands=tally.islands,
-        device=tally.device,
-        device_share=tally.device_share,
-        versions=versions(),
-        fingerprint=problem.fingerprint,
-        size=encoding.size,
-        history=tuple(history),
-        problem=problem,
-        warnings=tuple(remarks),
-        **outcome._asdict(),
-        **extras,
+class _Found(NamedTuple):
+    """What the genomes turn out to be. Only `errors` is by the runs' numbers, and the rest leaves those out."""
+
+    objectives: list[float]
+    schedules: Sequence[Any]
+    rare: dict[int, dict[str, Any]]
+    errors: dict[int, Exception]
+
+
+def is_settled(runs: Runs) -> bool:
+    """Whether the quick first schedule is already optimal, and the search would keep it."""
+    return runs.search.improves_start and runs.prepared.start_is_optimal
+
+
+def settled(runs: Runs) -> Stopped:
+    ones = np.ones(len(runs), np.int64)
+    genomes = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (len(runs), *leaf.shape)), runs.encoding.start)
+    seconds, bounds = np.full(len(runs), runs.head_start), np.full(len(runs), -np.inf)
+    tally = Tally(seconds, ones - 1, ones, None, bounds, np.full(len(runs), "lower_bound", object))
+    return Stopped(runs, genomes, tally, NO_POINTS, {"device": "cpu"})
+
+
+def results_of(stopped: Stopped) -> tuple[ResultColumns | None, dict[int, Exception]]:
+    """Rebuild the schedules on the host and check them. The runs that fail are given apart, by their seeds."""
+    runs, encoding, tally, points = stopped.runs, stopped.runs.encoding, stopped.tally, stopped.points
+    found = _found_together(stopped) if _can_be_batched(runs) else _found_in_turn(stopped)
+    errors = {int(runs.seeds[number]): error for number, error in found.errors.items()}
+    if len(found.errors) == len(runs):
+        return None, errors
+    if found.errors:
+        sound = ~np.isin(np.arange(len(runs)), list(found.errors))
+        runs, tally, points = runs.part(sound), tally.at(sound), points.at(sound[points.run])
+        points = points._replace(run=(sound.cumsum() - 1)[points.run])
+
+    remarks: dict[int, list[str]] = defaultdict(list)
+    trusted = _costs_are_objectives(runs, tally, found.objectives, remarks)
+    if runs.initial is not None and runs.search.scores_objective:
+        found = _no_worse_than(encoding.outcome(runs.initial), found)
+    bounds, reasons, bound_of = [], tally.stop_reason.tolist(), functools.cache(functools.partial(_bound, encoding))
+    for number, (objective, proved) in enumerate(zip(found.objectives, tally.bound.tolist(), strict=True)):
+        bound, dropped = bound_of(objective, proved if trusted[number] else -math.inf)
+        bounds.append(bound)
+        if dropped:
+            remarks[number] += dropped
+        if bound == objective and trusted[number] and reasons[number] != "interrupted":
+            reasons[number] = "lower_bound"
+    for number, own in remarks.items():
+        found.rare.setdefault(number, {})["warnings"] = tuple(own)
+        for remark in own:
+            warnings.warn(remark, stacklevel=2)
+    columns = {
+        "seed": runs.seeds.tolist(),
+        "objective": found.objectives,
+        "lower_bound": bounds,
+        "stop_reason": reasons,
+        "iterations": tally.iterations.tolist(),
+        "evaluations": tally.evaluations.tolist(),
+        "search_seconds": tally.seconds.round(6).tolist(),
+    }
+    final = np.where(trusted, np.array(found.objectives, float), np.nan)
+    histories = histories_of(points, encoding.objective_at, tally, final)
+    return ResultColumns(_shared(runs) | stopped.facts, columns, histories, found.schedules, found.rare), errors
+
+
+def _shared(runs: Runs) -> dict[str, Any]:
+    problem = runs.prepared.problem
+    network = shop.network if (shop := problem.built_in_shop) else None
+    return {
+        "instance": str(problem.name or "unnamed"),
+        "algorithm": name_of(runs.algorithm),
+        "parameters": parameters_of(runs.algorithm),
+        "objective_name": runs.encoding.objective_name,
+        **{rule: bool(network and getattr(network, rule)) for rule in ("no_idle", "no_wait", "blocking")},
+        "setups": bool(network and network.setups is not None),
+        "budget": dict(vars(runs.budget)),
+        "versions": versions(),
+        "fingerprint": problem.fingerprint,
+        "size": runs.encoding.size,
+        "problem": problem,
+        "initial": runs.initial is not None,
+    }
+
+
+def _can_be_batched(runs: Runs) -> bool:
+    encoding = runs.encoding
+    return (
+        isinstance(encoding, ShopModel) and not encoding.network.plant and type(runs.search).report is Algorithm.report
     )
 
 
-def versions() -> dict[str, str]:
-    return {"jaxsched": __version__, "jax": jax.__version__, "jaxlib": jaxlib.__version__}
+def _found_together(stopped: Stopped) -> _Found:
+    encoding = stopped.runs.encoding
+    assert isinstance(encoding, ShopModel)
+    objectives, plans, errors = encoding.outcomes(stopped.genomes)
+    if errors:
+        sound = [number for number in range(len(objectives)) if number not in errors]
+        objectives, plans = [objectives[number] for number in sound], plans.member(sound)
+    return _Found(objectives, Plans(encoding.problem, plans), {}, errors)
 
 
-def _found(run: Run, genome: Tree, cost: float | None) -> tuple[Outcome, dict[str, Any]]:
-    """What the genome turns out to be, and the algorithm's own fields of the result."""
+def _found_in_turn(stopped: Stopped) -> _Found:
+    objectives, schedules, rare, errors = list[float](), list[Schedule](), dict[int, dict[str, Any]](), {}
+    for number in range(len(stopped.runs)):
+        cost = None if stopped.tally.cost is None else stopped.tally.cost[number].item()
+        try:
+            outcome, own = _found(stopped.runs.part([number]), jax.tree.map(itemgetter(number), stopped.genomes), cost)
+        except Exception as error:  # one run must not cost the others
+            errors[number] = error
+            continue
+        own |= {"checked": False} if not outcome.checked else {}
+        own |= {"genome": outcome.genome} if outcome.genome is not None else {}
+        rare |= {len(objectives): own} if own else {}
+        objectives.append(outcome.objective)
+        schedules.append(outcome.schedule)
+    return _Found(objectives, schedules, rare, errors)
+
+
+def _found(run: Runs, genome: Tree, cost: float | None) -> tuple[Outcome, dict[str, Any]]:
+    """What one run's genome turns out to be, and the algorithm's own fields of the result."""
     encoding = run.encoding
     if not isinstance(encoding, ShopModel):
         return encoding.outcome(genome, cost if is_built_in(run.search) else None), {}
-    extras = dict(run.search.report(encoding, genome, run.seed))
+    if type(run.search).report is Algorithm.report:  # another may have genomes of its own kind
+        for flaw, sound in encoding.sound(jax.tree.map(lambda leaf: leaf[None], genome)).items():
+            if not sound.all():
+                raise ScheduleError(f"the genome's {flaw}")
+    extras = dict(run.search.report(encoding, genome, int(run.seeds[0])))
     schedule = extras.pop("schedule")
     return Outcome(encoding.check(schedule), schedule), extras
 
 
-def _bound(run: Run, objective: float, proved: float, remarks: list[str]) -> float:
-    """`proved` is the search's own, as a cost. A wrong bound is dropped, and the schedule is kept."""
-    encoding = run.encoding
+def _no_worse_than(given: Outcome, found: _Found) -> _Found:
+    worse = [given.objective < objective for objective in found.objectives]
+    own = {"checked": given.checked, "genome": given.genome}
+    return found._replace(
+        objectives=[min(objective, given.objective) for objective in found.objectives],
+        schedules=[given.schedule if is_worse else found.schedules[number] for number, is_worse in enumerate(worse)],
+        rare=found.rare | {number: dict(own) for number, is_worse in enumerate(worse) if is_worse},
+    )
+
+
+def _bound(encoding: Encoding, objective: float, proved: float) -> tuple[float, list[str]]:
+    """`proved` is the search's own, as a cost. A wrong bound is dropped with a remark, and the schedule is kept."""
+    remarks: list[str] = []
     for bound in dict.fromkeys((encoding.proved_bound(proved), encoding.lower_bound)):
         if encoding.meets(objective, bound):
-            return objective
+            return objective, remarks
         if bound < objective:
-            return bound
+            return bound, remarks
         remarks.append(f"the lower bound {bound} is above the objective {objective}, so it is wrong and was dropped")
-    return 0 if isinstance(encoding, ShopModel) else -math.inf
+    return 0 if isinstance(encoding, ShopModel) else -math.inf, remarks
 
 
-def is_objective(run: Run, cost: float | None, objective: float) -> bool:
-    """Whether an algorithm's cost is the objective of its genome. Only a user's can be anything else unawares."""
-    if is_built_in(run.search) or cost is None:
+def _costs_are_objectives(
+    runs: Runs, tally: Tally, objectives: list[float], remarks: dict[int, list[str]]
+) -> list[bool]:
+    """For each run, whether the device's best cost is its objective. One that should be and is not gets a remark."""
+    encoding, search = runs.encoding, runs.search
+    # A built-in search gets conditioned costs, which some shops have only roughly.
+    comparable = not is_built_in(search) or (isinstance(encoding, ShopModel) and encoding.has_exact_costs)
+    if tally.cost is None or not search.scores_objective or not comparable:
+        return [search.scores_objective] * len(runs)
+    costs = tally.cost.tolist()
+    trusted = list(map(functools.cache(functools.partial(_is_objective, runs)), costs, objectives))
+    for number in (number for number, agrees in enumerate(trusted) if not agrees):
+        advice = (
+            "The schedule is checked, but the device has miscalculated: please report this"
+            if is_built_in(search)
+            else "If this is meant, set `scores_objective = False`"
+        )
+        remarks[number].append(
+            f"on {runs.prepared.problem.name or 'unnamed'} with seed {runs.seeds[number]}, {name_of(runs.algorithm)}'s "
+            f"best cost is {costs[number]:.10g}, which is not its schedule's {encoding.objective_name} of "
+            f"{objectives[number]:.10g}. So the history is in the algorithm's own measure, and no bound applies to "
+            f"that. {advice}"
+        )
+    return trusted
+
+
+def _is_objective(runs: Runs, cost: float, objective: float) -> bool:
+    share = 1e-9 if is_built_in(runs.search) else 1e-6  # a user's may be in float32
+    claimed = runs.encoding.objective_at(cost)
+    if runs.search._costs_may_exceed and claimed > objective:
         return True
-    claimed = run.encoding.objective_at(cost)
-    return math.isclose(claimed, objective, rel_tol=1e-6, abs_tol=run.encoding.resolution() + 1e-9)
+    return math.isclose(claimed, objective, rel_tol=share, abs_tol=runs.encoding.resolution() + 1e-9)
 
 
-def really_meets_goal(run: Run, genome: Tree, cost: float) -> bool:
-    return is_built_in(run.search) or is_objective(run, cost, _found(run, genome, None)[0].objective)
-
-
-def _ending_at(objective: float, tally: Tally) -> list[Improvement]:
-    """The history, with the exact objective in place of the device's last value."""
-    history = [point for point in tally.history if point.objective > objective + abs(objective) * 1e-13]
-    reached = tally.history[len(history) :] or [Improvement(tally.seconds, tally.iterations, 0)]
-    return [*history, reached[0]._replace(objective=objective)]
+def really_meets_goal(run: Runs, genome: Tree, cost: float) -> bool:
+    """For a user's algorithm, whose cost can be something else than the objective unawares."""
+    try:
+        return _is_objective(run, cost, _found(run, genome, None)[0].objective)
+    except Exception:  # the run ends, and its result says what is wrong
+        return True

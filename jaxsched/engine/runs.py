@@ -1,5 +1,6 @@
-"""One run: a problem, an algorithm, a seed and a budget."""
+"""Runs that differ only in their seeds: a problem, an algorithm and a budget."""
 
+import copy
 import functools
 import math
 import time
@@ -8,6 +9,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsched.algorithms.protocol import Algorithm, Start, is_built_in, traced_values
 from jaxsched.engine.pacing import Budget
@@ -21,8 +23,9 @@ from jaxsched.models.encoding import Encoding
 from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.base import Problem
 from jaxsched.problems.limits import check_count
+from jaxsched.problems.ticks import Index, Ints
 
-_MASK = 2**64 - 1
+_NO_KEY = np.zeros(2, np.uint32)
 
 
 def check_seed(seed: Any) -> None:
@@ -31,23 +34,27 @@ def check_seed(seed: Any) -> None:
         raise InputError("the seed must be below 2^63")
 
 
-def key_of(seed: int, stream: int) -> Any:
-    """A raw JAX key, by two rounds of SplitMix64."""
-    state = 0
-    for part in (int(seed), stream):
-        state = (state + part + 0x9E3779B97F4A7C15) & _MASK
-        state = ((state ^ state >> 30) * 0xBF58476D1CE4E5B9) & _MASK
-        state = ((state ^ state >> 27) * 0x94D049BB133111EB) & _MASK
+def key_of(seed: int | Ints, stream: int | NDArray[np.integer]) -> NDArray[np.uint32]:
+    """A raw JAX key for each seed, by two rounds of SplitMix64."""
+    state: Any = np.zeros(1, np.uint64)
+    for part in (seed, stream):
+        state = state + np.asarray(part, np.uint64)[..., None] + np.uint64(0x9E3779B97F4A7C15)
+        state = (state ^ state >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+        state = (state ^ state >> 27) * np.uint64(0x94D049BB133111EB)
         state ^= state >> 31
-    return np.array([state >> 32, state & 0xFFFFFFFF], np.uint32)
+    return np.concatenate([state >> 32, state & 0xFFFFFFFF], -1).astype(np.uint32)
 
 
-def parameters_of(algorithm: Algorithm) -> dict[str, Any]:
+def parameters_of(algorithm: Algorithm, *, as_released: bool = False) -> dict[str, Any]:
+    """As a result shows them. 0.1.0 made text of most NumPy numbers."""
     values = {each.name: getattr(algorithm, each.name) for each in fields(algorithm)}
-    return {k: v if isinstance(v, bool | int | float | str | None) else _shown(v) for k, v in values.items()}
+    if not as_released:
+        values = {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
+    plain = bool | int | float | str | None
+    return {key: value if isinstance(value, plain) else _shown(value, as_released) for key, value in values.items()}
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, as_released: bool) -> str:
     """Its `repr`, on which stored sweeps depend, unless that differs between processes or hides a difference."""
     text = repr(value)
     if (
@@ -55,7 +62,7 @@ def _shown(value: Any) -> str:
         or "..." in text
         or (isinstance(value, set | frozenset) and not all(isinstance(each, int) for each in value))
     ):
-        return f"{getattr(value, '__name__', type(value).__name__)}#{digest_of(value)}"
+        return f"{getattr(value, '__name__', type(value).__name__)}#{digest_of(value, as_released=as_released)}"
     return text
 
 
@@ -77,20 +84,27 @@ class Prepared:
     @functools.cached_property
     def start_is_optimal(self) -> bool:
         """Asked of built-in shops only, since a user's model need not have a feasible start."""
-        encoding = self.encoding
-        if not isinstance(encoding, ShopModel) or not encoding.is_feasible(encoding.start):
-            return False
-        return encoding.meets(encoding.outcome(encoding.start).objective, encoding.lower_bound)
+        return isinstance(self.encoding, ShopModel) and self.encoding.starts_at_bound()
 
 
 @dataclass(frozen=True)
-class Run:
+class Runs:
     prepared: Prepared
     algorithm: Algorithm  # as asked for
-    seed: int
+    seeds: Ints
     budget: Budget
     initial: Tree = None  # a genome
     form: Form = Form.TUNED
+    sharing: int = 1  # how many runs the problem was prepared for
+
+    def __len__(self) -> int:
+        return len(self.seeds)
+
+    def part(self, chosen: Index) -> "Runs":
+        """Some of them, by a slice or their numbers."""
+        part = copy.copy(self)  # which keeps what is cached
+        object.__setattr__(part, "seeds", self.seeds[chosen])
+        return part
 
     @property
     def encoding(self) -> Encoding:
@@ -102,16 +116,18 @@ class Run:
         return algorithm.adapted(self.encoding)
 
     @property
-    def start(self) -> Any:
-        return self.encoding.start if self.initial is None else self.initial
+    def head_start(self) -> float:
+        """The seconds of preparation that count for each run. A time limit must cover them all."""
+        return self.prepared.seconds / (self.sharing if self.budget.time_limit is None else 1)
 
     @property
     def goal(self) -> float:
         """The cost at which the search can stop."""
         return self.encoding.goal() if self.search.scores_objective else -math.inf
 
-    def lane(self, island: int) -> Lane:
-        start: Tree = self.start, np.bool_(self.initial is not None), np.int32(island)
-        return Lane(
-            self.prepared.on_device, traced_values(self.search, self.form), Start(*start), key_of(self.seed, island)
-        )
+    def lane(self) -> Lane:
+        """What their lanes have in common. Each gets its own key and island."""
+        given = self.initial is not None
+        start: Tree = self.initial if given else self.encoding.start, np.bool_(given), np.int32(0)
+        key: Tree = _NO_KEY
+        return Lane(self.prepared.on_device, traced_values(self.search, self.form), Start(*start), key)

@@ -8,17 +8,20 @@ import warnings
 import jax
 import numpy as np
 
-from jaxsched.algorithms.protocol import name_of
+from jaxsched.algorithms.protocol import is_built_in, name_of
 from jaxsched.engine import programs
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.compiler import Compiled, compiled
 from jaxsched.engine.lanes import Batch
 from jaxsched.engine.pacing import Chunk
-from jaxsched.engine.runs import Run
+from jaxsched.engine.runs import Runs
 from jaxsched.kernels.forms import tracing
 from jaxsched.kernels.loops import Tree
+from jaxsched.models.shop_model import ShopModel
 
 _CPU_LANES = 64
+_SMALL_CPU_LANES = 512  # short runs need many in a batch, to share its launches and the host's work
+_SMALL_LANES_BYTES = 2**24  # but long ones leave most lanes spare, and each chunk passes over those too
 _GPU_LANES = 2**15
 _GPU_AT_ONCE = 2**18  # evaluations side by side, past which a GPU is only busier
 _GPU_STATE = 2**29  # bytes. An iteration's time grows with them, and Ctrl-C waits for it
@@ -34,62 +37,64 @@ def _bytes(tree: Tree) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
-def most_lanes(run: Run, backend: Backend) -> int:
+def most_lanes(runs: Runs, backend: Backend) -> int:
     """A first guess that compiles nothing, from the size of a lane's state."""
-    with jax.enable_x64(run.encoding.wide), tracing(backend.form):
-        lane = run.lane(0)
-        state = jax.eval_shape(functools.partial(programs.start_lane, run.search), lane)
+    with jax.enable_x64(runs.encoding.wide), tracing(backend.form):
+        lane = runs.lane()
+        state = jax.eval_shape(functools.partial(programs.start_lane, runs.search), lane)
     most = _CPU_LANES
-    if backend.is_gpu:
-        most = min(_GPU_LANES, _GPU_AT_ONCE // max(1, run.search.evaluated_at_once()), _GPU_STATE // _bytes(state))
+    if not backend.is_gpu and is_built_in(runs.search) and isinstance(runs.encoding, ShopModel):
+        most = max(most, min(_SMALL_CPU_LANES, _SMALL_LANES_BYTES // _bytes((lane, state))))
+    elif backend.is_gpu:
+        most = min(_GPU_LANES, _GPU_AT_ONCE // max(1, runs.search.evaluated_at_once()), _GPU_STATE // _bytes(state))
     return _power_below(
         min(most, backend.memory() // (4 * _bytes((lane, state))))
     )  # the rest is for a step's temporaries
 
 
-def programs_at(run: Run, backend: Backend, lanes: int) -> Compiled:
+def programs_at(runs: Runs, backend: Backend, lanes: int) -> Compiled:
     width = lanes * len(backend.devices)
-    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((width, *np.shape(leaf)), leaf.dtype), run.lane(0))
-    with jax.enable_x64(run.encoding.wide):
-        return compiled(run.search, shapes, backend)
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((width, *np.shape(leaf)), leaf.dtype), runs.lane())
+    with jax.enable_x64(runs.encoding.wide):
+        return compiled(runs.search, shapes, backend)
 
 
-def fitting_lanes(run: Run, backend: Backend, lanes: int) -> int:
+def fitting_lanes(runs: Runs, backend: Backend, lanes: int) -> int:
     """Up to `lanes`, by the memory that the compiled programs really need. A batch then finds them compiled."""
     memory = backend.memory()
-    while lanes > 1 and (needed := programs_at(run, backend, lanes).memory()) > memory:
+    while lanes > 1 and (needed := programs_at(runs, backend, lanes).memory()) > memory:
         lanes = _power_below(min(lanes - 1, lanes * memory / needed))
     return lanes
 
 
-def timely_lanes(run: Run, backend: Backend, lanes: int) -> int:
+def timely_lanes(runs: Runs, backend: Backend, lanes: int) -> int:
     """Up to `lanes`, so that runs which share a GPU for their whole time limit still get somewhere."""
-    limit = run.budget.time_limit
+    limit = runs.budget.time_limit
     if not limit or not backend.is_gpu:
         return lanes
-    wanted = min(_USEFUL_ITERATIONS, run.budget.iterations or run.search.default_iterations() or math.inf)
-    reached = limit / iteration_seconds(run, backend, lanes)
+    wanted = min(_USEFUL_ITERATIONS, runs.budget.iterations or runs.search.default_iterations() or math.inf)
+    reached = limit / iteration_seconds(runs, backend, lanes)
     while reached < wanted and lanes > 1:
         # Once the launches take longer than the work, fewer lanes are no faster.
         fewer = _power_below(min(lanes / 2, max(lanes * reached / wanted, lanes / 8)))
-        faster = limit / iteration_seconds(run, backend, fewer)
+        faster = limit / iteration_seconds(runs, backend, fewer)
         if faster < _WORTH_HALVING * reached:
             break
         lanes, reached = fewer, faster
     if reached < wanted:
         warnings.warn(
-            f"on this GPU {name_of(run.algorithm)} makes only about {reached:.0f} iterations in {limit:g} s; "
+            f"on this GPU {name_of(runs.algorithm)} makes only about {reached:.0f} iterations in {limit:g} s; "
             "give it more time or a budget of iterations, or use the CPU",
             stacklevel=2,
         )
     return lanes
 
 
-def iteration_seconds(run: Run, backend: Backend, lanes: int) -> float:
+def iteration_seconds(runs: Runs, backend: Backend, lanes: int) -> float:
     """Measured on copies of one run. The first iteration also loads the program."""
-    batch = Batch([run], backend, lanes * len(backend.devices), 0)
+    batch = Batch([runs.part(slice(1))], backend, lanes * len(backend.devices))
     batch.start()
     for iteration in range(2):
         began = time.perf_counter()
-        batch.advance(Chunk(iteration, 1, math.inf, 0.0, 0.0), running=[0])
+        batch.advance(Chunk(iteration, 1, math.inf, 0.0, 0.0), running=np.ones(1, bool))
     return time.perf_counter() - began

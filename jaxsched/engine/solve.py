@@ -1,20 +1,25 @@
 """Solving one problem."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from jaxsched.algorithms import Algorithm, check_fit, configured
 from jaxsched.algorithms.protocol import name_of
-from jaxsched.engine.backends import GPU_PAYS, Backend, backend_for
+from jaxsched.engine.backends import GPU_PAYS, Backend, backend_for, falls_back, host_on_cpu
 from jaxsched.engine.compiler import retrace_users_code
 from jaxsched.engine.driver import drive
+from jaxsched.engine.lanes import Batch
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import search_bar
-from jaxsched.engine.results import settled_at_once
-from jaxsched.engine.runs import Prepared, Run, check_seed, takes_conditioning
+from jaxsched.engine.results import Stopped, is_settled, results_of, settled
+from jaxsched.engine.runs import Prepared, Runs, check_seed, takes_conditioning
 from jaxsched.engine.signals import catching_interrupt
 from jaxsched.engine.sizing import fitting_lanes, most_lanes, timely_lanes
 from jaxsched.errors import InputError, ScheduleError
+from jaxsched.kernels.forms import Form
 from jaxsched.kernels.loops import Tree
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.limits import check_count
@@ -69,14 +74,27 @@ def solve(
     # Under a time limit, more lanes than one run's own would only slow each of them down.
     backend = backend_for(device, algorithm.evaluated_at_once() * (islands if islands and not budget.time_limit else 1))
 
-    with catching_interrupt() as interrupt, search_bar(name_of(algorithm), progress) as on_progress:
+    with catching_interrupt() as interrupt, search_bar(name_of(algorithm), progress) as on_progress, host_on_cpu():
         prepared = Prepared(problem, takes_conditioning(algorithm))
-        run = Run(prepared, algorithm, seed, budget, _initial_genome(prepared, initial), backend.form)
-        if settled := settled_at_once(run):
-            return settled
-        islands = int(islands or _default_islands(run, backend))
-        ((_, result),) = drive([run], backend.first(islands), islands, interrupt=interrupt, on_progress=on_progress)
-    return result
+        seeds = np.array([seed], np.int64)
+        run = Runs(prepared, algorithm, seeds, budget, _initial_genome(prepared, initial), backend.form)
+
+        def search(run: Runs, backend: Backend) -> Stopped:
+            count = int(islands or _default_islands(run, backend))
+            batch = Batch([run], backend.first(count), count)
+            (((_, stopped),),) = drive(batch, interrupt=interrupt, on_progress=on_progress)
+            return stopped
+
+        try:
+            stopped = settled(run) if is_settled(run) else search(run, backend)
+        except Exception as error:
+            if not falls_back(error, backend, device):
+                raise
+            stopped = search(replace(run, form=Form.TUNED), backend_for("cpu"))
+        results, errors = results_of(stopped)
+    if results is None:
+        raise errors[seed]
+    return results.result(0)
 
 
 def _initial_genome(prepared: Prepared, initial: Any) -> Tree:
@@ -86,7 +104,7 @@ def _initial_genome(prepared: Prepared, initial: Any) -> Tree:
         raise InputError(f"the initial schedule does not fit the problem: {error}") from None
 
 
-def _default_islands(run: Run, backend: Backend) -> int:
+def _default_islands(run: Runs, backend: Backend) -> int:
     if run.budget.iterations is not None:
         return 1
     if not backend.is_gpu:

@@ -5,7 +5,7 @@ import contextlib
 import os
 import re
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from jaxsched.errors import InputError
@@ -78,8 +78,9 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
 
 
-def _temporary_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(6)}.tmp")
+def _temporary_for(path: PathLike, scratch: PathLike | None = None) -> str:
+    folder, name = os.path.split(path)
+    return os.path.join(scratch or folder, f".{name[:100]}.{secrets.token_hex(6)}.tmp")
 
 
 def check_writable(path: PathLike, suffixes: Collection[str]) -> None:
@@ -90,7 +91,7 @@ def check_writable(path: PathLike, suffixes: Collection[str]) -> None:
     try:
         if path.is_dir():
             raise InputError(f"{path}: cannot write it: it is a folder")
-        probe = _temporary_beside(path.resolve())
+        probe = Path(_temporary_for(path.resolve()))
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
@@ -98,20 +99,25 @@ def check_writable(path: PathLike, suffixes: Collection[str]) -> None:
         raise InputError(f"{path}: cannot write it: {cause}") from None
 
 
-def write_atomically(path: PathLike, content: bytes, *, durable: bool = True) -> None:
-    """Readers see the old file or the new one, even after a kill, or if `durable` a power cut."""
-    target = Path(os.path.realpath(path))
-    temporary = _temporary_beside(target)
+def write_atomically(
+    path: PathLike, content: bytes | Iterable[bytes], *, durable: bool = True, scratch: Path | None = None
+) -> None:
+    """Readers see the old file or the new one, even after a kill, or if `durable` a power cut.
+
+    It is written in the folder `scratch` of the same disk, or else beside its place.
+    """
+    target = os.path.realpath(path) if os.path.islink(path) else path
+    temporary = _temporary_for(target, scratch)
     try:
-        with temporary.open("xb") as file:
-            file.write(content)
+        with open(temporary, "xb") as file:
+            file.writelines([content] if isinstance(content, bytes) else content)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        temporary.replace(target)
+        os.replace(temporary, target)
     except BaseException as error:
         with contextlib.suppress(OSError):
-            temporary.unlink()
+            os.unlink(temporary)
         if isinstance(error, OSError):
             raise InputError(f"{path}: cannot write it: {error.strerror}") from None
         raise

@@ -1,6 +1,7 @@
 """Instances and results as JSON. docs/formats.md describes both."""
 
 import dataclasses
+import functools
 import json
 import math
 import re
@@ -15,13 +16,15 @@ import numpy as np
 from jaxsched.built_in import SHOPS
 from jaxsched.errors import InputError, located, unknown
 from jaxsched.problems.base import Shop
+from jaxsched.problems.limits import MAX_TOTAL
 from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text
 from jaxsched.schedules.result import Improvement, Result
 from jaxsched.schedules.schedule import Schedule
 
 VERSION = 1
 # Keys that the first release lacks, which are left out when they have these values.
-_USUAL = {"checked": True, "warnings": (), "no_wait": False, "blocking": False, "setups": False}
+_USUAL = {"checked": True, "warnings": (), "no_wait": False, "blocking": False, "setups": False, "initial": False}
+_ENCODER = msgspec.json.Encoder()
 _ESCAPE = re.compile(r"\\ud[89ab]..\\ud[c-f]..|(?P<lone>\\ud[89a-f]..)|\\.", re.IGNORECASE)
 
 _RESULT_TYPES = {
@@ -90,15 +93,45 @@ def problem_from_dict(data: Mapping[str, Any]) -> Shop:
     return shop(**{key: data[key] for key in known[2:] if data.get(key) is not None})
 
 
-def result_to_dict(result: Result) -> dict[str, Any]:
-    values = {key: getattr(result, key) for key in _RESULT_TYPES if getattr(result, key) is not None}
-    values = {key: value for key, value in values.items() if key not in _USUAL or value != _USUAL[key]}
+def _head_of(result: Result) -> dict[str, Any]:
+    fields = vars(result)
+    values = {key: fields[key] for key in _RESULT_TYPES if fields[key] is not None and fields[key] != _USUAL.get(key)}
     if result.genome is not None:
         values["genome"] = msgspec.to_builtins(result.genome, enc_hook=np.ndarray.tolist)
-    workers = {"workers": result.workers} if result.workers else {}
-    if clock := result.schedule.clock:
-        values |= {"start": iso_text(clock.zero), "time_unit": clock.unit}
-    return {"version": VERSION, **values, **workers, "schedule": result.schedule.to_dicts()}
+    return {"version": VERSION, **values}
+
+
+def _beside_rows(schedule: Schedule) -> dict[str, Any]:
+    clock = {"start": iso_text(schedule.clock.zero), "time_unit": schedule.clock.unit} if schedule.clock else {}
+    return clock | ({"workers": schedule.workers} if schedule.workers else {})
+
+
+def schedule_to_dict(schedule: Schedule) -> dict[str, Any]:
+    """The keys of a result that hold it."""
+    return _beside_rows(schedule) | {"schedule": schedule.to_dicts()}
+
+
+@functools.lru_cache(4)
+def _row_pattern(jobs: tuple[str, ...], operations: tuple[str, ...]) -> bytes:
+    row = b'{"job":%b,"operation":%b,"machine":%%b,"start":%%d,"end":%%d}'
+    names = ([_ENCODER.encode(name).replace(b"%", b"%%") for name in each] for each in (jobs, operations))
+    return b"[\n  " + b",\n  ".join(row % pair for pair in zip(*names, strict=True)) + b"\n ]"
+
+
+def _rows(schedule: Schedule) -> Any:
+    """A sweep writes millions. In the usual case they differ between runs only in machines and whole numbers."""
+    times = np.array([schedule.starts, schedule.ends])
+    whole = times.clip(-MAX_TOTAL, MAX_TOTAL).astype(np.int64)
+    if schedule.passes or schedule.clock or not len(schedule) or (whole != times).any():
+        return schedule.to_dicts()
+    machines = {name: _ENCODER.encode(name) for name in set(schedule.machines)}
+    values: list[Any] = [None] * (3 * len(schedule))
+    values[::3], (values[1::3], values[2::3]) = map(machines.__getitem__, schedule.machines), whole.tolist()
+    return msgspec.Raw(_row_pattern(tuple(schedule.jobs), tuple(schedule.operations)) % tuple(values))
+
+
+def result_bytes(result: Result) -> bytes:
+    return dump(_head_of(result) | _beside_rows(result.schedule) | {"schedule": _rows(result.schedule)})
 
 
 def _converted(data: Mapping[str, Any], key: str, kind: Any) -> Any:
@@ -154,11 +187,11 @@ def _check_dates(rows: list[Any], clock: WallClock) -> None:
 
 def dump(data: Mapping[str, Any]) -> bytes:
     """JSON with a line for each key, and for each row of a table."""
-
-    def value_of(value: Any) -> bytes:
+    parts: list[Any] = []
+    for key, value in data.items():
+        parts += b",\n " if parts else b"{\n ", _ENCODER.encode(key), b": "
         if isinstance(value, list) and value and isinstance(value[0], dict | list):
-            return b"[\n  " + b",\n  ".join(map(msgspec.json.encode, value)) + b"\n ]"
-        return msgspec.json.encode(value)
-
-    lines = (b" " + msgspec.json.encode(key) + b": " + value_of(value) for key, value in data.items())
-    return b"{\n" + b",\n".join(lines) + b"\n}\n"
+            parts += b"[\n  ", _ENCODER.encode_lines(value)[:-1].replace(b"\n", b",\n  "), b"\n ]"
+        else:
+            parts.append(value if isinstance(value, msgspec.Raw) else _ENCODER.encode(value))
+    return b"".join([*parts, b"\n}\n"])

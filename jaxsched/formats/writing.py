@@ -12,7 +12,7 @@ from jaxsched.schedules.result import Result
 from jaxsched.schedules.simulation import Simulation
 
 RESULT_WRITERS = {
-    ".json": lambda result: json_files.dump(json_files.result_to_dict(result)),
+    ".json": json_files.result_bytes,
     ".csv": schedule_tables.to_csv,
     ".xlsx": plan_workbook.to_workbook,
 }

@@ -18,7 +18,8 @@ class _Fixed:
     def __init__(self, traced: tuple[str, ...], values: dict[str, Any]) -> None:
         self.traced = traced
         self.values = values
-        self._digest = digest_of([traced, values])
+        plain = all(isinstance(value, bool | int | str) for value in values.values())  # as in the built-in models
+        self._digest = repr((traced, sorted(values.items()))) if plain else digest_of([traced, values])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Fixed) and self._digest == other._digest

@@ -32,6 +32,8 @@ def _since(origin: float, times: Floats) -> Floats:
 
 def shifted(network: Network) -> Shifted:
     """With the clock at zero when the first operation can start. Deterioration depends on the clock, and keeps it."""
+    if not network.release.any() and not network.available.any():
+        return Shifted(network, 0.0, Fraction(0))
     is_first = np.bincount(network.arcs[:, 1], minlength=len(network)) == 0
     origin = float(earliest_starts(network)[is_first].min())
     if network.deterioration or not origin:

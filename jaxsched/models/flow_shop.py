@@ -47,7 +47,8 @@ class FlowShopModel(ShopModel):
         cancelled = float(dot(network.weight, due_ticks(network))) / (network.scale or 1)
         self._set_bound(variant_bound(network) / (network.scale or 1), cancelled)
         self.arrays = self._arrays(floats)
-        self.start = padded_order(quick_order(network), len(self.arrays.times))
+        order, cost = quick_order(network)
+        self.start, self.start_objective = padded_order(order, len(self.arrays.times)), cost / (network.scale or 1)
 
     def _arrays(self, floats: bool) -> FlowArrays:
         problem, network = self.problem, self.network

@@ -1,6 +1,7 @@
 """A user's model behind guards, so that a slip in it gets a clear error and not a wrong result."""
 
 import math
+import secrets
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 from jax import Array
 
 from jaxsched.errors import InputError, ScheduleError, located
-from jaxsched.kernels.forms import Form, tracing
 from jaxsched.kernels.loops import Tree, each, fits_routine, native
 from jaxsched.models.encoding import Encoding, Outcome
 from jaxsched.models.genomes import check_form, checked_genes, conformed, first_genome
 from jaxsched.models.protocol import Model, overrides
+from jaxsched.models.traces import trace_of, traced
 from jaxsched.problems.ticks import plain
 from jaxsched.schedules.schedule import Schedule
 
@@ -66,14 +67,15 @@ class GuardedModel(Encoding):
             "move": lambda model, genome, key: model.move(genome, key),
             "crossover": lambda model, genome, key: model.crossover(genome, genome, key),
             "random_genome": lambda model, genome, key: model.random_genome(key),
+            "costs": lambda model, genome, key: model.costs(jax.tree.map(lambda leaf: leaf[None], genome)),
         }
-        self.native = True
+        self.native, programs = True, []
         for name, call in calls.items():
             if name != "cost" and not overrides(self.problem, name):
                 continue
             try:
-                with jax.enable_x64(self.wide), tracing(Form.TUNED):
-                    program, found = jax.make_jaxpr(call, return_shape=True)(self.arrays, self.start, _KEY)
+                with jax.enable_x64(self.wide):
+                    program, found = traced(call, self.arrays, self.start, _KEY)
             except _TRACING_ERRORS as error:
                 raise InputError(
                     f"`{name}` runs on the device, where arrays have no values yet: use jax.numpy, `jnp.where` and "
@@ -81,9 +83,16 @@ class GuardedModel(Encoding):
                 ) from error
             if name == "cost":
                 _check_cost(found)
-            else:
+            elif name != "costs":
                 check_form(self._genes, found, f"what `{name}` returns")
             self.native &= name not in ("cost", "move") or fits_routine(program.jaxpr)
+            programs.append(program)
+        self.trace = trace_of(programs)
+        self._code = secrets.token_hex(10) if self.trace.opaque else self.trace.digest
+
+    def _on_device(self) -> dict[str, Any]:
+        """Models share a compiled program only if their code is known to be the same."""
+        return super()._on_device() | {"_code": self._code}
 
     def genes(self) -> Tree:
         return self.arrays.genes()
@@ -121,6 +130,10 @@ class GuardedModel(Encoding):
         return self.problem.check(schedule)
 
     def outcome(self, genome: Tree, cost: float | None = None) -> Outcome:
+        with self.trace.current():
+            return self._outcome(genome, cost)
+
+    def _outcome(self, genome: Tree, cost: float | None) -> Outcome:
         with self._blame():
             genome = conformed(self._genes, genome, "the genome that its moves made")
             if cost is None or not math.isfinite(cost):

@@ -23,8 +23,9 @@ from jaxsched.models.shop_model import ShopModel, Timetable
 from jaxsched.models.stages import stages_of
 from jaxsched.models.units import Units, ordinary_limit
 from jaxsched.problems.base import Shop
-from jaxsched.problems.network import Network, groups_of
-from jaxsched.problems.paths import heights_of, shortest_times
+from jaxsched.problems.graphs import groups_of
+from jaxsched.problems.network import Network
+from jaxsched.problems.paths import shortest_times
 from jaxsched.problems.ticks import Ints, dot
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.placement import Placement
@@ -50,6 +51,7 @@ class JobShopModel(ShopModel):
         effects = network.deterioration or (network.staffing and network.staffing.effect)
         self.wide = floats or bool(effects) or network.objective != "makespan"
         cost = self._choose_start()
+        self.start_objective = cost + float(self.offset)
         if self.conditioned and network.objective == "makespan" and not effects:
             self._clip(cost)
             network = self.inner
@@ -79,7 +81,7 @@ class JobShopModel(ShopModel):
     def _choose_start(self) -> float:
         """The best of a few quick plans. Returns its objective."""
         network = self.inner
-        listed = np.array(network.topological), network.first_option
+        listed = np.argsort(network.precedence.ranks), network.first_option
         orders = [rules.dispatch(network, rules.urgency(network), pooled=self.pooled), listed]
         if self.conditioned and network.objective == "makespan":
             orders.append((rules.in_step(network), orders[0][1]))
@@ -101,6 +103,8 @@ class JobShopModel(ShopModel):
         starts, ends = timing.decode(network, order, option, workers)
         if not ends.max() < 1e300:
             return math.inf
+        if network.objective == "makespan":
+            return float(ends.max()) / (network.scale or 1)
         return objective_of(Placement(network, network.option_machine[option], starts, ends, workers, network.scale))
 
     def genome_from(self, order: Ints, option: Ints, workers: Ints) -> Any:
@@ -175,13 +179,13 @@ class JobShopModel(ShopModel):
     def _arrays(self) -> JobArrays:
         network, places = self.inner, self.places
         options = bucket(max(len(network.option_time), places), 40)
-        heights = heights_of(network)
+        heights = network.precedence.heights
         fields: dict[str, Any] = {
             "operations": np.int32(len(network)),
             "machines": np.int32(len(network.machines)),
             "job": padded(groups_of(len(network.jobs), network.job[network.arcs])[network.job], places, np.int32),
             "links": _links(network, places),
-            "topological": padded_order(network.topological, places),
+            "topological": padded_order(np.argsort(network.precedence.ranks), places),
             "first_option": padded(network.first_option, places, np.int32),
             "option_count": padded(network.option_count, places, np.int32),
             "option_machine": padded(network.option_machine, options, np.int32),

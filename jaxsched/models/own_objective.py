@@ -11,12 +11,12 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxsched.errors import InputError
-from jaxsched.identity import digest_of
 from jaxsched.kernels.loops import Tree, take
 from jaxsched.models import encode
 from jaxsched.models.job_shop import JobShopModel
 from jaxsched.models.protocol import Model
 from jaxsched.models.shop_model import ShopModel
+from jaxsched.models.traces import as_it_is_now
 from jaxsched.problems.base import Shop
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.network import Network
@@ -126,14 +126,13 @@ class OwnObjective(Model):
         placed = checked_placement(self.shop, schedule)
         with jax.enable_x64(True):
             starts, ends = (jnp.asarray(ticks / (placed.scale or 1)) for ticks in (placed.starts, placed.ends))
-            return plain(self._value(starts, ends, jnp.asarray(placed.machine, jnp.int32)))
+            return plain(as_it_is_now(lambda *timing: self._value(*timing), starts, ends, jnp.int32(placed.machine)))
 
     def describe(self) -> str:
         return f"{self.shop.describe()}, with an objective of your own"
 
-    @property
-    def fingerprint(self) -> str:
-        return digest_of([self.shop.fingerprint, self.function])
+    def _identity(self) -> list[Any]:
+        return [self.shop.fingerprint, self.function]
 
     @property
     def built_in_shop(self) -> Shop:

@@ -1,5 +1,6 @@
 """Padding arrays to a few shapes, so that similar shops share compiled code."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 _BUCKETS = (10, 12, 16, 20, 25, 32, 40, 50, 64, 80)  # round sizes, which people choose, pad nothing
 
 
+@functools.lru_cache(1024)
 def bucket(size: int, least: int = 8) -> int:
     """The padded size: at most a third more, so that similar shops share compiled code."""
     if size <= least:
@@ -17,8 +19,8 @@ def bucket(size: int, least: int = 8) -> int:
 
 
 def padded(array: Any, shape: int | tuple[int, ...], dtype: Any, fill: Any = 0) -> NDArray[Any]:
-    result = np.full(shape, fill, dtype)
-    result[tuple(slice(size) for size in np.shape(array))] = array
+    result = np.full(shape, fill, dtype) if fill else np.zeros(shape, dtype)
+    result[tuple(map(slice, np.shape(array)))] = array
     return result
 
 

@@ -28,7 +28,7 @@ from jaxsched.problems.wall_clock import moment_text
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.past import Remainder
 from jaxsched.schedules.placement import Placement
-from jaxsched.schedules.schedule import Schedule, schedule_of
+from jaxsched.schedules.schedule import Schedule
 
 _NO_WORKERS = np.zeros(0, np.int64)
 
@@ -87,7 +87,7 @@ class PlantModel(JobShopModel):
         placed = self.placement(genome)
         if plant_floor.missed(placed).any():
             raise InputError(f"the search found {missed_start(placed)}. Search for longer, or fix less")
-        return schedule_of(self.inner, placed.machine, placed.starts, placed.ends, _NO_WORKERS)
+        return placed.schedule()
 
     def _costs(self) -> dict[str, Any]:
         return dict.fromkeys(("weight", "due", "payer"))

@@ -83,10 +83,13 @@ class Model(Problem):
     @property
     def fingerprint(self) -> str:
         """A hash of the attributes but the name, and of the methods' code."""
+        return digest_of(self._identity(), known=type(self).__mro__)
+
+    def _identity(self) -> list[Any]:
         own = [vars(cls) for cls in type(self).__mro__ if cls not in Model.__mro__]
         defined = [{key: value for key, value in each.items() if attributes.is_users(key)} for each in own]
         values = {key: value for key, value in attributes.of(self).items() if key not in ("name", "notes")}
-        return digest_of([type(self), defined, values])
+        return [type(self), defined, values]
 
     def _on_device(self) -> dict[str, Any]:
         """The attributes that the device's methods may read."""
@@ -96,3 +99,10 @@ class Model(Problem):
 
 def overrides(model: Model, method: str) -> bool:
     return getattr(type(model), method) is not getattr(Model, method)
+
+
+def released_fingerprint(problem: Problem) -> str:
+    """The one under which 0.1.0 stored its runs."""
+    if isinstance(problem, Model) and type(problem).fingerprint is Model.fingerprint:
+        return digest_of(problem._identity(), as_released=True)
+    return problem.fingerprint

@@ -8,7 +8,8 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxsched.models.padding import bucket, padded
-from jaxsched.problems.network import Network, groups_of
+from jaxsched.problems.graphs import groups_of
+from jaxsched.problems.network import Network
 from jaxsched.problems.paths import heads_of, shortest_times, staffed_times, tails_of
 from jaxsched.problems.ticks import Floats, Ints, dot
 
@@ -56,7 +57,7 @@ class Relaxation(NamedTuple):
 
 def _slices(network: Network) -> tuple[Ints, Ints]:
     """Each option's slice, and each operation's."""
-    firsts, own = np.unique(network.first_option, return_inverse=True)
+    firsts, own = network.slices
     return np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(network.option_machine))), own
 
 

@@ -23,7 +23,7 @@ from jaxsched.problems.ticks import common_scale, plain
 from jaxsched.schedules.checker import broken_members, check, checked_placement
 from jaxsched.schedules.objective import objectives_of
 from jaxsched.schedules.placement import Placement
-from jaxsched.schedules.schedule import Schedule, schedule_of
+from jaxsched.schedules.schedule import Schedule
 
 _OPERATIONS_AT_ONCE = 2**16
 _LEAST_AT_ONCE = 16  # members
@@ -54,6 +54,7 @@ class ShopModel(Encoding):
 
     arrays_type: ClassVar[type]
     units = Units()
+    start_objective: float | None = None  # where choosing the start has shown it, to rounding
     is_clipped = False  # if so, a very poor genome costs less on the device than its objective
     grain: Fraction | None = None  # the inner network's objectives are multiples of it
 
@@ -88,15 +89,24 @@ class ShopModel(Encoding):
     def unit(self) -> float:  # type: ignore[override]
         return self.units.unit
 
+    @property
+    def has_exact_costs(self) -> bool:
+        """Whether every genome's cost stands for its objective. The host closes the gaps in a plant's schedule."""
+        return self.units.exact and not self.is_clipped and not self.network.plant
+
     def cost(self, genome: Tree) -> Array:
         return self.costs(jax.tree.map(lambda leaf: leaf[None], genome))[0]
 
     def is_feasible(self, genome: Tree) -> bool:
         return True
 
+    def starts_at_bound(self) -> bool:
+        if self.start_objective is not None and not math.isclose(self.start_objective, self.lower_bound, rel_tol=1e-6):
+            return False
+        return self.is_feasible(self.start) and self.meets(self.outcome(self.start).objective, self.lower_bound)
+
     def schedule(self, genome: Tree) -> Schedule:
-        placed = self.placement(genome)
-        return schedule_of(self.network, placed.machine, placed.starts, placed.ends, placed.workers)
+        return self.placement(genome).schedule()
 
     def plan(self, genomes: Tree, placed: Placement) -> Plan:
         return plan_of(placed)

@@ -7,7 +7,6 @@ import numpy as np
 from jaxsched.kernels.decoders.job_arrays import Stages
 from jaxsched.models.padding import bucket, padded
 from jaxsched.problems.network import Network
-from jaxsched.problems.paths import heights_of
 
 _WIDEST = 64  # machines in a stage
 
@@ -18,7 +17,7 @@ def stages_of(network: Network, option_time: Any, release: Any) -> Stages | None
     if left or network.option_count.max() > _WIDEST or network.lag.any() or network.available.any():
         return None
     operation = np.full((count, jobs), -1)
-    operation[heights_of(network).clip(max=count - 1), network.job] = np.arange(len(network))
+    operation[network.precedence.heights.clip(max=count - 1), network.job] = np.arange(len(network))
     if operation.min() < 0 or len(network.arcs) != len(network) - jobs:
         return None
     widths = network.option_count[operation]

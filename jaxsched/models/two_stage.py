@@ -37,9 +37,10 @@ class TwoStageModel(ShopModel):
         fastest = self._assembly.argmin(1)  # where assembly is the bottleneck, no other machine pays
         order, line, makespan = self._first_plan(orders, fastest)
         self.start = self._genome(order, line)
+        self.start_objective = makespan / (self.network.scale or 1)
 
         if conditioned:
-            self._clip(makespan / (self.network.scale or 1))
+            self._clip(self.start_objective)
         self._use_integers()
         parts, assembly = np.hsplit(self.inner.option_time.reshape(jobs, -1), [machines])
         self._set_bound(two_stage_bound(self.inner.ticks(parts), self.inner.ticks(assembly)) / (self.inner.scale or 1))

@@ -34,6 +34,8 @@ class Units:
         return np.where(large, np.maximum(blocks, 1), blocks), np.where(large, 0, rest)
 
     def on_device(self, times: Floats) -> Floats:
+        if not self.block_units:
+            return np.rint(np.asarray(times, np.float64) / self.unit)
         blocks, rest = self._parts(np.asarray(times, np.float64))
         return blocks * self.block_units + np.rint(rest / self.unit)
 
@@ -53,7 +55,9 @@ class Units:
 
 def common_step(network: Network) -> float:
     """The times' greatest common divisor, in ticks."""
-    return float(np.gcd.reduce(network.ticks(network.times).astype(np.int64))) or 1.0 if network.scale else 1.0
+    if not network.scale or np.gcd.reduce(network.ticks(network.times[:32]).astype(np.int64)) == 1:  # as is usual
+        return 1.0
+    return float(np.gcd.reduce(network.ticks(network.times).astype(np.int64))) or 1.0
 
 
 def _horizon(network: Network, part: Callable[[Floats], Floats]) -> float:
@@ -96,5 +100,6 @@ def _fitted(network: Network, units: Units, finest: float) -> Units:
 
 def ordinary_limit(times: Floats) -> float:
     """Temperatures come from times that are cut off here, so that one huge time cannot melt all the rest."""
-    positive = times[times > 0]
-    return _ORDINARY * float(np.median(positive)) if len(positive) else 1.0
+    positive = np.sort(times[times > 0])
+    middle = (len(positive) - 1) // 2, len(positive) // 2  # `np.median` takes five times as long
+    return _ORDINARY * (float(positive[middle[0]]) + float(positive[middle[1]])) / 2 if len(positive) else 1.0

@@ -7,9 +7,13 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
+import msgspec
+
 from jaxsched.errors import InputError
 from jaxsched.problems.carried import Carried
 from jaxsched.problems.network import Network
+
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 class Problem(ABC):
@@ -69,8 +73,7 @@ class Shop(Problem):
 
     @cached_property
     def fingerprint(self) -> str:
-        text = json.dumps([self.kind, self._identity()], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:20]
+        return hashlib.sha256(canonical([self.kind, self._identity()])).hexdigest()[:20]
 
     @property
     def built_in_shop(self) -> "Shop":
@@ -92,6 +95,14 @@ class Shop(Problem):
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
+
+
+def canonical(content: Any) -> bytes:
+    """As `json.dumps` writes it, on which fingerprints rest. msgspec is ten times as quick, and mostly agrees."""
+    text = msgspec.json.format(msgspec.json.encode(content, order="sorted"), indent=0)
+    shapes = text.translate(_DIGITS_AS_ZERO)
+    differs = not text.isascii() or b"\x7f" in text or b"0e" in shapes or b"0.0000" in text
+    return json.dumps(content, sort_keys=True).encode() if differs else text
 
 
 def require_problem(value: object) -> None:

@@ -1,5 +1,6 @@
 """The permutation flow shop and its variants."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -136,7 +137,8 @@ class FlowShop(Shop):
         )
 
 
-def numbered_operations(jobs: Sequence[str], each: int) -> tuple[str, ...]:
+@functools.lru_cache(4)  # the shops of a benchmark set have the same
+def numbered_operations(jobs: tuple[str, ...], each: int) -> tuple[str, ...]:
     return tuple(f"{job}.{step}" for job in jobs for step in range(1, each + 1))
 
 

@@ -119,7 +119,8 @@ class JobShop(Shop):
         for job in parts["jobs"]:
             _drop_unused(job, ("after",))
             for operation in job["operations"]:
-                _drop_unused(operation, ("wait", "needs"))
+                if "wait" in operation or "needs" in operation:
+                    _drop_unused(operation, ("wait", "needs"))
         for machine in parts["machines"]:
             _drop_unused(machine, ("breaks",))
         effects = {"worker_effect": self.worker_effect, "deterioration": self.deterioration}

@@ -1,12 +1,13 @@
 """Any shop as one flat table of operations, which the checker and the job-shop decoder share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from jaxsched.problems.graphs import Precedence, precedence_of
 from jaxsched.problems.plant.hours import Hours
 from jaxsched.problems.plant.rules import Plant
 from jaxsched.problems.ticks import Floats, Ints, common_scale, finest_scale, to_ticks
@@ -72,8 +73,7 @@ class Network:
     @cached_property
     def horizon(self) -> float:
         """No schedule without needless waiting or deterioration ends later."""
-        starts = np.unique(self.first_option)
-        longest = np.maximum.reduceat(self.option_time, starts)[np.searchsorted(starts, self.first_option)]
+        longest = self.over_options(np.maximum, self.option_time)
         setups = 0 if self.setups is None else self.setups.max((0, 1)).sum()  # a path meets one before each job
         horizon = float(longest.sum() + setups + self.lag.sum() + max(self.release.max(), self.available.max()))
         return self.plant.stretched(horizon) if self.plant else horizon
@@ -134,7 +134,7 @@ class Network:
 
     @cached_property
     def job_names(self) -> tuple[str, ...]:
-        return tuple(self.jobs[job] for job in self.job.tolist())
+        return tuple(np.array(self.jobs, object)[self.job].tolist())
 
     @cached_property
     def name_ranks(self) -> Ints:
@@ -146,20 +146,37 @@ class Network:
         return {name: number for number, name in enumerate(self.machines)}
 
     @cached_property
+    def precedence(self) -> Precedence:
+        return precedence_of(len(self), self.arcs)
+
+    @property
     def predecessors(self) -> list[list[int]]:
-        return neighbours(len(self), self.arcs[:, ::-1])
+        return self.precedence.predecessors
 
-    @cached_property
+    @property
     def successors(self) -> list[list[int]]:
-        return neighbours(len(self), self.arcs)
+        return self.precedence.successors
+
+    @property
+    def topological(self) -> list[int]:
+        return self.precedence.topological
 
     @cached_property
-    def topological(self) -> list[int]:
-        return topological_order(self.predecessors)
+    def slices(self) -> tuple[Ints, Ints]:
+        """The first option of each distinct slice, and each operation's slice."""
+        if (self.first_option[1:] > self.first_option[:-1]).all():
+            return self.first_option, np.arange(len(self))
+        return np.unique(self.first_option, return_inverse=True)
+
+    def over_options(self, choose: np.ufunc, values: Floats) -> Floats:
+        """For each operation, the `np.minimum` or `np.maximum` of its options' values."""
+        if not self.flexible:
+            return values[self.first_option]
+        return np.asarray(choose.reduceat(values, self.slices[0])[self.slices[1]])
 
     @cached_property
     def _option_keys(self) -> tuple[Ints, Ints]:
-        starts = np.unique(self.first_option)
+        starts = self.slices[0]
         owner = np.repeat(starts, np.diff(starts, append=len(self.option_machine)))
         keys = owner * len(self.machines) + self.option_machine
         order = np.argsort(keys)
@@ -185,50 +202,3 @@ class Network:
     def describe(self, operation: int) -> str:
         of_pass = f", pass {self.passes[operation]}" if self.passes else ""
         return f"operation {self.names[operation]!r} of job {self.job_names[operation]!r}{of_pass}"
-
-
-def neighbours(count: int, arcs: Ints) -> list[list[int]]:
-    """For each node, the heads of the arcs that leave it."""
-    result: list[list[int]] = [[] for _ in range(count)]
-    for tail, head in arcs.tolist():
-        result[tail].append(head)
-    return result
-
-
-def groups_of(count: int, pairs: Ints) -> Ints:
-    """A number from 0 for each node, which is the same for any two that a pair joins."""
-    pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
-    beside, group = neighbours(count, np.concatenate([pairs, pairs[:, ::-1]])), [-1] * count
-    for root in range(count):
-        reached = [root]
-        while reached:
-            if group[node := reached.pop()] < 0:
-                group[node] = root
-                reached += beside[node]
-    return np.unique(group, return_inverse=True)[1]
-
-
-class CycleError(ValueError):
-    """Its one argument lists the nodes of a cycle, each before the next."""
-
-
-def topological_order(predecessors: Sequence[Sequence[int]]) -> list[int]:
-    """Depth first: the listed order where that is feasible, and a tree's subtrees unbroken."""
-    order: list[int] = []
-    seen, done = [False] * len(predecessors), [False] * len(predecessors)
-    for root in range(len(predecessors)):
-        if seen[root]:
-            continue
-        seen[root], path = True, [(root, iter(predecessors[root]))]
-        while path:
-            before = next(path[-1][1], None)
-            if before is None:
-                order.append(path.pop()[0])
-                done[order[-1]] = True
-            elif not seen[before]:
-                seen[before] = True
-                path.append((before, iter(predecessors[before])))
-            elif not done[before]:
-                nodes = [node for node, _ in path]
-                raise CycleError([before, *reversed(nodes[nodes.index(before) + 1 :])])
-    return order

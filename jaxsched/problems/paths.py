@@ -3,55 +3,43 @@
 import numpy as np
 
 from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.problems.ticks import Floats
 
 
 def staffed_times(network: Network) -> Floats:
     """Each option's time, with its machine fully staffed."""
-    most = network.staffing.most if network.staffing else np.zeros(0, np.int64)
-    return network.ticks(network.option_time) * network.speed_factors(most)[network.option_machine]
+    times = network.ticks(network.option_time)
+    return times * network.speed_factors(network.staffing.most)[network.option_machine] if network.staffing else times
 
 
 def shortest_times(network: Network) -> Floats:
     """Each operation's time on its fastest machine, with that machine fully staffed."""
-    return _least_over_options(network, staffed_times(network))
-
-
-def _least_over_options(network: Network, values: Floats) -> Floats:
-    starts = np.unique(network.first_option)
-    return np.minimum.reduceat(values, starts)[np.searchsorted(starts, network.first_option)]
+    return network.over_options(np.minimum, staffed_times(network))
 
 
 def tails_of(network: Network, times: Floats, *, within_jobs: bool = False) -> Floats:
     """The longest path after each operation's end."""
     tails, lags, lengths = [0.0] * len(network), network.ticks(network.lag).tolist(), times.tolist()
-    job = network.job.tolist()
-    for operation in reversed(network.topological):
-        for after in network.successors[operation]:
-            if not within_jobs or job[after] == job[operation]:
-                tails[operation] = max(tails[operation], lags[operation] + lengths[after] + tails[after])
+    arcs = network.precedence.ordered_arcs
+    if within_jobs:
+        job = network.job.tolist()
+        arcs = [(before, after) for before, after in arcs if job[before] == job[after]]
+    for before, after in reversed(arcs):
+        if (path := lags[before] + lengths[after] + tails[after]) > tails[before]:
+            tails[before] = path
     return np.array(tails)
 
 
 def earliest_starts(network: Network) -> Floats:
     """By each operation's release and its machines alone, in the user's unit."""
-    available = _least_over_options(network, network.available[network.option_machine])
+    available = network.over_options(np.minimum, network.available[network.option_machine])
     return np.maximum(network.release[network.job], available)
 
 
 def heads_of(network: Network, times: Floats) -> Floats:
     heads = network.ticks(earliest_starts(network)).tolist()
     growth, lengths = 1 + network.deterioration, (times + network.ticks(network.lag)).tolist()
-    for operation in network.topological:
-        for after in network.successors[operation]:
-            heads[after] = max(heads[after], heads[operation] * growth + lengths[operation])
+    for before, after in network.precedence.ordered_arcs:
+        if (path := heads[before] * growth + lengths[before]) > heads[after]:
+            heads[after] = path
     return np.array(heads)
-
-
-def heights_of(network: Network) -> Ints:
-    """The most operations in a row before each."""
-    heights = [0] * len(network)
-    for operation in network.topological:
-        for after in network.successors[operation]:
-            heights[after] = max(heights[after], heights[operation] + 1)
-    return np.array(heights)

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from jaxsched.errors import InputError, some, unknown
-from jaxsched.problems.network import CycleError, topological_order
+from jaxsched.problems.graphs import CycleError, topological_order
 
 R = TypeVar("R", bound="Record")
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.problems.base import Shop, counted
+from jaxsched.problems.graphs import topological_order
 from jaxsched.problems.limits import check_amount, check_count, check_names, check_size, check_total
-from jaxsched.problems.network import Network, topological_order
+from jaxsched.problems.network import Network
 from jaxsched.problems.records import Record, precedence, records
 
 

@@ -9,6 +9,7 @@ from jaxsched.problems.limits import MAX_TOTAL
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Index = slice | Ints | NDArray[np.bool_] | list[int]  # of some members of a batch
 
 # Decimal places, and the minutes and seconds of times that are given in hours.
 _SCALES = (1, 10, 60, 100, 1000, 3600, 10**4, 10**5, 10**6, 10**7, 10**8, 10**9)
@@ -53,6 +54,6 @@ def plain(value: Any) -> float:
 
 
 def plain_list(values: Floats) -> list[Any]:
-    if np.all(np.rint(values) == values) and np.all(np.abs(values) <= MAX_TOTAL):
+    if (np.rint(values) == values).all() and (np.abs(values) <= MAX_TOTAL).all():
         return list(values.astype(np.int64).tolist())
     return [plain_list(row) if row.ndim else plain(row) for row in values]

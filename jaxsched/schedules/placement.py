@@ -1,7 +1,7 @@
 """A schedule laid over its network, with the arithmetic that the checker's rules share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import Floats, Ints, plain, to_ticks
 from jaxsched.problems.wall_clock import length_text, moment_text
+from jaxsched.schedules.schedule import Schedule
 
 # Tolerances, which apply only where times are not whole in any tick. All are relative.
 _ROUNDING = 1e-14  # of a time: a spreadsheet keeps 15 digits
@@ -39,7 +40,16 @@ class Placement:
     def member(self, number: int) -> "Placement":
         machine = self.machine if self.machine.ndim == 1 else self.machine[number]
         starts, ends, workers = self.starts[number], self.ends[number], self.workers[number]
-        return replace(self, machine=machine, starts=starts, ends=ends, workers=workers)
+        return Placement(self.network, machine, starts, ends, workers, self.scale, self.slack)
+
+    def schedule(self) -> Schedule:
+        """With names for the machines, and in time units."""
+        network, scale = self.network, self.scale or 1
+        staffed = [network.machines[machine] for machine in network.staffing.machines] if network.staffing else []
+        machines = np.array(network.machines, object)[self.machine].tolist()
+        workers = dict(zip(staffed, map(int, self.workers), strict=True))
+        times = self.starts / scale, self.ends / scale
+        return Schedule(network.job_names, network.names, machines, *times, network.passes, workers, network.clock)
 
     def before(self, first: Floats, second: Floats) -> NDArray[np.bool_]:
         """Both have the batch's axis, if there is one, and one more."""

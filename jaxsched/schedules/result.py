@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -18,6 +19,20 @@ class Improvement(NamedTuple):
     seconds: float
     iteration: int
     objective: float
+
+
+class _Deferrable:
+    """A field that also takes a function, which it calls when it is first read."""
+
+    def __get__(self, result: Any, _: Any = None) -> Schedule:
+        if result is None:
+            raise AttributeError("it has no default")
+        if callable(value := vars(result)["schedule"]):
+            value = vars(result)["schedule"] = value()
+        return value
+
+    def __set__(self, result: Any, value: Schedule | Callable[[], Schedule]) -> None:
+        vars(result)["schedule"] = value
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -57,8 +72,11 @@ class Result:
     warnings: tuple[str, ...] = ()
     history: tuple[Improvement, ...] = ()
     genome: Any = field(default=None, compare=False)  # of a user's model
-    schedule: Schedule
+    schedule: _Deferrable = _Deferrable()
     problem: Problem | None = field(default=None, compare=False)
+    initial: bool = False  # whether the search began from a schedule that it was given
+    batch_seconds: float | None = None  # of the batch whose time it shared
+    code: dict[str, str] | None = None  # digests of the user's own code, in a sweep
 
     @property
     def workers(self) -> dict[str, int]:
@@ -85,6 +103,7 @@ class Result:
             ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
+            *([("Began from", "the initial schedule")] if self.initial and self.now is None else []),
             ("Objective", f"{self.objective:.15g} ({name})")
             if "+" in name
             else (name.capitalize(), f"{self.objective:.15g}"),
@@ -108,10 +127,11 @@ class Result:
             lines.append(("Replanned", f"from {moment_text(self.now, self.schedule.clock)}{before}"))
         lines += changes.in_lines(self.changes) if self.changes else []
         work = f"{self.iterations:,} iterations, {self.evaluations:,} evaluations"
+        shared = "" if self.batch_seconds is None else f" (its share of a batch's {self.batch_seconds:.2f} s)"
         return [
             *lines,
             ("Stopped", f"{self.stop_reason.replace('_', ' ')}, after {work}"),
-            ("Time", f"{self.search_seconds:.2f} s of search, {self.compile_seconds:.2f} s of compilation"),
+            ("Time", f"{self.search_seconds:.2f} s of search{shared}, {self.compile_seconds:.2f} s of compilation"),
             ("Device", f"{self.device}, {self.islands} island{'s' * (self.islands != 1)}"),
             *(("Warning", text) for text in self.warnings),
         ]

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsched.errors import InputError, unknown
-from jaxsched.problems.network import Network
-from jaxsched.problems.ticks import Floats, Ints, plain, plain_list
+from jaxsched.problems.ticks import Floats, plain, plain_list
 from jaxsched.problems.wall_clock import WallClock, iso_text
 
 COLUMNS = ("job", "operation", "machine", "start", "end", "pass")
@@ -127,18 +126,3 @@ def _checked_row(row: Any, number: int) -> tuple[Any, ...]:
         if not valid:
             raise InputError(f"{place}: {key} must be {wanted}, not {value!r}")
     return row
-
-
-def schedule_of(network: Network, machine: Ints, starts: Floats, ends: Floats, workers: Iterable[int] = ()) -> Schedule:
-    """Name the machines, and turn ticks into time units."""
-    staffed = network.staffing.machines.tolist() if network.staffing else ()
-    return Schedule(
-        network.job_names,
-        network.names,
-        [network.machines[number] for number in machine.tolist()],
-        starts / (network.scale or 1),
-        ends / (network.scale or 1),
-        network.passes,
-        {network.machines[m]: int(count) for m, count in zip(staffed, workers, strict=True)},
-        network.clock,
-    )

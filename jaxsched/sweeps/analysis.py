@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsched.sweeps.references import Given, instance_of, references, variant_of
-from jaxsched.sweeps.store import Record
+from jaxsched.sweeps.references import Given, instances_of, references, told_apart, variant_of
+from jaxsched.sweeps.stores.records import Record
 
 _LEAST_INSTANCES = 6  # a signed-rank test of fewer pairs cannot reach 5%
 
@@ -20,6 +20,7 @@ class Measured(NamedTuple):
     algorithm: str  # with the parameters and budget that tell it from its namesakes
     reference: float
     known: bool  # whether the reference is a best-known value, and not the sweep's best
+    passed_over: str  # as in a `Reference`
 
     def gap_of(self, objective: Any) -> Any:
         """In percent, so the reference must not be 0."""
@@ -30,8 +31,14 @@ class Measured(NamedTuple):
         return float(self.gap_of(self.record.objective))
 
 
-def _settings(record: Record) -> dict[str, Any]:
-    return record.parameters | record.budget | {"device": record.device if record.budget.get("time_limit") else None}
+def _settings(record: Record, edition: str) -> dict[str, Any]:
+    """All that can set a run apart from others of its algorithm."""
+    settings = record.parameters | record.budget
+    if record.budget.get("time_limit"):
+        settings["device"] = record.device
+    if record.code and "algorithm" in record.code:
+        settings["code"] = (edition or record.code["algorithm"])[:6]
+    return settings
 
 
 def budget_of(runs: Sequence[Measured]) -> str:
@@ -44,21 +51,28 @@ def budget_of(runs: Sequence[Measured]) -> str:
 
 def score(records: Sequence[Record], given: Given) -> list[Measured]:
     """Measure each run against its instance's reference."""
+    instances = instances_of(records)
+    editions = told_apart(
+        records,
+        "algorithm_traced",
+        lambda run: repr([run.fingerprint, run.algorithm, run.parameters, (run.code or {}).get("algorithm")]),
+    )
+    settings = list(map(_settings, records, editions))
     values: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for record in records:
-        for key, value in _settings(record).items():
-            values[record.algorithm, key].update([repr(value)] if value is not None or key != "device" else [])
-    reference_of = references(records, given)
+    for record, own in zip(records, settings, strict=True):
+        for key, value in own.items():
+            values[record.algorithm, key].add(repr(value))
+    reference_of = references(records, instances, given)
     scored = []
-    for record in records:
+    for record, instance, own in zip(records, instances, settings, strict=True):
         differing = ", ".join(
             f"{key}={value}"
-            for key, value in _settings(record).items()
+            for key, value in own.items()
             if len(values[record.algorithm, key]) > 1 and value is not None
         )
         label = record.algorithm + (f" ({differing})" if differing else "")
         group = f"{record.size} {variant_of(record)}".strip()
-        scored.append(Measured(record, group, instance_of(record), label, *reference_of[instance_of(record)]))
+        scored.append(Measured(record, group, instance, label, *reference_of[instance]))
     return scored
 
 

@@ -1,66 +1,69 @@
 """Running a stream of runs in batches, each of one padded shape and algorithm, on the device that suits it."""
 
+import contextlib
 import math
 import time
-from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections import deque
+from collections.abc import Generator, Hashable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
-from jaxsched.engine import backends, sizing
+import numpy as np
+
+from jaxsched.engine import backends
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.compiler import retrace_users_code, signature
 from jaxsched.engine.driver import drive
-from jaxsched.engine.results import settled_at_once
-from jaxsched.engine.runs import Prepared, Run, takes_conditioning
-from jaxsched.errors import InputError
-from jaxsched.formats.writing import RESULT_WRITERS
-from jaxsched.schedules.result import Result
+from jaxsched.engine.lanes import Batch
+from jaxsched.engine.results import Stopped, is_settled, results_of, settled
+from jaxsched.engine.runs import Prepared, Runs, takes_conditioning
+from jaxsched.schedules.columns import ResultColumns
+from jaxsched.sweeps.background import Background, Feed
+from jaxsched.sweeps.groups import Group, Waiting, count_of, evenly, gpu_runs_needed
 from jaxsched.sweeps.planning import Order
 
-_BATCH_SECONDS = 3.0  # on a CPU, where runs take turns; it bounds the work that a kill loses
-_MOST_WAITING = 2**16  # runs of all groups together
-
-Ended = tuple[Order, Result | Exception]
-Waiting = tuple[Order, Run]
+_MOST_WAITING = 2**16  # prepared problems of all groups together
+_SETTLED_AT_ONCE = 1024  # runs that need no search
 
 
-@dataclass
-class _Group:
-    """Runs that can share a compiled program."""
-
-    backend: Backend
-    lanes: int  # on each device, at most
-    fill: int  # how many runs the next batch waits for
-    measured: bool = False  # whether `lanes` has been checked against the compiled program
-    waiting: list[Waiting] = field(default_factory=list)
-
-    @property
-    def width(self) -> int:
-        return self.lanes * len(self.backend.devices)
-
-    def narrow_to(self, lanes: int) -> None:
-        self.lanes = min(self.lanes, lanes)
-        self.fill = min(self.fill, self.width)
+class Ended(NamedTuple):
+    order: Order  # with the seeds that have ended
+    outcome: ResultColumns | Exception
 
 
-def stored_form(order: Order, outcome: Result | Exception) -> bytes | Exception:
-    """A result's file, or an error that can be sent between processes."""
-    if isinstance(outcome, InputError):
-        return outcome
-    if isinstance(outcome, Exception):
-        return RuntimeError(f"{type(outcome).__name__}: {outcome}")
-    return RESULT_WRITERS[".json"](replace(outcome, command=order.tag[1]))
+class _Flight(NamedTuple):
+    """A batch that has been handed to the devices."""
+
+    group: Group
+    batch: list[Waiting]
+    lanes: int  # on each device
+    stops: Iterator[list[tuple[int, Stopped]]]
 
 
 def _out_of_memory(error: Exception) -> bool:
     return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
 
 
-def gpu_runs_needed(order: Order) -> float:
-    """How many runs like this one keep a GPU busy. Under a time limit each would only slow the others down."""
-    at_once = order.algorithm.evaluated_at_once()
-    if not at_once or (order.budget.time_limit is not None and at_once < backends.GPU_PAYS):
-        return math.inf
-    return math.ceil(backends.GPU_PAYS / at_once)
+def _narrowed(group: Group, lanes: int, error: Exception) -> bool:
+    """Whether memory ran out with so many lanes, and fewer can be tried."""
+    if narrows := _out_of_memory(error) and lanes > 1:
+        group.narrow_to(lanes // 2)
+    return narrows
+
+
+def _checked(order: Order, stopped: Stopped) -> Iterator[Ended]:
+    try:
+        results, errors = results_of(stopped)
+    except Exception as error:
+        yield Ended(order.with_seeds(stopped.runs.seeds), error)
+        return
+    if results is not None:
+        yield Ended(order.with_seeds(results.columns["seed"]), results)
+    yield from (Ended(order.with_seeds([seed]), error) for seed, error in errors.items())
+
+
+def _failed(batch: list[Waiting], error: Exception) -> list[Ended]:
+    return [Ended(order.with_seeds(runs.seeds), error) for order, runs in batch]
 
 
 class Batcher:
@@ -68,103 +71,155 @@ class Batcher:
 
     def __init__(self, device: str | Backend = "auto") -> None:
         retrace_users_code()
-        self._narrow, self._wide = (
-            device if isinstance(device, Backend) else backends.backend_for(device, at_once)
-            for at_once in (0, backends.GPU_PAYS)
-        )
-        self._groups: dict[Hashable, _Group] = {}
+        self._narrow = device if isinstance(device, Backend) else backends.backend_for(device)
+        self._wide = (backends.find_gpu() if device == "auto" else None) or self._narrow
+        self._groups: dict[Hashable, Group] = {}
+        self._retries: deque[tuple[Group, list[Waiting]]] = deque()
+        self._flights: deque[_Flight] = deque()
 
-    def run(self, orders: Iterable[Order]) -> Iterator[Ended]:
-        """Each order with its result or error, as it ends. Orders of one problem should be adjacent."""
+    def run(self, orders: Iterable[Order]) -> Generator[list[Ended]]:
+        """Runs with their results or errors, as they end. Orders of one problem should be adjacent."""
         problem = None
         prepared: dict[bool, Prepared] = {}
-        for order in orders:
-            try:
+        with contextlib.closing(Background()) as self._background, backends.host_on_cpu():
+            for order in orders:
                 if order.problem is not problem:
                     problem, prepared = order.problem, {}
-                if (conditioned := takes_conditioning(order.algorithm)) not in prepared:
-                    prepared[conditioned] = Prepared(order.problem, conditioned)
-                backend = self._wide if gpu_runs_needed(order) < math.inf else self._narrow
-                run = Run(prepared[conditioned], order.algorithm, order.seed, order.budget, form=backend.form)
-                settled = settled_at_once(run)
-            except Exception as error:  # one run must not end the rest
-                yield order, error
-                continue
-            if settled is None:
-                yield from self._queue(order, run, backend)
-            else:
-                yield order, settled
-        while group := next((group for group in self._groups.values() if group.waiting), None):
-            yield from self._flush(group)
+                yield from self._take(order, prepared)
+                yield from self._work(drain=False)
+            yield from self._work(drain=True)
 
-    def _queue(self, order: Order, run: Run, backend: Backend) -> Iterator[Ended]:
+    def _take(self, order: Order, prepared: dict[bool, Prepared]) -> Iterator[list[Ended]]:
         try:
-            group = self._group_of(run, backend)
-        except Exception as error:
-            yield order, error
+            if (conditioned := takes_conditioning(order.algorithm)) not in prepared:
+                prepared[conditioned] = Prepared(order.problem, conditioned)
+            backend = self._wide if gpu_runs_needed(order) < math.inf else self._narrow
+            runs = Runs(
+                prepared[conditioned], order.algorithm, order.seeds, order.budget, None, backend.form, len(order.seeds)
+            )
+            if not is_settled(runs):
+                self._queue(Waiting(order, runs), backend)
+                return
+        except Exception as error:  # one problem must not end the rest
+            yield [Ended(order, error)]
             return
-        group.waiting.append((order, run))
-        if len(group.waiting) >= group.fill:
-            yield from self._flush(group)
-        elif backend.is_gpu and sum(len(each.waiting) for each in self._groups.values()) > _MOST_WAITING:
-            yield from self._flush(max(self._groups.values(), key=lambda each: len(each.waiting)))
+        for first in range(0, len(runs), _SETTLED_AT_ONCE):
+            yield list(_checked(order, settled(runs.part(slice(first, first + _SETTLED_AT_ONCE)))))
 
-    def _group_of(self, run: Run, backend: Backend) -> _Group:
-        key = signature(run.search, run.prepared.on_device, run.form), run.budget
+    def _queue(self, waiting: Waiting, backend: Backend) -> None:
+        runs = waiting.runs
+        key = signature(runs.search, runs.prepared.on_device, runs.form), runs.budget
         if key not in self._groups:
-            whole_core = not backend.is_gpu and run.budget.time_limit is not None
-            lanes = 1 if whole_core else sizing.most_lanes(run, backend)
-            self._groups[key] = _Group(backend, lanes, len(backend.devices) * (lanes if backend.is_gpu else 1))
-        return self._groups[key]
+            self._groups[key] = Group.of(runs, backend)
+        self._groups[key].add(waiting)
 
-    def _flush(self, group: _Group) -> Iterator[Ended]:
-        batch, group.waiting = group.waiting, []
-        if group.backend != self._narrow and len(batch) < gpu_runs_needed(batch[0][0]):
-            for order, run in batch:
-                yield from self._queue(order, replace(run, form=self._narrow.form), self._narrow)
-        else:
-            yield from self._attempt(group, batch)
+    def _work(self, drain: bool) -> Iterator[list[Ended]]:
+        """Launch the batches that are due. One is left running, and the next is launched before it is taken in."""
+        while True:
+            complete = self._flights and isinstance(feed := self._flights[0].stops, Feed) and feed.is_complete
+            if len(self._flights) < 2 and (due := self._due(drain)):
+                yield from self._launch(*due)
+            elif self._flights and (drain or complete or len(self._flights) > 1):
+                yield from self._land(self._flights.popleft())
+            else:
+                return
 
-    def _attempt(self, group: _Group, batch: list[Waiting]) -> Iterator[Ended]:
-        left = dict(enumerate(batch))
+    def _due(self, drain: bool) -> tuple[Group, list[Waiting]] | None:
+        if self._retries:
+            return self._retries.popleft()
+        groups = [group for group in self._groups.values() if group.count]
+        crowded = sum(len(group.waiting) for group in groups) > _MOST_WAITING
+        due = [group for group in groups if drain or crowded or group.is_full]
+        group = max(due, key=lambda each: each.count, default=None)
+        return (group, group.next_batch()) if group else None
+
+    def _land_all(self) -> Iterator[list[Ended]]:
+        while self._flights:
+            yield from self._land(self._flights.popleft())
+
+    def _launch(self, group: Group, batch: list[Waiting]) -> Iterator[list[Ended]]:
+        backend, count = group.backend, count_of(batch)
+        if backend != self._narrow and (group.error or count < gpu_runs_needed(batch[0].order)):
+            yield from self._to_cpu(batch)
+            return
+        if group.error:
+            yield _failed(batch, group.error)
+            return
+        # A timed run keeps its whole core. And no result should wait for a compilation, or share its measurements.
+        alone = not backend.is_gpu and batch[0].order.budget.time_limit is not None
+        if alone or group.lanes_wanted(count) != group.last_lanes:
+            yield from self._land_all()
         try:
             began = time.perf_counter()
-            lanes = self._lanes_for(group, batch)
-            compiling = time.perf_counter() - began
-            if len(batch) <= group.width:
-                backend = group.backend
-                for number, result in drive([run for _, run in batch], backend, width=lanes * len(backend.devices)):
-                    shared = round(result.compile_seconds + compiling / len(batch), 4)
-                    began += result.compile_seconds
-                    yield left.pop(number)[0], replace(result, compile_seconds=shared)
-                if not backend.is_gpu:
-                    self._refill(group, len(batch), time.perf_counter() - began - compiling)
+            width = group.lanes_for(batch) * len(backend.devices)
+            measuring = time.perf_counter() - began
+            if count > width:
+                self._retry(group, evenly(batch, width))
                 return
-        except Exception as error:
-            if _out_of_memory(error) and group.lanes > 1:
-                group.narrow_to(group.lanes // 2)
-            elif len(left) == 1:
-                yield left.popitem()[1][0], error
-        # Too many for one batch, or else halves will find the run that fails.
-        rest = list(left.values())
-        size = min(group.width, -(-len(rest) // 2) if len(rest) <= group.width else len(rest))
-        for first in range(0, len(rest), max(1, size)):
-            yield from self._attempt(group, rest[first : first + size])
+            lanes = Batch([each.runs for each in batch], backend, width=width)
+        except Exception as error:  # nothing has run, so all the group's runs would meet it
+            if not _narrowed(group, group.lanes_wanted(count), error):
+                self._give_up(group, error)
+            self._retry(group, [batch])
+            return
+        lanes.compile_seconds += measuring
+        stops = self._driven(group, lanes)
+        self._flights.append(_Flight(group, batch, group.last_lanes, stops if alone else self._background.begin(stops)))
+        if alone:
+            yield from self._land_all()
 
-    def _lanes_for(self, group: _Group, batch: list[Waiting]) -> int:
-        """A CPU skips spare lanes, so one program serves all its batches. A GPU works through them."""
-        backend, run = group.backend, batch[0][1]
-        lanes = group.lanes
-        if backend.is_gpu:
-            lanes = min(lanes, 2 ** (math.ceil(len(batch) / len(backend.devices)) - 1).bit_length())
-        if not group.measured:
-            fitting = sizing.timely_lanes(run, backend, sizing.fitting_lanes(run, backend, lanes))
-            group.measured = fitting < lanes or lanes == group.lanes
-            if fitting < lanes:
-                group.narrow_to(fitting)
-        return min(lanes, group.lanes)
+    def _driven(self, group: Group, lanes: Batch) -> Iterator[list[tuple[int, Stopped]]]:
+        began = time.perf_counter()
+        try:
+            with backends.host_on_cpu():
+                yield from drive(lanes, interrupt=self._background.closing)
+        finally:
+            lanes.release()
+        if not group.backend.is_gpu:
+            group.refill(len(lanes), time.perf_counter() - began)
 
-    def _refill(self, group: _Group, runs: int, took: float) -> None:
-        devices = len(group.backend.devices)
-        fitting = int(runs * _BATCH_SECONDS / max(took, 1e-3)) // devices * devices
-        group.fill = min(group.width, max(devices, fitting))
+    def _land(self, flight: _Flight) -> Iterator[list[Ended]]:
+        batch, stops = flight.batch, flight.stops
+        left = list(batch)
+        while True:
+            try:
+                stop = next(stops, None)
+            except Exception as error:
+                yield from self._recover(flight, [each for each in left if len(each.runs)], error)
+                return
+            if stop is None:
+                return
+            for part, stopped in stop:
+                order, runs = left[part]
+                others = slice(0) if len(stopped.runs) == len(runs) else ~np.isin(runs.seeds, stopped.runs.seeds)
+                left[part] = Waiting(order, runs.part(others))
+            yield [each for part, stopped in stop for each in _checked(batch[part].order, stopped)]
+
+    def _recover(self, flight: _Flight, left: list[Waiting], error: Exception) -> Iterator[list[Ended]]:
+        """From an error while a batch ran. It may be one run's, which halves will then find."""
+        group, count = flight.group, count_of(left)
+        if not count or _narrowed(group, flight.lanes, error):
+            self._retry(group, [left])
+        elif group.backend != self._narrow:
+            self._give_up(group, error)
+            self._retry(group, [left])
+        elif count == 1:
+            yield _failed(left, error)
+        else:
+            self._retry(group, evenly(left, -(-count // 2)))
+
+    def _give_up(self, group: Group, error: Exception) -> None:
+        """Its runs go to the CPU if they were on a GPU by choice, and otherwise fail."""
+        if group.error is None and group.backend != self._narrow:
+            backends.falls_back(error, group.backend, "auto")
+        group.error = error
+
+    def _retry(self, group: Group, batches: list[list[Waiting]]) -> None:
+        self._retries.extendleft((group, batch) for batch in reversed(batches) if batch)
+
+    def _to_cpu(self, batch: list[Waiting]) -> Iterator[list[Ended]]:
+        for order, runs in batch:
+            try:
+                self._queue(Waiting(order, replace(runs, form=self._narrow.form)), self._narrow)
+            except Exception as error:
+                yield _failed([Waiting(order, runs)], error)

@@ -1,14 +1,16 @@
 """From what a researcher names to the runs that it stands for."""
 
-import hashlib
 import itertools
 import json
 import os
 import shlex
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxsched.algorithms import BY_NAME, Algorithm, configured
 from jaxsched.algorithms.protocol import name_of
@@ -16,9 +18,12 @@ from jaxsched.engine.pacing import Budget
 from jaxsched.engine.runs import check_seed, parameters_of
 from jaxsched.errors import InputError, located, unknown
 from jaxsched.formats.reading import Options, instances_in, read, with_options
+from jaxsched.models.protocol import released_fingerprint
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.flow_shop import RULES
 from jaxsched.problems.limits import check_count
+from jaxsched.problems.ticks import Ints
+from jaxsched.sweeps.stores.records import key_for
 
 _NOT_INSTANCES = (".md", ".rst", ".png", ".svg", ".pdf", ".html", ".py", ".ipynb", ".sh", ".log")
 
@@ -47,13 +52,32 @@ class Source:
 
 
 class Order(NamedTuple):
-    """One run that is asked for."""
+    """Runs that are asked for, which differ only in their seeds."""
 
     problem: Problem
     algorithm: Algorithm
-    seed: int
+    seeds: Ints
     budget: Budget
     tag: Any = None  # the caller's own
+
+    def with_seeds(self, seeds: Any) -> "Order":
+        return self._replace(seeds=np.asarray(seeds, np.int64))
+
+
+def taken_from(queue: deque[Order], count: int) -> list[Order]:
+    """The first `count` runs, which leave the queue."""
+    taken = []
+    while queue and count > 0:
+        order = queue.popleft()
+        if len(order.seeds) > count:
+            queue.appendleft(order.with_seeds(order.seeds[count:]))
+        taken.append(order.with_seeds(order.seeds[:count]))
+        count -= len(order.seeds)
+    return taken
+
+
+def runs_in(orders: Iterable[Order]) -> int:
+    return sum(len(order.seeds) for order in orders)
 
 
 def sources_of(items: Any, skip: Path | None = None) -> list[Source]:
@@ -99,26 +123,29 @@ def _files_in(folder: Path, skip: Path | None) -> list[Path]:
     return paths
 
 
-def seeds_of(seeds: int | Iterable[int]) -> list[int]:
+def seeds_of(seeds: int | Iterable[int]) -> Ints:
     if not isinstance(seeds, Iterable):
         check_count(seeds, "the number of seeds")
         if seeds > 10**7:
             raise InputError("the number of seeds is past the limit of 10,000,000")
-        return list(range(seeds))
+        return np.arange(seeds, dtype=np.int64)
     listed = list(seeds)
     for seed in listed:
         check_seed(seed)
-    return [int(seed) for seed in listed]
+    return np.array([int(seed) for seed in listed], np.int64)
+
+
+def _listed(values: Any) -> list[Any]:
+    if getattr(values, "ndim", None) == 0 and not isinstance(values, np.generic):
+        return [values.item()]
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def algorithm_grid(algorithms: Any, parameters: Mapping[str, Any] | None) -> list[Algorithm]:
     """Each algorithm with every combination of the listed values of those parameters that it has."""
     if isinstance(algorithms, str | type | Algorithm):
         algorithms = [algorithms]
-    grid = {
-        key: list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-        for key, values in (parameters or {}).items()
-    }
+    grid = {key: _listed(values) for key, values in (parameters or {}).items()}
     result, known = [], set()
     for algorithm in map(configured, algorithms):
         known |= (own := {field.name for field in fields(algorithm)})
@@ -132,40 +159,33 @@ def algorithm_grid(algorithms: Any, parameters: Mapping[str, Any] | None) -> lis
     return result
 
 
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
-
-
-def identities(
-    problem: Problem, algorithm: Algorithm, budget: Budget, seeds: list[int], shard: tuple[int, int], device: str
-) -> Iterator[tuple[int, str]]:
-    """The seeds of this shard, each with its run's identity. Stored sweeps depend on this recipe."""
-    recipe: list[Any] = [problem.fingerprint, name_of(algorithm), parameters_of(algorithm), vars(budget)]
+def experiment_of(
+    problem: Problem, algorithm: Algorithm, budget: Budget, device: str, as_released: bool = False
+) -> str:
+    """What runs of all seeds have in common. Stored sweeps depend on this recipe."""
+    fingerprint = released_fingerprint(problem) if as_released else problem.fingerprint
+    recipe = [fingerprint, name_of(algorithm), parameters_of(algorithm, as_released=as_released), vars(budget)]
     if device == "gpu" and (budget.time_limit is not None or algorithm.widened() is not algorithm):
         recipe.append(device)  # it is then another experiment
-    family = _digest(*recipe)
-    for seed in seeds:
-        if (int(family, 16) + seed) % shard[1] == shard[0] - 1:
-            yield seed, _digest(family, seed)
+    return key_for(*recipe)
+
+
+def in_shard(experiment: str, seeds: Ints, shard: tuple[int, int]) -> Ints:
+    number, count = map(int, shard)
+    return seeds if count == 1 else seeds[seeds % count == (number - 1 - int(experiment, 16)) % count]
 
 
 def check_distinct(algorithms: list[Algorithm]) -> None:
     """Two classes of one name and the same parameters would share their runs."""
     classes: dict[str, type] = {}
     for algorithm in algorithms:
-        first = classes.setdefault(_digest(name_of(algorithm), parameters_of(algorithm)), type(algorithm))
+        first = classes.setdefault(key_for(name_of(algorithm), parameters_of(algorithm)), type(algorithm))
         if first is not type(algorithm):
             raise InputError(f"two algorithms are called {name_of(algorithm)!r}; give each a `name` of its own")
 
 
-def own_identity(identity: str, name: str, taken: Mapping[str, str]) -> str:
-    """The first name of a shop has the identity of its content. An equal shop under another name gets its own."""
-    named = _digest(identity, name)
-    return identity if named not in taken and taken.get(identity, name) == name else named
-
-
-def command_for(source: Source, order: Order, format: str | None, device: str) -> str | None:
-    """The command that repeats one run alone, if there is one."""
+def command_for(source: Source, order: Order, format: str | None, device: str) -> tuple[str, str] | None:
+    """The command that repeats a run alone, if there is one: the words before its seed, and those after."""
     problem, algorithm = order.problem, order.algorithm
     if not isinstance(source.origin, Path) or not isinstance(problem, Shop) or type(algorithm) not in BY_NAME.values():
         return None
@@ -176,10 +196,12 @@ def command_for(source: Source, order: Order, format: str | None, device: str) -
         ("--algorithm", algorithm.name),
         *(("--param", f"{key}={json.dumps(value)}") for key, value in parameters_of(algorithm).items()),
         ("--device", None if device == "auto" else device),
-        ("--seed", order.seed),
-        ("--iterations", order.budget.iterations),
-        ("--time-limit", order.budget.time_limit),
     ]
-    words = [str(word) for option in options if option[1] is not None for word in option]
+    budget = [("--iterations", order.budget.iterations), ("--time-limit", order.budget.time_limit)]
     rules = [f"--{rule.replace('_', '-')}" for rule in RULES if getattr(problem.network, rule)]
-    return shlex.join(["jaxsched", "solve", str(source.origin), *words, *rules])
+    before = ["jaxsched", "solve", str(source.origin), *_words(options), "--seed"]
+    return shlex.join(before), shlex.join([*_words(budget), *rules])
+
+
+def _words(options: Iterable[tuple[str, Any]]) -> list[str]:
+    return [str(word) for option in options if option[1] is not None for word in option]

@@ -4,8 +4,8 @@ import csv
 import functools
 import math
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from importlib import resources
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from jaxsched.formats.cells import Table, single_columns
 from jaxsched.formats.files import decode
 from jaxsched.formats.headers import find_columns
 from jaxsched.problems.flow_shop import RULES
-from jaxsched.sweeps.store import Record
+from jaxsched.sweeps.stores.records import Record
 
 _COLUMNS = {
     "instance": ("instance", "name"),
@@ -37,6 +37,7 @@ Given = Mapping[tuple[str, frozenset[str] | None], float]  # by name and variant
 class Reference(NamedTuple):
     value: float
     known: bool  # whether it is a best-known value, and not the sweep's best
+    passed_over: str = ""  # a name in the user's file, whose row did not say that it is for this variant
 
 
 def variant_of(record: Record) -> str:
@@ -84,31 +85,51 @@ def published() -> dict[str, float]:
     return {fingerprint: float(row["best_known"]) for row in rows for fingerprint in row["fingerprints"].split()}
 
 
-def instance_of(record: Record) -> str:
-    return record.fingerprint or record.instance
+def told_apart(records: Sequence[Record], digest: str, alike: Callable[[Record], Hashable]) -> list[str]:
+    """For each run, the traced `digest` of the user's code where nothing else sets it apart from `alike` runs."""
+    keys = [(alike(record), *sorted(record.versions.items())) if record.code else None for record in records]
+    digests = [(record.code or {}).get(digest, "") for record in records]
+    editions = Counter(key for key, _ in set(zip(keys, digests, strict=True)))
+    return [own if editions[key] > 1 else "" for key, own in zip(keys, digests, strict=True)]
 
 
-def references(records: Sequence[Record], given: Given) -> dict[str, Reference]:
+def instances_of(records: Sequence[Record]) -> list[str]:
+    """A key for each run's instance."""
+    editions = told_apart(records, "model_traced", lambda record: record.fingerprint)
+    return [(record.fingerprint or record.instance) + own for record, own in zip(records, editions, strict=True)]
+
+
+def references(records: Sequence[Record], instances: Sequence[str], given: Given) -> dict[str, Reference]:
     """For each instance."""
     by_instance: dict[str, list[Record]] = defaultdict(list)
     namesakes: dict[str, dict[frozenset[str], set[str]]] = defaultdict(lambda: defaultdict(set))
-    for record in records:
-        by_instance[instance_of(record)].append(record)
-        namesakes[record.instance.lower()][_words(variant_of(record))].add(instance_of(record))
+    for record, instance in zip(records, instances, strict=True):
+        by_instance[instance].append(record)
+    named = {
+        instance: list({record.instance: record for record in own}.values()) for instance, own in by_instance.items()
+    }
+    for instance, record in ((instance, record) for instance, own in named.items() for record in own):
+        namesakes[record.instance.lower()][_words(variant_of(record))].add(instance)
 
-    def given_for(record: Record) -> float | None:
+    def given_for(record: Record, is_shipped: bool) -> float | None:
         name, variant = record.instance.lower(), _words(variant_of(record))
         if len(namesakes[name][variant]) > 1:  # it could be for either shop
             return None
-        # A row that states no variant is for the plain makespan, or for the only variant that was run.
-        unstated = given.get((name, None)) if not variant or len(namesakes[name]) == 1 else None
-        return given.get((name, variant), unstated)
+        # A row that states no variant is for the plain makespan, or else for the only variant that was run.
+        applies = not variant_of(record) or (not is_shipped and (not variant or len(namesakes[name]) == 1))
+        return given.get((name, variant), given.get((name, None)) if applies else None)
 
     found = {}
     for instance, own in by_instance.items():
         bound = max(-math.inf if record.lower_bound is None else record.lower_bound for record in own)
-        candidates = [*map(given_for, own), published().get(instance)]
+        shipped = published().get(instance)
+        candidates = [*(given_for(record, shipped is not None) for record in named[instance]), shipped]
         known = next((value for value in candidates if value is not None and value >= bound), None)
+        unused = (
+            f"{record.instance} ({variant_of(record)})"
+            for record in named[instance]
+            if shipped is not None and given_for(record, True) is None and given_for(record, False) is not None
+        )
         best = min(record.objective for record in own)
-        found[instance] = Reference(best if known is None else known, known is not None)
+        found[instance] = Reference(best if known is None else known, known is not None, next(unused, ""))
     return found

@@ -1,19 +1,21 @@
 """A sweep's tables and plots."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxsched.errors import InputError, located
+from jaxsched.errors import InputError, located, some
 from jaxsched.formats.files import PathLike, read_bytes, write_atomically
 from jaxsched.formats.schedule_tables import csv_bytes
 from jaxsched.sweeps import analysis
 from jaxsched.sweeps.analysis import Measured
 from jaxsched.sweeps.references import given_values
 from jaxsched.sweeps.store import Store
+from jaxsched.sweeps.stores.records import version_of
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -38,8 +40,12 @@ def _text(value: Any) -> str:
     return f"{value:.1e}" if 0 < abs(value) < 0.0005 else f"{value:.3f}"
 
 
+def _escaped(value: Any) -> str:
+    return re.sub(r"([\\`*|<>\[\]$&]|\b_|_\b)", r"\\\1", _text(value))
+
+
 def _markdown(rows: list[list[Any]]) -> str:
-    lines = [[re.sub(r"([\\`*|<>\[\]$&]|\b_|_\b)", r"\\\1", _text(value)) for value in row] for row in rows]
+    lines = [list(map(_escaped, row)) for row in rows]
     lines.insert(1, ["---"] * len(rows[0]))
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
@@ -83,8 +89,22 @@ def _profile(runs: Sequence[Measured]) -> dict[str, tuple[Any, Any]]:
     return {name: ([1, *own, end], np.minimum(np.arange(len(own) + 2) / len(own), 1)) for name, own in ratios.items()}
 
 
+def _cautions(runs: Sequence[Measured]) -> Iterator[str]:
+    if len(versions := Counter(version_of(run.record.versions) or "unknown" for run in runs)) > 1:
+        listed = some(f"{version} made {count:,}" for version, count in sorted(versions.items()))
+        yield (
+            f"**Warning: these runs mix versions of jaxsched, and an algorithm can differ between them: {listed}.** "
+            "The summary's column `version` says which is which."
+        )
+    if names := sorted({run.passed_over for run in runs} - {""}):
+        yield (
+            f"**The given best-known value names no variant, so the shipped one stands for {_escaped(some(names))}.** "
+            "To replace it, add a column `variant`."
+        )
+
+
 def _sections(runs: Sequence[Measured], tables: dict[str, list[list[Any]]]) -> list[str]:
-    parts = []
+    parts = list(_cautions(runs))
     budgets = {
         algorithm: analysis.budget_of(own) for algorithm, own in sorted(analysis.grouped(runs, "algorithm").items())
     }
@@ -94,7 +114,8 @@ def _sections(runs: Sequence[Measured], tables: dict[str, list[list[Any]]]) -> l
         parts.append("The budget is in iterations, whose work differs between algorithms: see the seconds.")
     introductions = {
         "gaps": "## Gaps\n\nBest, mean and spread (the standard deviation) are over an instance's seeds, then "
-        "averaged over instances. Device share is the part of one core or GPU that a run had: "
+        "averaged over instances. Under a budget of iterations, seconds are a run's share of its batch's. "
+        "Device share is the part of one core or GPU that a run had for its seconds: "
         "compare times only at equal shares.",
         "zeros": "## Instances whose reference is 0\n\nThey have no gap in percent, so the other tables and the plots "
         "leave them out.",
@@ -128,7 +149,7 @@ def report(folder: PathLike, best_known: PathLike | None = None) -> Report:
     store = Store(folder)
     with located(best_known):
         given = {} if best_known is None else given_values(read_bytes(Path(best_known)))
-    records = [record for _, record in store.records()]
+    records = list(store.records())
     if not records:
         raise InputError(f"{folder}: no run has finished yet")
     runs = analysis.score(records, given)

@@ -3,23 +3,26 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from jaxsched.algorithms import check_fit
-from jaxsched.algorithms.protocol import fits, name_of
+from jaxsched.algorithms.protocol import name_of
 from jaxsched.engine.backends import backend_for, check_device
 from jaxsched.engine.pacing import Budget
 from jaxsched.engine.progress import runs_bar
 from jaxsched.engine.signals import catching_interrupt, terminating_as_interrupt
-from jaxsched.errors import InputError, located
+from jaxsched.errors import InputError, ScheduleError
 from jaxsched.formats.files import PathLike
 from jaxsched.formats.reading import Options, check_options
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
-from jaxsched.sweeps.batching import Batcher, stored_form
+from jaxsched.sweeps.agenda import Agenda, SweepOutcome, stored_form
+from jaxsched.sweeps.batching import Batcher
 from jaxsched.sweeps.planning import Order
 from jaxsched.sweeps.store import Store
+from jaxsched.sweeps.stores.records import Filing
 
 
 def solve_many(
@@ -49,33 +52,31 @@ def solve_many(
     """
     budget, listed = Budget(time_limit, iterations), planning.seeds_of(seeds)
     grid = planning.algorithm_grid(algorithms, parameters)
+    distinct = np.unique(listed)
     orders: list[Order] = []
     for source in planning.sources_of(problems):
         problem = source.load(Options())
         for algorithm in grid:
             check_fit(algorithm, problem)
-            own = budget.or_default(algorithm)
-            orders += [Order(problem, algorithm, seed, own, len(orders) + n) for n, seed in enumerate(listed)]
-    results: list[Any] = [None] * len(orders)
-    with runs_bar(len(orders), progress) as advance:
-        for order, outcome in Batcher(device).run(orders):
+            orders.append(Order(problem, algorithm, distinct, budget.or_default(algorithm), len(orders)))
+    found: list[dict[int, Result]] = [{} for _ in orders]
+    with (
+        runs_bar(planning.runs_in(orders), progress) as advance,
+        contextlib.closing(Batcher(device).run(orders if len(listed) else [])) as batches,
+    ):
+        for order, outcome in itertools.chain.from_iterable(batches):
+            if isinstance(outcome, ScheduleError):
+                raise ScheduleError(f"{_label(order)}: {outcome}") from outcome
             if isinstance(outcome, Exception):
+                outcome.add_note(f"in the run {_label(order)}")
                 raise outcome
-            results[order.tag] = outcome
-            advance(1, 0)
-    return results
+            found[order.tag].update(zip(order.seeds.tolist(), outcome, strict=True))
+            advance(len(outcome), 0)
+    return [own[seed] for own in found for seed in listed.tolist()]
 
 
-@dataclass
-class SweepOutcome:
-    """What one call of `sweep` did."""
-
-    ran: int = 0
-    skipped: int = 0  # finished before
-    misfits: int = 0  # left out, because the algorithm is for another shop model
-    bad_inputs: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    repeats: int = 0  # left out, because this call had already asked for them
+def _label(order: Order) -> str:
+    return Filing("", order.problem.name or "unnamed", name_of(order.algorithm)).label(order.seeds[0])
 
 
 def sweep(
@@ -96,12 +97,14 @@ def sweep(
     ray: str | None = None,
     progress: bool | None = None,
     device: str = "auto",
+    compact: bool = False,
 ) -> SweepOutcome:
     """Like `solve_many`, but each run goes to a file in `output`, and finished runs are skipped.
 
     A bad file or a failed run is recorded, and the rest go on. An algorithm is left out for shops
     that it does not fit. `shard=(i, n)` does the i-th of n parts, from 1. `ray` is the address of a
     Ray cluster, or "local". `format`, `objective` and the flow shops' rules are as in `read`.
+    With `compact`, the runs go to a few Parquet files. `read_sweep` opens either kind of folder.
     """
     budget, listed = Budget(time_limit, iterations), planning.seeds_of(seeds)
     grid = planning.algorithm_grid(algorithms, parameters)
@@ -112,76 +115,51 @@ def sweep(
     check_device(device)
     if device == "gpu" and ray is None:
         backend_for(device)
-    store, outcome = Store(output), SweepOutcome()
+    store, outcome = Store(output, compact), SweepOutcome()
     sources = planning.sources_of(problems, skip=store.folder)
-    store.create()
-    taken = store.finished()
-    asked: set[str] = set()
-    expected = -(-len(grid) * len(listed) // shard[1])  # runs of a source, until it is read
+    store.open()
+    agenda = Agenda(store, outcome, grid, listed, budget, shard, device, format)
+    options, expected = Options(no_idle, no_wait, blocking, objective), -(-len(grid) * len(listed) // shard[1])
 
     def orders(advance: Callable[[int, int], None]) -> Iterator[Order]:
         for source in sources:
-            try:
-                problem = source.load(Options(no_idle, no_wait, blocking, objective), format)
-                fitting = [algorithm for algorithm in grid if fits(algorithm, problem)]
-                if not fitting:
-                    with located(source):
-                        check_fit(grid[0], problem)
-                store.clear_failure(str(source))
-            except InputError as error:
-                outcome.bad_inputs.append(str(error))
-                store.add_failure(str(source), str(source), str(error))
-                advance(0, expected)
-                continue
-            outcome.misfits += (len(grid) - len(fitting)) * len(listed)
-            new = []
-            for algorithm in fitting:
-                own = budget.or_default(algorithm)
-                for seed, identity in planning.identities(problem, algorithm, own, listed, shard, device):
-                    identity = planning.own_identity(identity, name := problem.name or "unnamed", taken)
-                    if identity in asked:
-                        outcome.repeats += 1
-                    elif identity in taken:
-                        outcome.skipped += 1
-                    else:
-                        new.append((Order(problem, algorithm, seed, own), identity))
-                    asked.add(identity)
-                    taken[identity] = name
-            advance(0, expected - len(new))
-            for order, identity in new:
-                yield order._replace(tag=(identity, planning.command_for(source, order, format, device)))
+            new = agenda.orders_for(source, options)
+            advance(0, expected - planning.runs_in(new))
+            yield from new
 
     try:
         with (
             terminating_as_interrupt(),
             runs_bar(len(sources) * expected, progress) as advance,
-            contextlib.closing(_execute(orders(advance), ray, device)) as ended,
+            contextlib.closing(_execute(orders(advance), ray, device, store.is_compact)) as batches,
         ):
-            for order, content in ended:
-                label = f"{order.problem.name or 'unnamed'}-{name_of(order.algorithm)}-seed{order.seed}"
-                if isinstance(content, Exception):
-                    bad_input = isinstance(content, InputError)
-                    (outcome.bad_inputs if bad_input else outcome.failures).append(f"{label}: {content}")
-                    store.add_failure(order.tag[0], label, str(content))
-                else:
-                    store.add(order.tag[0], label, content)
-                    outcome.ran += 1
-                advance(1, 0)
+            for ended in batches:
+                done = [(order, content) for order, content in ended if not isinstance(content, Exception)]
+                store.add([(order.problem, order.tag, order.seeds, content) for order, content in done])
+                outcome.ran += planning.runs_in(order for order, _ in done)
+                for order, content in ended:
+                    if isinstance(content, Exception):
+                        agenda.note_failure(order, content)
+                advance(planning.runs_in(order for order, _ in ended), 0)
     finally:
         with catching_interrupt():
             store.write_summary()
     return outcome
 
 
-def _execute(orders: Iterator[Order], ray: str | None, device: str) -> Generator[tuple[Order, bytes | Exception]]:
+def _execute(
+    orders: Iterator[Order], ray: str | None, device: str, compact: bool
+) -> Generator[list[tuple[Order, Any]]]:
+    """Runs as they end, each with what the store takes or with its error."""
     first = next(orders, None)
     if first is None:  # nothing to start a backend or a cluster for
         return
     orders = itertools.chain([first], orders)
     if ray is None:
-        for order, outcome in Batcher(device).run(orders):
-            yield order, stored_form(order, outcome)
+        with contextlib.closing(Batcher(device).run(orders)) as batches:
+            for ended in batches:
+                yield [(order, stored_form(order, outcome, compact)) for order, outcome in ended]
     else:
         from jaxsched.sweeps.on_ray import run_on_ray
 
-        yield from run_on_ray(orders, ray, device)
+        yield from run_on_ray(orders, ray, device, compact)

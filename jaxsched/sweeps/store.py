@@ -1,4 +1,4 @@
-"""A sweep's folder: one file for each run or failure, and a summary of them all.
+"""A sweep's folder: its runs in either layout, a file for each failure, and a summary of them all.
 
 Shards share it without locks, because every file appears whole and under a name of its own.
 """
@@ -7,91 +7,98 @@ import contextlib
 import hashlib
 import json
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from jaxsched.errors import InputError
 from jaxsched.formats.files import PathLike, check_writable, write_atomically
 from jaxsched.formats.json_files import VERSION
-from jaxsched.formats.schedule_tables import csv_bytes
+from jaxsched.problems.base import Problem
+from jaxsched.problems.ticks import Ints
+from jaxsched.schedules.columns import ResultColumns
+from jaxsched.sweeps.stores import run_files, summary
+from jaxsched.sweeps.stores.records import Block, Filing, IsDone, Record
+from jaxsched.sweeps.stores.run_files import RunFiles
 
-_SUMMARY_COLUMNS = (
-    "instance", "algorithm", "seed", "objective", "lower_bound", "stop_reason", "iterations", "evaluations",
-    "search_seconds", "compile_seconds", "device", "device_share", "size", "objective_name", "no_idle", "fingerprint",
-    "no_wait", "blocking", "setups",
-)  # fmt: skip
 
+def packed(compact: bool, filing: Filing, results: ResultColumns) -> Any:
+    """What `Store.add` takes. A worker on another machine can make it."""
+    if not compact:
+        return run_files.packed(filing, results)
+    from jaxsched.sweeps.stores.compact import packed  # pyarrow is slow to import
 
-class Record(msgspec.Struct):
-    """A stored result without its schedule, which is most of the file."""
-
-    version: int
-    instance: str
-    algorithm: str
-    seed: int
-    objective: int | float
-    lower_bound: int | float | None = 0
-    parameters: dict[str, Any] = {}
-    budget: dict[str, int | float | None] = {}
-    stop_reason: str = ""
-    iterations: int = 0
-    evaluations: int = 0
-    search_seconds: float = 0.0
-    compile_seconds: float = 0.0
-    device: str = ""
-    device_share: float = 1.0
-    size: str = ""
-    objective_name: str = "makespan"
-    no_idle: bool = False
-    no_wait: bool = False
-    blocking: bool = False
-    setups: bool = False
-    fingerprint: str = ""
-    history: list[tuple[float, int, float]] = []
+    return packed(filing, results)
 
 
 class Store:
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder)
-        self._runs, self._failures = self.folder / "runs", self.folder / "failures"
+    """It reads both layouts. It writes the compact one if asked to, or if the folder has that."""
 
-    def create(self) -> None:
+    def __init__(self, folder: PathLike, compact: bool = False) -> None:
+        self.folder = Path(folder)
+        self.files, self.tables = RunFiles(self.folder), None
+        if compact or (self.folder / "parquet/runs").is_dir():
+            from jaxsched.sweeps.stores.compact import CompactRuns
+
+            self.tables = CompactRuns(self.folder)
+        self._failures = self.folder / "failures"
+        self._had_failures = False
+
+    @property
+    def is_compact(self) -> bool:
+        return self.tables is not None
+
+    def open(self) -> None:
+        """Make the folder, or learn what it holds."""
+        folders = [self.tables.folder / each for each in ("instances", "runs")] if self.tables else [self.files.folder]
         try:
-            self._runs.mkdir(parents=True, exist_ok=True)
+            for folder in folders:
+                folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.folder}: cannot make the folder: {error.strerror}") from None
-        check_writable(self._runs / "probe.json", [".json"])
+        check_writable((self.tables.folder if self.tables else self.files.folder) / "probe.json", [".json"])
+        self.files.load()
+        if self.tables:
+            self.tables.load()
+        self._had_failures = self.failure_count() > 0
 
-    def _names(self) -> list[str]:
-        if not self._runs.is_dir():
-            raise InputError(f"{self.folder}: not a sweep's folder, since it has no folder 'runs'")
-        return sorted(name for name in os.listdir(self._runs) if name.endswith(".json") and name[0] != ".")
+    def require_sweep(self) -> None:
+        if not self.tables and not self.files.folder.is_dir():
+            raise InputError(f"{self.folder}: not a sweep's folder, since it has no folder 'runs' or 'parquet'")
 
-    def records(self) -> Iterator[tuple[str, Record]]:
-        """Each whole run with its file's name. One that a power cut left short counts as not run."""
-        decoder = msgspec.json.Decoder(Record)
-        for name in self._names():
-            try:
-                content = (self._runs / name).read_bytes()
-                stated = re.search(rb'"version":\s*(\d+)', content[:100])
-                if stated and int(stated[1]) > VERSION:
-                    raise InputError(f"{self._runs / name}: it is from a newer jaxsched; upgrade jaxsched")
-                yield name, decoder.decode(content)
-            except (OSError, msgspec.MsgspecError, UnicodeDecodeError):
-                continue
+    def has(self, filing: Filing, seeds: Ints, is_done: IsDone) -> NDArray[np.bool_]:
+        found = self.files.has(filing, seeds, is_done)
+        return found | self.tables.has(filing, seeds, is_done) if self.tables else found
 
-    def finished(self) -> dict[str, str]:
-        """Each run's identity, and its instance's name."""
-        return {name.removesuffix(".json").rpartition("-")[2]: record.instance for name, record in self.records()}
+    def reserve(self, filing: Filing, seeds: Ints) -> None:
+        """For runs that are about to be made."""
+        if not self.tables:
+            self.files.reserve(filing, seeds)
 
-    def add(self, identity: str, label: str, content: bytes) -> None:
-        readable = re.sub(r"[^A-Za-z0-9_-]+", "_", label)[-120:]
-        write_atomically(self._runs / f"{readable}-{identity}.json", content, durable=False)
-        self.clear_failure(identity)
+    def add(self, ended: Sequence[tuple[Problem, Filing, Ints, Any]]) -> None:
+        """Each with its seeds, and their `packed` results."""
+        if self.tables and ended:
+            self.tables.keep([problem for problem, *_ in ended])
+            self.tables.add([(filing, content) for _, filing, _, content in ended])
+        for _, filing, seeds, content in ended:
+            if not self.tables:
+                self.files.add(filing, seeds, content)
+            for seed in seeds.tolist() if self._had_failures else ():
+                self.clear_failure(self.files.identity(filing, seed))
+
+    def blocks(self, histories: bool = False) -> Iterator[Block]:
+        yield from self.files.blocks()
+        yield from self.tables.blocks(histories) if self.tables else ()
+
+    def records(self) -> Iterator[Record]:
+        self.require_sweep()
+        for block in self.blocks(histories=True):
+            block.pop("version", None)
+            for values in zip(*block.values(), strict=True):
+                yield Record(VERSION, **dict(zip(block, values, strict=True)))
 
     def _failure_path(self, key: str) -> Path:
         return self._failures / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:20]}.json"
@@ -102,25 +109,20 @@ class Store:
         write_atomically(self._failure_path(key), content.encode(), durable=False)
 
     def clear_failure(self, key: str) -> None:
-        with contextlib.suppress(OSError):
-            self._failure_path(key).unlink()
+        if self._had_failures:
+            with contextlib.suppress(OSError):
+                self._failure_path(key).unlink()
 
     def failure_count(self) -> int:
         return sum(1 for _ in self._failures.glob("[!.]*.json"))
 
+    def _extent(self) -> object:
+        return len(self.files.names()), self.tables and self.tables.runs.sizes()
+
     def write_summary(self) -> None:
         """Repeated until no run arrives meanwhile, so that the last shard to end leaves it complete."""
         for _ in range(5):
-            before = len(self._names())
-            keys = sorted({key for _, record in self.records() for key in record.parameters})
-            header = [*_SUMMARY_COLUMNS, "time_limit", "iteration_limit", *(f"param_{key}" for key in keys), "file"]
-            write_atomically(self.folder / "summary.csv", csv_bytes(self._rows(header, keys)))
-            if len(self._names()) == before:
+            before = self._extent()
+            summary.write(self.folder / "summary.csv", self.blocks())
+            if self._extent() == before:
                 return
-
-    def _rows(self, header: list[str], keys: list[str]) -> Iterator[list[Any]]:
-        yield header
-        for name, record in self.records():
-            budget = record.budget.get("time_limit"), record.budget.get("iterations")
-            own = (getattr(record, column) for column in _SUMMARY_COLUMNS)
-            yield [*own, *budget, *map(record.parameters.get, keys), f"runs/{name}"]

@@ -1,16 +1,27 @@
 """Which device gets which work, and how much of it at once."""
 
+import os
+import re
+import subprocess
+import sys
+import tomllib
 import types
 
+import jax
+import jax.numpy as jnp
+import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 import jaxsched as js
 from jaxsched.algorithms import GA, SA
 from jaxsched.engine import backends, benchmark, sizing
 from jaxsched.engine.pacing import Budget
-from jaxsched.engine.runs import Prepared, Run
+from jaxsched.engine.runs import Prepared, Runs
 from jaxsched.kernels.forms import Form
 from jaxsched.sweeps import batching
+from tests.oracles import ROOT
+from tests.own_models import OneMachine, one_machine
 
 SHOP = js.generate.flow_shop(20, 10)
 GPU = "gpu (stand-in)"
@@ -24,8 +35,8 @@ def small_gpu(gpu, monkeypatch):
 
 @pytest.fixture
 def widths(monkeypatch):
-    seen, drive = [], batching.drive
-    monkeypatch.setattr(batching, "drive", lambda *args, width: seen.append(width) or drive(*args, width=width))
+    seen, batch = [], batching.Batch
+    monkeypatch.setattr(batching, "Batch", lambda *args, width: seen.append(width) or batch(*args, width=width))
     return seen
 
 
@@ -70,7 +81,7 @@ def test_a_batch_may_take_half_of_the_free_memory_or_of_a_small_card(stats, memo
 
 
 def test_a_batch_is_sized_by_its_compiled_programs_memory(gpu, monkeypatch, widths):
-    run = Run(Prepared(SHOP), GA(), 0, Budget(iterations=2), form=Form.WIDE)
+    run = Runs(Prepared(SHOP), GA(), np.arange(1), Budget(iterations=2), form=Form.WIDE)
     needed = sizing.programs_at(run, gpu, 8).memory()
     monkeypatch.setattr(type(gpu), "memory", lambda self: needed - 1)
     monkeypatch.setattr(sizing, "most_lanes", lambda *_: 1024)
@@ -85,20 +96,94 @@ def test_under_a_time_limit_a_batch_leaves_each_run_enough_iterations(gpu, monke
 
 
 def test_where_fewer_runs_would_be_no_faster_the_user_is_told(gpu, monkeypatch):
-    run = Run(Prepared(SHOP), SA(), 0, Budget(1.0), form=Form.WIDE)
+    run = Runs(Prepared(SHOP), SA(), np.arange(1), Budget(1.0), form=Form.WIDE)
     assert sizing.iteration_seconds(run, gpu, 4) > 0
     monkeypatch.setattr(sizing, "iteration_seconds", lambda run, backend, lanes: 0.1)
     with pytest.warns(UserWarning, match="only about 10 iterations in 1 s"):
         assert sizing.timely_lanes(run, gpu, 64) == 64
 
 
-def test_the_benchmark_measures_each_device_and_notices_one_that_is_wrong(command, gpu, monkeypatch):
+@pytest.fixture
+def small_benchmark(gpu, monkeypatch):
     monkeypatch.setattr(benchmark, "WIDTHS", (64, 128))
     monkeypatch.setattr(benchmark, "_SECONDS", 0)
     monkeypatch.setattr(benchmark, "SAMPLES", {"tiny": lambda: SHOP})
+    monkeypatch.setattr(sizing, "most_lanes", lambda *_: 4)
+    monkeypatch.setattr("jaxsched.sweeps.benchmark.ITERATIONS", 2)
+
+
+def test_the_benchmark_measures_each_device_beside_the_model_and_saves_one_file(command, small_benchmark, tmp_path):
     status, out, _ = command("devices", "--benchmark")
-    assert status == 0 and out.count("agree") == 2 and GPU in out
-    right = benchmark.decoder_on
-    monkeypatch.setattr(benchmark, "decoder_on", lambda on, *rest: lambda: right(on, *rest)() + on.is_gpu)
-    status, out, _ = command("devices", "--benchmark")
-    assert status == 1 and f"DIFFER  {GPU}" in out
+    (saved,) = tmp_path.iterdir()
+    rows = [[cell.strip() for cell in line.split("|")[2:-1]] for line in out.splitlines() if line.startswith("| tiny")]
+    assert status == 0 and [row[0] for row in rows] == ["cpu", GPU] * 3 + [f"{GPU}, as one graph"]
+    assert all(bool(row[3]) == (row[0] != "cpu") for row in rows) and rows[1][-1] == "agree"
+    assert out[out.index("## Decoders") : out.index("Saved")] in saved.read_text()
+    assert f"jaxsched {js.__version__}" in saved.read_text() and str(tmp_path.parent) not in saved.read_text()
+
+
+def test_the_benchmark_notices_a_device_that_is_wrong_or_fails(command, small_benchmark, monkeypatch, tmp_path):
+    call = benchmark.Decoder.__call__
+    monkeypatch.setattr(benchmark.Decoder, "__call__", lambda on: call(on) + ("small_call" not in on.program.as_text()))
+    monkeypatch.setattr(sizing, "iteration_seconds", lambda *_: 1 / 0)
+    assert command("devices", "--benchmark", "-o", "report.md")[0] == 1
+    saved = (tmp_path / "report.md").read_text()
+    assert re.search(r"stand-in.* DIFFER", saved) and "FAILED: ZeroDivisionError" in saved
+
+
+@pytest.mark.parametrize("name", list(benchmark.SAMPLES)[6:])
+def test_the_benchmarks_other_models_agree_in_both_forms(name, gpu, monkeypatch):
+    monkeypatch.setattr(benchmark, "WIDTHS", (64,))
+    monkeypatch.setattr(benchmark, "_SECONDS", 0)
+    assert [each.agrees for each in benchmark.measurements(benchmark.SAMPLES[name]())] == [True, True]
+
+
+@pytest.mark.parametrize(("platform", "taken"), [("gpu", True), ("tpu", False), ("METAL", False)])
+def test_other_accelerators_are_not_taken_for_a_gpu(platform, taken, monkeypatch):
+    monkeypatch.setattr(backends, "_default_devices", lambda: [types.SimpleNamespace(platform=platform)])
+    assert backends.backend_for("auto", 2**30).is_gpu == taken
+
+
+BUSY = """
+import sys, jax.extend
+from jaxsched.cli import main
+from jaxsched.engine import devices
+
+def start():
+    print("the driver was started")
+    raise RuntimeError("CUDA_ERROR_DEVICE_UNAVAILABLE: it is busy")
+
+jax.extend.backend.register_backend_factory("card", start, priority=500, fail_quietly=False)
+devices._nvidia_gpu_present = lambda: True
+main(["solve", "ta001", "-a", "neh", "--device", sys.argv[1]])
+"""
+
+
+@pytest.mark.parametrize(("device", "status", "said"), [("auto", 0, "warning"), ("gpu", 2, "error"), ("cpu", 0, "")])
+def test_a_gpu_that_cannot_start_gives_one_line_and_the_cpu_never_starts_it(device, status, said):
+    environment = {
+        key: value for key, value in os.environ.items() if key not in ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES")
+    }
+    done = subprocess.run([sys.executable, "-c", BUSY, device], capture_output=True, text=True, env=environment)
+    assert (done.returncode, "driver" in done.stdout, "1286" in done.stdout) == (status, bool(said), not status)
+    assert re.fullmatch(f"{said}: the GPU could not be started .*it is busy.*\n" if said else "", done.stderr)
+
+
+def test_a_users_model_works_on_the_cpu_whatever_the_default_device():
+    seen = set()
+
+    class Eager(OneMachine):
+        def check(self, order):
+            seen.update(jnp.zeros(1).devices())
+
+    with jax.default_device(jax.devices()[1]):  # which stands in for a GPU
+        js.solve(one_machine(Eager), "sa", iterations=1, device="cpu")
+        js.solve_many(one_machine(Eager), "sa", iterations=1, device="cpu")
+    assert seen == {jax.devices()[0]}
+
+
+def test_the_manual_and_the_limits_keep_clear_of_what_is_known_to_fail():
+    assert not any("XLA_PYTHON_CLIENT_MEM" in page.read_text() for page in ROOT.glob("docs/*.md"))
+    needs = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    limits = {each.name: each.specifier for each in needs}
+    assert "0.2.7" not in limits["optax"] and "0.17.4" not in limits["typer"]

@@ -13,8 +13,10 @@ import jaxsched as js
 from jaxsched.algorithms import SA, Algorithm, Best
 from jaxsched.engine import devices, driver, pacing
 from jaxsched.engine.backends import find_cpu
+from jaxsched.engine.lanes import Batch
 from jaxsched.engine.pacing import Budget
-from jaxsched.engine.runs import Prepared, Run
+from jaxsched.engine.results import results_of
+from jaxsched.engine.runs import Prepared, Runs
 from jaxsched.engine.signals import catching_interrupt
 
 SHOP = js.generate.flow_shop(19, 10, seed=1)
@@ -51,7 +53,15 @@ def test_a_search_stops_at_the_bound():
 @pytest.mark.parametrize("algorithm", ["sa", "neh", "ibof"])
 def test_a_result_is_no_worse_than_its_initial(algorithm):
     good = js.solve(SHOP, "sa", iterations=3000)
-    assert js.solve(SHOP, algorithm, iterations=1, initial=good).objective <= good.objective
+    result = js.solve(SHOP, algorithm, iterations=1, initial=good)
+    assert js.check(SHOP, result) == result.objective <= good.objective
+
+
+def test_a_result_records_that_it_began_from_an_initial(tmp_path):
+    first = js.solve(SHOP, "sa", iterations=1)
+    js.write(js.solve(SHOP, "sa", iterations=1, initial=first), tmp_path / "second.json")
+    second = js.read_result(tmp_path / "second.json")
+    assert (first.initial, second.initial) == (False, True) and "initial schedule" in str(second)
 
 
 @pytest.mark.parametrize(
@@ -74,12 +84,13 @@ def test_an_initial_of_another_problem_is_refused():
 
 
 def test_ctrl_c_returns_the_best_so_far():
-    run = Run(Prepared(SHOP), SA(), 0, Budget(iterations=10**9))
+    run = Runs(Prepared(SHOP), SA(), np.arange(1), Budget(iterations=10**9))
     with catching_interrupt() as pressed:
-        stream = driver.drive(
-            [run], find_cpu().first(1), interrupt=pressed, on_progress=lambda *_: signal.raise_signal(signal.SIGINT)
+        batch = Batch([run], find_cpu().first(1))
+        (((_, stopped),),) = driver.drive(
+            batch, interrupt=pressed, on_progress=lambda *_: signal.raise_signal(signal.SIGINT)
         )
-        ((_, result),) = stream
+    (result,), _ = results_of(stopped)
     assert result.stop_reason == "interrupted"
     assert js.check(SHOP, result) == result.objective
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

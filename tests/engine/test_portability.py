@@ -12,7 +12,7 @@ from jaxsched.algorithms import HGAVNS, configured
 from jaxsched.engine import programs
 from jaxsched.engine.lanes import stacked_lanes
 from jaxsched.engine.pacing import Budget
-from jaxsched.engine.runs import Prepared, Run
+from jaxsched.engine.runs import Prepared, Runs
 from jaxsched.kernels.decoders.simulation import completions
 from jaxsched.kernels.forms import Form, tracing
 from tests.own_models import distributed
@@ -43,7 +43,7 @@ def loops_of_unknown_length(program):
 
 @pytest.mark.parametrize(("shop", "name"), [*GENERAL, *PAPERS, (FLOW, "neh"), (WORKERS, "hga-vns")], ids=label)
 def test_a_wide_search_has_no_loop_of_unknown_length_but_its_chunks(shop, name):
-    run = Run(Prepared(shop), configured(name), 0, Budget(iterations=6), form=Form.WIDE)
+    run = Runs(Prepared(shop), configured(name), np.arange(1), Budget(iterations=6), form=Form.WIDE)
     sharding = programs.lane_sharding(jax.devices()[:1])
     with tracing(Form.WIDE), jax.enable_x64(run.encoding.wide):
         lanes = stacked_lanes([run] * 4, np.arange(4)[:, None], 4)

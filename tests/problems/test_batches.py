@@ -10,7 +10,6 @@ import jaxsched as js
 from jaxsched.dispatching.plans import schedule_from
 from jaxsched.models import shop_model
 from jaxsched.schedules.checker import broken_members
-from jaxsched.schedules.schedule import schedule_of
 from tests import shops
 
 MAKERS = {
@@ -79,7 +78,7 @@ def test_a_batch_is_refused_where_its_members_are(make):
         wanted = {}
         for number, own in enumerate(map(placed.member, range(20))):
             try:
-                js.check(shop, schedule_of(shop.network, own.machine, own.starts, own.ends, own.workers))
+                js.check(shop, own.schedule())
             except js.ScheduleError as error:
                 wanted[number] = str(error)
         assert {number: str(error) for number, error in broken_members(placed).items()} == wanted

@@ -1,11 +1,15 @@
+import json
 import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import jaxsched as js
 from jaxsched import Job, Machine, Operation, Product, Step, TeamClass
 from jaxsched.models.padding import bucket
+from jaxsched.problems.base import canonical
 from tests import oracles, shops
 
 
@@ -88,3 +92,20 @@ def test_bounds_never_exceed_the_optimum_and_often_meet_it(make):
 
 def test_buckets_hold_their_sizes_with_little_waste():
     assert all(size <= bucket(size) <= size * 4 / 3 for size in range(8, 3000))
+
+
+@settings(max_examples=300)
+@given(
+    st.recursive(
+        st.none()
+        | st.booleans()
+        | st.integers(-(2**53), 2**53)
+        | st.floats(allow_nan=False, allow_infinity=False)
+        | st.text()
+        | st.text(st.characters(max_codepoint=127)),
+        lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text("aB_1 é"), inner, max_size=3),
+        max_leaves=4,
+    )
+)
+def test_a_fingerprint_is_taken_from_the_text_that_json_writes(content):
+    assert canonical(content) == json.dumps(content, sort_keys=True).encode()

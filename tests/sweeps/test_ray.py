@@ -5,15 +5,18 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+import types
 
 import pytest
 
 import jaxsched as js
+from jaxsched.sweeps.on_ray import dispatcher
 from jaxsched.sweeps.on_ray.cluster import keeping_to_itself
 from jaxsched.sweeps.store import Store
 from tests.oracles import ROOT
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.filterwarnings("ignore:os.fork")]
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +75,7 @@ def test_work_goes_only_to_actors_that_have_started_and_a_stall_is_reported(clus
         pytest.raises(js.InputError, match="no Ray worker could start in 3 s: the cluster has 2 CPUs"),
     ):
         sweep(cluster, tmp_path, seeds=5)
-    assert len(Store(tmp_path).finished()) == 4 and not Store(tmp_path).failure_count()
+    assert len(js.read_sweep(tmp_path)) == 4 and not Store(tmp_path).failure_count()
 
 
 def test_wide_runs_go_to_the_cpus_if_another_job_holds_the_gpus(cluster, node, tmp_path, monkeypatch):
@@ -174,3 +177,25 @@ for loopback in (True, False, True):
     environment = os.environ | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT, env=environment)
     assert done.stdout.splitlines() == ["127.0.0.1 0", "outward 1", "127.0.0.1 0"], done.stderr
+
+
+def test_a_compact_sweep_gives_what_one_machine_does_even_if_the_clock_stands_still(
+    cluster, node, tmp_path, monkeypatch
+):
+    node(num_cpus=2)
+    monkeypatch.setattr(
+        dispatcher, "time", types.SimpleNamespace(monotonic=lambda: 0.0, sleep=time.sleep)
+    )  # as Windows'
+    assert sweep(cluster, tmp_path, seeds=20, compact=True).ran == 20
+    stored = sorted(js.read_sweep(tmp_path), key=lambda result: result.seed)
+    assert [each.schedule for each in stored] == [
+        r.schedule for r in js.solve_many("ta021", "sa", seeds=20, iterations=50)
+    ]
+
+
+def test_a_worker_that_has_its_place_is_waited_for_while_it_loads(cluster, node, tmp_path, monkeypatch):
+    slow = "import sys, time; sys.addaudithook(lambda e, a: e == 'import' and a[0] == 'jaxsched' and time.sleep(7))"
+    (tmp_path / "sitecustomize.py").write_text(slow)
+    node(tmp_path, num_cpus=1)
+    monkeypatch.setenv("JAXSCHED_RAY_WAIT", "6")
+    assert sweep(cluster, tmp_path / "out").ran == 4

@@ -10,7 +10,7 @@ import pytest
 
 import jaxsched as js
 from jaxsched.algorithms import SA
-from jaxsched.sweeps import batching
+from jaxsched.engine.lanes import Batch
 
 NAMES = ["ta021", "ta022", "ta023"]
 LONG = [*NAMES, "--algorithms", "sa", "--seeds", "8", "--iterations", "4000"]
@@ -76,6 +76,7 @@ def test_ray_gives_the_same_results_although_a_worker_dies(whole, tmp_path):
     wait_for_a_run(tmp_path, process)
     children = family.children(recursive=True)
     workers = [child for child in children if "JaxschedWorker" in " ".join(child.cmdline())]
+    assert {worker.nice() for worker in workers} == {family.nice()}  # or a busy machine would starve them
     os.kill(workers[0].pid, signal.SIGKILL)
     assert len(files(tmp_path)) < 20
     assert "24 ran" in finish(process)
@@ -101,17 +102,17 @@ def test_under_a_time_limit_each_run_has_a_whole_core():
 
 
 def test_running_out_of_memory_halves_the_batch(monkeypatch):
-    wanted, widths, drive = js.solve_many(NAMES, "sa", seeds=2, iterations=9), [], batching.drive
+    wanted, widths, start = js.solve_many(NAMES, "sa", seeds=2, iterations=9), [], Batch.start
 
-    def small_device(runs, devices, width):
-        widths.append(width)
-        if width > 2:
+    def small_device(batch):
+        widths.append(batch._width)
+        if batch._width > 256:
             raise RuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return drive(runs, devices, width=width)
+        start(batch)
 
-    monkeypatch.setattr(batching, "drive", small_device)
+    monkeypatch.setattr(Batch, "start", small_device)
     assert [r.schedule for r in js.solve_many(NAMES, "sa", seeds=2, iterations=9)] == [r.schedule for r in wanted]
-    assert widths[:3] == [128, 64, 32]
+    assert sorted(set(widths)) == [256, 512, 1024]
 
 
 def test_a_failed_run_is_recorded_and_tried_again(tmp_path, monkeypatch):

@@ -33,6 +33,7 @@ class HybridSA(Algorithm):
     name = "hybrid-sa"
     kinds = ("assembly_flow_shop",)
     native = True
+    _costs_may_exceed = True  # the paper assembles in the order of its choices, and a schedule in that of arrival
 
     start_temperature: float = parameter(10.0, 1e-12)
     end_temperature: float = parameter(0.0001, 1e-12)

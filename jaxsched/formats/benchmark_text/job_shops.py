@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from jaxsched.formats.benchmark_text.blocks import Block, Line
 from jaxsched.problems.base import Shop
+from jaxsched.problems.graphs import groups_of
 from jaxsched.problems.job_records import numbered_jobs
 from jaxsched.problems.job_shop import Job, JobShop, Operation
 from jaxsched.problems.limits import check_size
-from jaxsched.problems.network import groups_of
 from jaxsched.problems.plant.records import Changeover
 
 Route = list[dict[int, float]]  # for each operation, its machines and times

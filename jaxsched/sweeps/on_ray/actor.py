@@ -7,12 +7,15 @@ def actor_class() -> Any:
     """Ray sends a local class as code, so it starts even on a node with no jaxsched, and can say so."""
 
     class JaxschedWorker:
+        def arrive(self) -> None:
+            """It answers once the actor has its resources and its process, before the slow imports."""
+
         def check_in(self, wanted: str, on_gpu: bool, device: str) -> tuple[str | None, bool]:
             """Why this node cannot take part, if it cannot, and whether JAX has a GPU here."""
             import socket
 
             try:
-                from jaxsched.engine.compiler import code_version
+                from jaxsched.engine.versions import code_version
                 from jaxsched.sweeps.on_ray.worker import Worker
 
                 if (found := code_version()) != wanted:
@@ -22,8 +25,8 @@ def actor_class() -> Any:
                 return f"{socket.gethostname()} lacks this version of jaxsched, or cannot start it ({error!r})", False
             return None, self._worker.has_gpu
 
-        def begin(self, orders: list[Any]) -> None:
-            self._worker.begin(orders)
+        def begin(self, orders: list[Any], compact: bool) -> None:
+            self._worker.begin(orders, compact)
 
         def collect(self) -> list[Any]:
             return self._worker.collect()

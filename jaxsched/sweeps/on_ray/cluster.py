@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import socket
+import warnings
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
@@ -15,6 +16,7 @@ from jaxsched.errors import InputError
 
 _CONNECT_SECONDS = 5
 _BEYOND_LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # Ray's switch, on Linux too
+_NICENESS = "RAY_worker_niceness"
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])  # with empty settings
 
 
@@ -32,18 +34,28 @@ def _knock(address: str) -> None:
 
 
 @contextlib.contextmanager
-def _on_loopback() -> Iterator[None]:
-    """Ray's processes inherit the variable. This one read it when Ray was imported, so it is told directly."""
-    before = os.environ.get(_BEYOND_LOOPBACK)
-    os.environ[_BEYOND_LOOPBACK] = "0"
+def _setting(name: str, value: str) -> Iterator[None]:
+    """For the processes that Ray starts inside. The next sweep may join a real cluster."""
+    before = os.environ.get(name)
+    os.environ[name] = value
     try:
-        with mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False):
-            yield
-    finally:  # the next sweep may join a real cluster
+        yield
+    finally:
         if before is None:
-            os.environ.pop(_BEYOND_LOOPBACK, None)
+            os.environ.pop(name, None)
         else:
-            os.environ[_BEYOND_LOOPBACK] = before
+            os.environ[name] = before
+
+
+@contextlib.contextmanager
+def _on_this_machine() -> Iterator[None]:
+    with (
+        _setting(_BEYOND_LOOPBACK, "0"),
+        mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),  # read from that when Ray was imported
+        # Ray gives its workers a low priority. On a busy machine they then take minutes to load JAX.
+        _setting(_NICENESS, os.environ.get(_NICENESS, "0")),
+    ):
+        yield
 
 
 @contextlib.contextmanager
@@ -57,7 +69,7 @@ def keeping_to_itself(*, loopback: bool) -> Iterator[Any]:
     # Even with reporting and the dashboard off, that server would probe cloud metadata addresses.
     with (
         mock.patch("ray._private.node.Node.start_api_server"),
-        _on_loopback() if loopback else contextlib.nullcontext(),
+        _on_this_machine() if loopback else contextlib.nullcontext(),
     ):
         yield ray
 
@@ -74,7 +86,10 @@ def connected(address: str) -> Iterator[Any]:
             if ours and address not in ("local", "auto"):
                 _knock(address)
             if ours:
-                ray.init(address, **options)
+                with warnings.catch_warnings():
+                    # Ray forks only to start other programs, so JAX's threads are not needed in the copy.
+                    warnings.filterwarnings("ignore", r"os\.fork\(\) was called", RuntimeWarning)
+                    ray.init(address, **options)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot connect to Ray at {address!r}: {error}") from None
         try:

@@ -1,6 +1,5 @@
 """Keeping Ray's actors busy: one for each core and each GPU, and work only for those that have checked in."""
 
-import itertools
 import math
 import os
 import time
@@ -10,16 +9,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxsched.engine.compiler import code_version
+import numpy as np
+
+from jaxsched.engine.versions import code_version
 from jaxsched.errors import InputError
-from jaxsched.sweeps.batching import gpu_runs_needed
+from jaxsched.sweeps.groups import gpu_runs_needed
 from jaxsched.sweeps.on_ray.actor import actor_class
-from jaxsched.sweeps.planning import Order
+from jaxsched.sweeps.planning import Order, runs_in, taken_from
 
 _TASK_SECONDS = 2.0  # on a CPU; longer tasks would leave cores idle at the end
 _MOST_RUNS = {"CPU": 1024, "GPU": 2**15}  # in a task
 _ATTEMPTS = 3
 _QUIET_SECONDS = 15  # with no worker, before saying so
+_SLOW_START = 10  # times the usual wait, for a worker that has its place and is only slow
+_WAIT_ADVICE = "The same command resumes, and JAXSCHED_RAY_WAIT sets the seconds to wait"
+
+Ended = list[tuple[Order, Any]]  # with what the store takes, or an error
 
 
 @dataclass(eq=False)
@@ -28,14 +33,16 @@ class _Actor:
     resource: str  # CPU or GPU
     call: Any  # what it is being waited for, or None if it is idle
     stage: str = "starting"  # then idle, beginning and working in turn; or unfit
-    orders: dict[str, Order] = field(default_factory=dict)  # that have not ended
+    has_arrived: bool = False  # while it is starting: whether it has its resources and its process
+    orders: dict[int, Order] = field(default_factory=dict)  # with the seeds that have not ended
     began: float = 0.0
     given: int = 0
 
 
 class Dispatcher:
-    def __init__(self, ray: Any, orders: Iterator[Order], device: str) -> None:
+    def __init__(self, ray: Any, orders: Iterator[Order], device: str, compact: bool) -> None:
         self._ray = ray
+        self._compact = compact
         self._orders = orders
         self._device = device
         self._actors: list[_Actor] = []
@@ -48,7 +55,7 @@ class Dispatcher:
         self._patience = float(os.environ.get("JAXSCHED_RAY_WAIT", 60))
         self._last_served = time.monotonic()
 
-    def run(self) -> Iterator[tuple[Order, bytes | Exception]]:
+    def run(self) -> Iterator[Ended]:
         try:
             while True:
                 # Read each time, since nodes join and leave.
@@ -66,7 +73,8 @@ class Dispatcher:
                 if not calls:
                     time.sleep(1)
                 for call in self._ray.wait(list(calls), timeout=1)[0] if calls else ():
-                    yield from self._take_answer(calls[call])
+                    if ended := self._take_answer(calls[call]):
+                        yield ended
         finally:
             for actor in self._actors:
                 self._ray.kill(actor.handle)
@@ -79,14 +87,16 @@ class Dispatcher:
         cpu, gpu = self._queues.values()
         has_gpus = capacity["GPU"] > 0 and self._device != "cpu"
         wanted = _MOST_RUNS["GPU"] * capacity["GPU"] if has_gpus else self._cpu_task * max(1, capacity["CPU"])
-        for order in itertools.islice(self._orders, max(0, wanted - len(cpu) - len(gpu))):
+        wanted -= runs_in(cpu) + runs_in(gpu)
+        while wanted > 0 and (order := next(self._orders, None)):
+            wanted -= len(order.seeds)
             (gpu if self._device == "gpu" or (has_gpus and gpu_runs_needed(order) < math.inf) else cpu).append(order)
         if self._device != "auto":
             return
         # Where only one kind of worker can be had, it does everything.
         if has_gpus and not self._may_start("CPU", capacity):
             self._move("CPU", "GPU")
-        elif gpu and (not self._may_start("GPU", capacity) or len(gpu) < gpu_runs_needed(gpu[0])):
+        elif gpu and (not self._may_start("GPU", capacity) or runs_in(gpu) < gpu_runs_needed(gpu[0])):
             self._move("GPU", "CPU")
 
     def _move(self, source: str, target: str) -> None:
@@ -110,44 +120,52 @@ class Dispatcher:
         for _ in range(max(1, capacity) - self._stages(resource).total() if self._is_wanted(resource) else 0):
             # A GPU's node may have no CPUs to give.
             handle = self._ray.remote(num_cpus=int(not on_gpu), num_gpus=int(on_gpu))(actor_class()).remote()
-            call = handle.check_in.remote(code_version(), on_gpu, self._device if on_gpu else "cpu")
-            self._actors.append(_Actor(handle, resource, call))
+            self._actors.append(_Actor(handle, resource, handle.arrive.remote()))
 
     def _hand_out(self, resource: str) -> None:
         queue, suspects = self._queues[resource], self._suspects[resource]
         for actor in self._actors:
             if actor.resource == resource and actor.stage == "idle" and self._is_wanted(resource):
                 size = self._cpu_task if resource == "CPU" or suspects else self._gpu_task(queue)
-                orders = suspects.popleft() if suspects else [queue.popleft() for _ in range(min(size, len(queue)))]
-                actor.orders = {order.tag[0]: order for order in orders}
-                actor.call, actor.stage = actor.handle.begin.remote(orders), "beginning"
-                actor.began, actor.given = time.monotonic(), len(orders)
+                orders = suspects.popleft() if suspects else taken_from(queue, size)
+                actor.orders = dict(enumerate(orders))
+                actor.call, actor.stage = actor.handle.begin.remote(orders, self._compact), "beginning"
+                actor.began, actor.given = time.monotonic(), runs_in(orders)
 
     def _gpu_task(self, queue: deque[Order]) -> int:
         """An equal part for each GPU that has no work yet, but never so little that it would go to the CPU."""
         stages = self._stages("GPU")
-        part = math.ceil(len(queue) / (stages["idle"] + stages["starting"]))
+        part = math.ceil(runs_in(queue) / (stages["idle"] + stages["starting"]))
         needed = gpu_runs_needed(queue[0]) if self._device == "auto" else 1
         return min(_MOST_RUNS["GPU"], max(part, int(needed) if needed < math.inf else 1))
 
-    def _take_answer(self, actor: _Actor) -> Iterator[tuple[Order, bytes | Exception]]:
+    def _take_answer(self, actor: _Actor) -> Ended:
         try:
             answer = self._ray.get(actor.call)
         except self._ray.exceptions.RayError as error:
-            yield from self._bury(actor, error)
-            return
+            return self._bury(actor, error)
+        if actor.stage == "starting" and not actor.has_arrived:
+            on_gpu, actor.has_arrived = actor.resource == "GPU", True
+            actor.call = actor.handle.check_in.remote(code_version(), on_gpu, self._device if on_gpu else "cpu")
+            return []
         if actor.stage == "starting":
             self._check_in(actor, *answer)
-            return
-        for identity, content in answer or ():
-            yield actor.orders.pop(identity), content
+            return []
+        ended = []
+        for number, seeds, content in answer or ():
+            order = actor.orders.pop(number)
+            ended.append((order.with_seeds(seeds), content))
+            if len(seeds) < len(order.seeds):
+                actor.orders[number] = order.with_seeds(order.seeds[~np.isin(order.seeds, seeds)])
         if actor.orders:
             actor.call, actor.stage = actor.handle.collect.remote(), "working"
-            return
+            return ended
         actor.call, actor.stage = None, "idle"
         if actor.resource == "CPU":
-            fitting = int(actor.given * _TASK_SECONDS / (time.monotonic() - actor.began))
+            took = max(time.monotonic() - actor.began, 1e-3)  # Windows' clock moves only every 16 ms
+            fitting = int(actor.given * _TASK_SECONDS / took)
             self._cpu_task = max(1, min(fitting, 2 * self._cpu_task, _MOST_RUNS["CPU"]))
+        return ended
 
     def _check_in(self, actor: _Actor, complaint: str | None, has_gpu: bool) -> None:
         actor.call, actor.stage = None, "unfit" if complaint else "idle"
@@ -156,7 +174,7 @@ class Dispatcher:
         elif actor.resource == "GPU" and not has_gpu:
             self._say("a Ray worker was given a GPU, but runs on its CPU; install jaxsched's `cuda` extra on its node")
 
-    def _bury(self, actor: _Actor, error: Exception) -> Iterator[tuple[Order, Exception]]:
+    def _bury(self, actor: _Actor, error: Exception) -> Ended:
         """Its runs go to others, in halves, in case one of them is what kills workers."""
         self._ray.kill(actor.handle)
         self._actors.remove(actor)
@@ -165,12 +183,13 @@ class Dispatcher:
             self._say(f"a Ray worker died as it started: {str(error).strip().splitlines()[-1]}")
         # One that died while it was idle is no run's fault.
         at_fault = actor.stage == "working" or isinstance(error, self._ray.exceptions.RayTaskError)
-        if at_fault and len(orders) == 1:
-            self._deaths[orders[0].tag[0]] += 1
-            if self._deaths[orders[0].tag[0]] == _ATTEMPTS:
-                yield orders[0], RuntimeError(f"its Ray worker failed {_ATTEMPTS} times: {error}")
-                return
-        self._suspects[actor.resource] += [half for half in (orders[::2], orders[1::2]) if half]
+        if at_fault and runs_in(orders) == 1:
+            self._deaths[run := f"{orders[0].tag} {orders[0].seeds}"] += 1
+            if self._deaths[run] == _ATTEMPTS:
+                return [(orders[0], RuntimeError(f"its Ray worker failed {_ATTEMPTS} times: {error}"))]
+        rest = deque(orders)
+        self._suspects[actor.resource] += filter(None, (taken_from(rest, runs_in(orders) // 2), list(rest)))
+        return []
 
     def _watch_for_a_stall(self, capacity: dict[str, int]) -> None:
         if any(actor.orders for actor in self._actors):
@@ -180,7 +199,14 @@ class Dispatcher:
         lacking = [resource for resource in self._queues if self._is_wanted(resource)]
         if all(capacity[resource] and not self._may_start(resource, capacity) for resource in lacking):
             raise InputError(f"no node of the Ray cluster can run this sweep. {'. '.join(self._said)}")
-        if waited > min(_QUIET_SECONDS, self._patience / 2):
+        loading = any(
+            actor.stage == "starting" and actor.has_arrived for actor in self._actors if actor.resource in lacking
+        )
+        if loading and waited > _SLOW_START * self._patience:
+            raise InputError(
+                f"a Ray worker has its place, but could not load JAX and jaxsched in {waited:.0f} s. {_WAIT_ADVICE}"
+            )
+        if not loading and waited > min(_QUIET_SECONDS, self._patience / 2):
             if self._device == "auto" and lacking == ["GPU"] and self._may_start("CPU", capacity):
                 self._say("no Ray worker could start on a GPU, so the runs go to the CPUs")
                 self._gpus_are_held, self._last_served = True, time.monotonic()
@@ -191,8 +217,7 @@ class Dispatcher:
             )
             if waited > self._patience:
                 raise InputError(
-                    f"no Ray worker could start in {self._patience:g} s: the cluster has {state}. "
-                    "The same command resumes, and JAXSCHED_RAY_WAIT sets the seconds to wait"
+                    f"no Ray worker could start in {self._patience:g} s: the cluster has {state}. {_WAIT_ADVICE}"
                 )
             self._say(f"waiting for a Ray worker to start: the cluster has {state}")
 

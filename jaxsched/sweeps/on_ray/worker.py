@@ -1,19 +1,26 @@
 """What runs inside a Ray actor."""
 
 import contextlib
+import itertools
 import queue
 import threading
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 
 from jaxsched.engine import backends
 from jaxsched.engine.backends import Backend
-from jaxsched.engine.devices import setup
+from jaxsched.engine.devices import keep_off_the_gpu, setup
 from jaxsched.kernels.forms import Form
-from jaxsched.sweeps.batching import Batcher, stored_form
+from jaxsched.problems.ticks import Ints
+from jaxsched.sweeps.agenda import stored_form
+from jaxsched.sweeps.batching import Batcher
 from jaxsched.sweeps.planning import Order
 
-Stored = tuple[str, bytes | Exception]  # a run's identity, and its file or error
+Stored = tuple[int, Ints, Any]  # an order's number, some of its seeds, and what the store takes or their error
+_FILES_AT_ONCE = 64
+_MOST_WAITING = 16  # messages. A GPU's batch of files would not fit in memory
 
 
 class Worker:
@@ -21,33 +28,52 @@ class Worker:
 
     def __init__(self, on_gpu: bool, device: str) -> None:
         if not on_gpu:
-            jax.config.update("jax_platforms", "cpu")
+            keep_off_the_gpu()
         setup(cpu_devices=1)
         self.has_gpu = backends.find_gpu() is not None
         # Without the GPU that it was promised, it still runs the search that was asked for.
         stand_in = Backend(tuple(jax.local_devices()), Form.WIDE) if device == "gpu" and not self.has_gpu else None
         self._batcher = Batcher(stand_in or device)
-        self._ended: queue.SimpleQueue[Stored | BaseException] = queue.SimpleQueue()
+        self._thread: threading.Thread | None = None
+        self._ended: queue.Queue[list[Stored] | BaseException] = queue.Queue(_MOST_WAITING)
 
-    def begin(self, orders: list[Order]) -> None:
-        """In a thread, so that each run can be fetched as it ends."""
+    def begin(self, orders: list[Order], compact: bool) -> None:
+        """In a thread, so that runs can be fetched as they end."""
 
         def work() -> None:
             try:
-                for order, outcome in self._batcher.run(orders):
-                    self._ended.put((order.tag[0], stored_form(order, outcome)))
+                for ended in self._batcher.run(order._replace(tag=number) for number, order in enumerate(orders)):
+                    stored = [
+                        (own.tag, own.seeds, stored_form(orders[own.tag], outcome, compact)) for own, outcome in ended
+                    ]
+                    for message in [stored] if compact else _files_in_parts(stored):
+                        self._ended.put(message)
             except BaseException as error:
                 self._ended.put(error)
 
-        threading.Thread(target=work, daemon=True).start()
+        if self._thread:
+            self._thread.join()  # its last runs have been fetched, but it may still be tidying up
+        self._thread = threading.Thread(target=work, daemon=True)
+        self._thread.start()
 
     def collect(self) -> list[Stored]:
         """The runs that have ended since the last call. It waits for the first."""
-        found = [self._ended.get()]
+        messages = [self._ended.get()]
         with contextlib.suppress(queue.Empty):
-            while len(found) < 1024:
-                found.append(self._ended.get_nowait())
-        for item in found:
-            if isinstance(item, BaseException):
-                raise item
-        return found  # type: ignore[return-value]
+            while len(messages) < _MOST_WAITING:
+                messages.append(self._ended.get_nowait())
+        found = []
+        for message in messages:
+            if isinstance(message, BaseException):
+                raise message
+            found += message
+        return found
+
+
+def _files_in_parts(stored: list[Stored]) -> Iterator[list[Stored]]:
+    for number, seeds, files in stored:
+        if isinstance(files, Exception):
+            yield [(number, seeds, files)]
+            continue
+        for first in range(0, len(seeds), _FILES_AT_ONCE):
+            yield [(number, seeds[first : first + _FILES_AT_ONCE], list(itertools.islice(files, _FILES_AT_ONCE)))]

@@ -68,7 +68,9 @@ def _parse(text: str) -> dict[str, Computation]:
     computations = {}
     for name, body in re.findall(r"^(?:ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", text, re.DOTALL | re.MULTILINE):
         lines = (re.match(r"\s*(?:ROOT )?%(\S+) = (.*?) ([a-z\-]+)\((.*?)\)", line) for line in body.splitlines())
-        computations[name] = {m[1]: Instruction(m[2], m[3], re.findall(r"%([\w.\-]+)", m[4]), m.string) for m in lines}
+        computations[name] = {
+            m[1]: Instruction(m[2], m[3], re.findall(r"%([\w.\-]+)", m[4]), m.string) for m in lines if m
+        }
     return computations
 
 
@@ -76,7 +78,7 @@ def _traffic(fused: Computation, shape: str) -> float:
     def source(name: str) -> str:
         return source(fused[name].operands[0]) if fused[name].operation == "bitcast" else name
 
-    moved, in_place, read_whole = 0.0, 0, set()
+    moved, in_place, read_whole = 0.0, 0, set[str]()
     for own, operation, operands, line in fused.values():
         if operation != "bitcast":
             read_whole.update(map(source, operands[operation in _PICKS :]))
@@ -85,7 +87,7 @@ def _traffic(fused: Computation, shape: str) -> float:
             stray = operation in ("gather", "scatter") and _size(fused[operands[0]].shape) > _CACHED
             sizes = re.search(r"slice_sizes=\{([\d,]+)\}", line)
             run = math.prod(map(int, sizes[1].split(","))) if sizes else 1
-            moved += sum(count * max(width, _SECTOR / run * stray) for count, width in _arrays(part))
+            moved += sum([count * max(float(width), _SECTOR / run * stray) for count, width in _arrays(part)])
             in_place += _size(own) * (operation in _WRITES)
     inputs = sum(_size(fused[name].shape) for name in read_whole if fused[name].operation == "parameter")
     return moved + max(_size(shape) - in_place, 0) + inputs
@@ -112,9 +114,9 @@ def cost_of(text: str) -> Cost:
             elif operation == "conditional":
                 total.conditionals += times
                 total.seconds += times * ROUND_TRIP_SECONDS
-                branches = re.search(r"(?:branch_computations|true_computation)=(.*?)(?:, metadata|$)", line)[1]
+                branches = re.findall(r"(?:branch_computations|true_computation)=(.*?)(?:, metadata|$)", line)[0]
                 for branch in re.findall(r"%([\w.\-]+)", branches):
                     add(branch, times)
 
-    add(re.search(r"^ENTRY %(\S+)", text, re.MULTILINE)[1], 1)
+    add(re.findall(r"^ENTRY %(\S+)", text, re.MULTILINE)[0], 1)
     return total

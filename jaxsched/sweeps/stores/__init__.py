@@ -1,0 +1,1 @@
+"""How a sweep's runs are kept: a file for each, or many in a Parquet file."""
