@@ -40,7 +40,7 @@ def test_examples_run(examples, command, tmp_path, monkeypatch):
         for words in filter(None, (shlex.split(os.path.expandvars(line), comments=True) for line in text.splitlines())):
             if words[0] == "jaxsched":
                 status, _, errors = command(*words[1:])
-                assert status == 0, errors
+                assert status == 0 and "fork" not in errors, errors
             else:  # these are what runs this test
                 assert words[0] in ("make", "pip")
 

@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import shutil
+import subprocess
+import sys
 
 import jax
 import numpy as np
@@ -104,3 +106,30 @@ def test_its_files_open_whole(release, tmp_path):
         assert js.check(shop, result) == pytest.approx(result.objective, rel=1e-14)
         js.write(result, tmp_path / "again.json")
         assert js.read_result(tmp_path / "again.json") == result
+
+
+def test_its_sweep_opens_as_results(release, monkeypatch):
+    monkeypatch.chdir(release)
+    results = js.read_sweep("sweep")
+    assert list(results) == [js.read_result(path) for path in sorted(release.glob("sweep/runs/*"))]
+    assert all(result.problem.name == result.instance for result in results)
+
+
+def test_a_mix_of_versions_shows_in_the_summary_and_the_report(release, tmp_path):
+    folder = shutil.copytree(release / "sweep", tmp_path / "sweep")
+    assert "Warning" not in js.report(folder)
+    outcome = js.sweep(release / "shops/flow_5x3_s0.json", folder, "neh", iterations=2, seeds=[3, 4], compact=True)
+    assert (outcome.ran, outcome.skipped) == (1, 1)
+    versions = [line.rpartition(",")[2] for line in (folder / "summary.csv").read_text().splitlines()]
+    now = "{jaxsched}+{source}".format(**js.read_sweep(folder)[-1].versions)
+    assert (versions[0], set(versions[1:-1]), versions[-1]) == ("version", {"0.1.0"}, now)
+    assert f"0.1.0 made {len(versions) - 2}, {now} made 1" in js.report(folder)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a model's fingerprint depends on Python's bytecode")
+def test_a_sweep_of_the_users_own_code_resumes_with_one_warning(tmp_path):
+    release = releases.FOLDER / "4271b3e"
+    folder = shutil.copytree(release / "own_sweep", tmp_path / "sweep")
+    done = subprocess.run([sys.executable, release / "own_code.py", folder], capture_output=True, text=True)
+    assert "ran=0, skipped=6" in done.stdout and done.stderr.count("kept no digest") == 1, done.stderr
+    assert done.stdout.split()[-1] in {result.fingerprint for result in js.read_sweep(folder)}

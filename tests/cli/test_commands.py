@@ -109,3 +109,8 @@ def test_ctrl_c_on_a_terminal_still_writes_the_best_schedule(tmp_path):
     os.close(screen)
     result = js.read_result(tmp_path / "r.json")
     assert js.check(js.read("ta021"), result) == result.objective
+
+
+def test_a_missing_argument_is_named(command):
+    status, _, errors = command("sweep", "ta001")
+    assert status == 2 and "Missing option '--output'" in errors

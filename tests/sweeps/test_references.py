@@ -43,3 +43,12 @@ def test_different_budgets_are_pointed_out(tmp_path):
     js.sweep("ta001", tmp_path, ["neh", "ibof"])
     text = js.report(tmp_path)
     assert "had different budgets" in text and "| 60 iterations |" in text and "| differ |" in text
+
+
+def test_a_row_with_no_variant_leaves_a_variants_shipped_value_and_the_report_says_so(tmp_path):
+    js.sweep("ta001", tmp_path, "neh", no_wait=True)
+    shipped = gaps(tmp_path)
+    assert shipped["20x5 no-wait"] > 0 and gaps(tmp_path, "instance,best_known\nta001,1500") == shipped
+    assert "the shipped one stands for ta001 (no-wait)" in (tmp_path / "report/report.md").read_text()
+    assert gaps(tmp_path, "instance,variant,best_known\nta001,no_wait,1500") != shipped
+    assert "shipped" not in (tmp_path / "report/report.md").read_text()
