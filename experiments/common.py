@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import os
 import re
 import subprocess
@@ -15,9 +16,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxsched as js
+from experiments.ledger import Ledger
+from jaxsched import built_in
 
 with resources.files("jaxsched").joinpath("data/best_known.csv").open() as _lines:
     BEST_KNOWN = {row["instance"]: int(row["best_known"]) for row in csv.DictReader(_lines) if not row["variant"]}
+MODELS = [f"jaxsched.models.{name.partition('.')[0]}" for name in built_in.MODELS.values()]
+KERNELS = ["jaxsched.kernels", "jaxsched.models", *MODELS]
+DRIVER = ["jaxsched.engine.driver", "jaxsched.engine.sizing", *MODELS]  # what a search runs on, without any algorithm
+WHOLE = ["jaxsched", "jaxsched.cli", *MODELS]
 NEEDS_DATA = "Skipped: these public instances must be in the folder given by --data."
 
 
@@ -26,7 +33,19 @@ class Context:
     quick: bool
     data: Path | None
     output: Path
+    ledger: Ledger
+    section: str = ""
     dump: Path | None = None
+
+    def row(self, key: object, modules: Iterable[str], measure: Callable[[], Any] | None) -> Any:
+        """A figure that only a change of `modules`, of what they import, or of the machine makes stale."""
+        return self.ledger.row(f"{self.section} {key}{' quick' * self.quick}", modules, measure)
+
+    def rows(self, measure: Callable[[Any], Any], cases: Iterable[Any], modules: Iterable[str] = WHOLE) -> list[Any]:
+        """One for each case, whose text is its key. The module that measures counts too."""
+        modules = [*modules, measure.__module__]
+        rows = (self.row(case, modules, functools.partial(measure, case)) for case in cases)
+        return [row for row in rows if row is not None]
 
     def pick(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full

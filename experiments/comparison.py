@@ -2,12 +2,16 @@
 
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import jaxsched as js
-from experiments.common import NEEDS_DATA, Context, gap, solve_command, table
+from experiments.common import DRIVER, NEEDS_DATA, Context, gap, solve_command, table
+from jaxsched.algorithms import Auto
+from jaxsched.engine.runs import Prepared
 from jaxsched.sweeps.references import published
 
 _SEEDS = 3
@@ -59,17 +63,33 @@ def _summary(family: Family, matches: list[_Match]) -> list[Any]:
     return [family.title, family.seconds, *ours, family.peer.name, theirs, f"{behind} of {len(matches)}", bound]
 
 
-def compare(context: Context, *families: Family) -> str:
-    """A row for each family, and then one for each instance."""
+def _stored_match(context: Context, family: Family, problem: Any, wanted: bool) -> _Match | None:
+    """A change to another of `auto`'s searches leaves it fresh."""
+    search = type(Auto().adapted(Prepared(problem, True).encoding))
+    modules = [*DRIVER, search.__module__, "experiments.comparison", "experiments.peers"]
+    key = f"{problem.name} {problem.fingerprint} {family.seconds} s {search.__name__} beside {family.peer.name}"
+    row = replace(context, section="match").row(
+        key, modules, partial(_match, context, family, problem) if wanted else None
+    )
+    return row and _Match(*row)
+
+
+def compare(context: Context, *families: Family, part: slice = slice(None)) -> str:
+    """A row for each family, and then one for each instance. Those outside the `part` count if they are stored."""
     summaries, details = [], []
-    for family in (each for each in families if each.problems):
-        matches = [_match(context, family, each) for each in context.pick(family.problems, family.problems[:1])]
+    for family in families:
+        problems = list(enumerate(family.problems))
+        wanted = [number for number, _ in context.pick(problems[part], problems[part][:1])]
+        if not (matches := [own for n, each in problems if (own := _stored_match(context, family, each, n in wanted))]):
+            continue
+        if len(matches) < len(problems):
+            family = family._replace(title=f"{family.title} ({len(matches)} of {len(problems)})")
         summaries.append(_summary(family, matches))
         for name, ours, theirs, reference, bound, seconds in matches:
             gaps = gap(float(np.mean(ours)), reference), gap(theirs, reference)
             details.append([name, reference, ", ".join(f"{each:.0f}" for each in ours), theirs, *gaps, bound, seconds])
     if not summaries:
-        return NEEDS_DATA
+        return "No row is stored." if any(family.problems for family in families) else NEEDS_DATA
     return "\n\n".join(
         [
             table(["Shops", "Limit s", "Gap %", "By seed", "Peer", "Its gap %", "Behind on", "Bound"], summaries),

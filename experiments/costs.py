@@ -1,5 +1,6 @@
 """Time and memory around the search: start-up, large shops, sweeps, tables and simulation."""
 
+import itertools
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -20,8 +21,8 @@ def startup(context: Context) -> str:
         js.generate.worker_shop(33),
         js.generate.reentrant_shop(),
     ]
-    rows = []
-    for problem in context.pick(problems, problems[:1]):
+
+    def row(problem: Any) -> list[Any]:
         samples = []
         for _ in range(context.pick(3, 1)):
             with tempfile.TemporaryDirectory() as cache:
@@ -30,92 +31,76 @@ def startup(context: Context) -> str:
                 [python("-c", _TRIVIAL).seconds, *(process.seconds - result.search_seconds for result, process in runs)]
             )
         trivial, empty, full = map(median, zip(*samples, strict=True))
-        rows.append([problem.name, trivial, empty, empty / trivial, full, full / trivial, round(runs[0][1].megabytes)])
+        return [problem.name, trivial, empty, empty / trivial, full, full / trivial, round(runs[0][1].megabytes)]
+
+    rows = context.rows(row, context.pick(problems, problems[:1]))
     return table(["Instance", "Trivial s", "Empty cache s", "Ratio", "Full cache s", "Ratio", "Peak MB"], rows)
 
 
 def large(context: Context) -> str:
     """The whole command with an empty cache, from reading the file to writing the checked result."""
-    part, rows = context.pick(1, 20), []
-    for problem in (
+    part = context.pick(1, 20)
+    problems = (
         js.generate.flow_shop(5000 // part, 20),
         js.generate.assembly_flow_shop(10_000 // part, 9, 4, balanced=True),
         js.generate.job_shop(1000 // part, 100, flexibility=2),
         js.generate.reentrant_shop(scale=250 // part),
-    ):
+    )
+
+    def row(problem: Any) -> list[Any]:
         with tempfile.TemporaryDirectory() as cache:
             result, process = solve_command(problem, "--time-limit", 10 / part, JAXSCHED_CACHE=cache)
-        rows.append([problem.name, result.search_seconds, process.seconds, round(process.megabytes), 100 * result.gap])
+        return [problem.name, result.search_seconds, process.seconds, round(process.megabytes), 100 * result.gap]
+
+    rows = context.rows(row, problems)
     return table(["Instance", "Search s", "Process s", "Peak MB", "Above bound %"], rows)
 
 
 def sweeps(context: Context) -> str:
-    names, seeds = [f"ta{n:03}" for n in range(11, 21)], context.pick(100, 10)
-    problems, rows = [js.read(name) for name in names], []
-    for algorithm, iterations in context.pick([("sa", 4), ("sa", 40), ("auto", 2)], [("sa", 4)]):
-        results: list[Any] = [None, None]
+    problems, seeds = [js.read(f"ta{n:03}") for n in range(11, 21)], context.pick(100, 10)
 
-        def loop(algorithm: str = algorithm, iterations: int = iterations, results: Any = results) -> None:
-            results[0] = [
-                js.solve(p, algorithm, iterations=iterations, seed=s, progress=False)
-                for p in problems
-                for s in range(seeds)
-            ]
+    def row(case: tuple[str, int]) -> list[Any]:
+        algorithm, iterations = case
+        options, results = {"iterations": iterations, "progress": False}, [[], []]
 
-        def batched(algorithm: str = algorithm, iterations: int = iterations, results: Any = results) -> None:
-            results[1] = js.solve_many(problems, algorithm, iterations=iterations, seeds=seeds, progress=False)
+        def loop() -> None:
+            results[0] = [js.solve(p, algorithm, seed=s, **options) for p in problems for s in range(seeds)]
+
+        def batched() -> None:
+            results[1] = js.solve_many(problems, algorithm, seeds=seeds, **options)
 
         alone, together = fastest([loop, batched], 1)
         assert [result.schedule for result in results[0]] == [result.schedule for result in results[1]]
-        rows.append([f"{len(results[0]):,} of {algorithm}, {iterations} iterations", alone, together, alone / together])
-    sizes = []
-    with tempfile.TemporaryDirectory() as folder:
-        for number, count in enumerate((1, seeds, 10 * seeds)):  # the first fills the cache
-            arguments = (
-                "-m",
-                "jaxsched",
-                "sweep",
-                *names,
-                "-a",
-                "sa",
-                "--iterations",
-                4,
-                "--seeds",
-                count,
-                "-o",
-                Path(folder) / str(number),
-            )
-            first, again = python(*arguments), python(*arguments)
-            sizes.append([f"{10 * count:,}", first.seconds, round(first.megabytes), again.seconds])
-    return "\n\n".join(
-        [
-            table(["Runs on 20x10 shops", "Loop over `solve` s", "`solve_many` s", "Ratio"], rows),
-            table(["Runs of `jaxsched sweep`", "Process s", "Peak MB", "Resuming s"], sizes[1:]),
-        ]
-    )
+        return [f"{len(results[0]):,} of {algorithm}, {iterations} iterations", alone, together, alone / together]
+
+    rows = context.rows(row, context.pick([("sa", 4), ("sa", 40), ("auto", 2)], [("sa", 4)]))
+    return table(["Runs on 20x10 shops", "Loop over `solve` s", "`solve_many` s", "Ratio"], rows)
 
 
 def tables(context: Context) -> str:
-    counts = context.pick((10_000, 100_000), (1000, 10_000))
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder) / f"{count}.csv" for count in counts]
-        for path, count in zip(paths, counts, strict=True):
-            lines = (f"J{n // 10},step {n % 10},M{n * 7 % 50},{n % 97}.5" for n in range(count))
-            path.write_text("job,operation,machine,time\n" + "\n".join(lines))
-        seconds = fastest([lambda path=path: js.read(path) for path in paths], 3)
-    return table(
-        ["Rows of a routing table", "Reading s", "Ratio"],
-        [[f"{c:,}", s, s / seconds[0]] for c, s in zip(counts, seconds, strict=True)],
-    )
+    def rows(counts: tuple[int, ...]) -> list[Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder) / f"{count}.csv" for count in counts]
+            for path, count in zip(paths, counts, strict=True):
+                lines = (f"J{n // 10},step {n % 10},M{n * 7 % 50},{n % 97}.5" for n in range(count))
+                path.write_text("job,operation,machine,time\n" + "\n".join(lines))
+            seconds = fastest([lambda path=path: js.read(path) for path in paths], 3)
+        return [[f"{count:,}", own, own / seconds[0]] for count, own in zip(counts, seconds, strict=True)]
+
+    found = context.rows(rows, [context.pick((10_000, 100_000), (1000, 10_000))], ["jaxsched.formats.reading"])
+    return table(["Rows of a routing table", "Reading s", "Ratio"], itertools.chain(*found))
 
 
 def simulation(context: Context) -> str:
-    problem, rows = js.generate.reentrant_shop(), []
-    with tempfile.TemporaryDirectory() as folder:
-        paths = Path(folder) / "shop.json", Path(folder) / "plan.json"
-        js.write(problem, paths[0])
-        js.write(js.solve(problem, time_limit=1, progress=False), paths[1])
-        for count in context.pick((10_000, 100_000), (1000,)):
+    problem = js.generate.reentrant_shop()
+
+    def row(count: int) -> list[Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            paths = Path(folder) / "shop.json", Path(folder) / "plan.json"
+            js.write(problem, paths[0])
+            js.write(js.solve(problem, time_limit=1, progress=False), paths[1])
             process = python("-m", "jaxsched", "simulate", *paths, "--scenarios", count)
-            rows.append([f"{count:,}", process.seconds, round(process.megabytes)])
+        return [f"{count:,}", process.seconds, round(process.megabytes)]
+
+    rows = context.rows(row, context.pick((10_000, 100_000), (1000,)), ["jaxsched.engine.simulate"])
     return table([f"Scenarios of {problem.name}", "Process s", "Peak MB"], rows)

@@ -2,27 +2,27 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
 import jaxsched as js
-from experiments.common import Context, one_core, table
-from experiments.hlo_cost import a100, cost_of
+from experiments.common import DRIVER, KERNELS, Context, one_core, table
 from jaxsched.algorithms import configured
 from jaxsched.engine import benchmark, sizing
 from jaxsched.engine.backends import Backend, find_cpu
+from jaxsched.engine.cost_model import a100, cost_of
 from jaxsched.engine.pacing import Budget
-from jaxsched.engine.runs import Prepared, Run
+from jaxsched.engine.runs import Prepared, Runs
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.simulation import EVENTS, completions
 from jaxsched.kernels.forms import Form
 
 _MEMBERS = 51_200
-_FLOW, _NO_IDLE, _TWO_STAGE, _JOB, _WORKERS, _REENTRANT = benchmark.SAMPLES
-_LABELS = dict(zip(benchmark.SAMPLES, ("flow", "no_idle", "two_stage", "job", "workers", "reentrant"), strict=True))
+_FLOW, _NO_IDLE, _TWO_STAGE, _JOB, _WORKERS, _REENTRANT, *_ = benchmark.SAMPLES
+_LABELS = dict(zip(benchmark.SAMPLES, ("flow", "no_idle", "two_stage", "job", "workers", "reentrant"), strict=False))
 _STEPS = [
     *((name, shop) for name in ("sa", "ga") for shop in (_FLOW, _TWO_STAGE, _JOB, _WORKERS, _REENTRANT)),
     ("ibof", _FLOW),
@@ -55,17 +55,16 @@ def _counts(cost: Any, own_loops: int = 0) -> list[Any]:
     return [f"{cost.kernels:,}", cost.bytes / 1e9, cost.unknown_loops - own_loops]
 
 
-def _decoders(context: Context, card: Backend) -> Iterator[list[Any]]:
-    for name, make in benchmark.SAMPLES.items():
-        model = js.encode(make())
-        with jax.enable_x64(model.wide):
-            population = benchmark.random_population(model, _MEMBERS)
-            cost = cost_of(_compiled(card, lambda model, genomes: model.costs(genomes), model, population).as_text())
-        call = benchmark.decoder_on(find_cpu(), model, jax.tree.map(lambda leaf: leaf[:4096], population))
-        with one_core():
-            cpu = benchmark.least_seconds(call) / 4096
-        gpu = cost.seconds / _MEMBERS
-        yield [name, *_counts(cost), 1e9 * gpu, f"{1e9 * cpu:,.0f}", f"{cpu / gpu:.0f}x"]
+def _decoder(card: Backend, name: str) -> list[Any]:
+    model = js.encode(benchmark.SAMPLES[name]())
+    with jax.enable_x64(model.wide):
+        population = benchmark.random_population(model, _MEMBERS)
+        cost = cost_of(_compiled(card, lambda model, genomes: model.costs(genomes), model, population).as_text())
+    call = benchmark.decoder_on(find_cpu(), model, jax.tree.map(lambda leaf: leaf[:4096], population))
+    with one_core():
+        cpu = benchmark.least_seconds(call) / 4096
+    gpu = cost.seconds / _MEMBERS
+    return [name, *_counts(cost), 1e9 * gpu, f"{1e9 * cpu:,.0f}", f"{cpu / gpu:.0f}x"]
 
 
 def _on_one_core(problem: Any, name: str) -> tuple[float, float]:
@@ -79,7 +78,7 @@ def _on_one_core(problem: Any, name: str) -> tuple[float, float]:
 
 def _step(context: Context, card: Backend, name: str, shop: str) -> list[Any]:
     problem = benchmark.SAMPLES[shop]()
-    run = Run(Prepared(problem), configured(name), 0, Budget(iterations=100), form=Form.WIDE)
+    run = Runs(Prepared(problem), configured(name), np.arange(1), Budget(iterations=100), form=Form.WIDE)
     lanes = sizing.most_lanes(run, card)
     began = time.perf_counter()
     sizing.programs_at(run, card, lanes)
@@ -124,16 +123,28 @@ def _simulation(context: Context, card: Backend) -> list[Any]:
     return ["`simulate`", "reentrant", f"{scenarios:,}", *_counts(cost, 1), f"{cost.seconds:.3f}", *versus, "", ""]
 
 
-def gpu_cost(context: Context) -> str:
-    try:
-        card = _Card((a100(),), Form.WIDE)
-    except Exception as error:
-        return f"Skipped: this needs the `cuda` extra, though no GPU. ({error})"
-    js.setup(cache=False)  # so that compile times are real
+def on_a100(section: Callable[[Context, Backend], str]) -> Callable[[Context], str]:
+    def run(context: Context) -> str:
+        try:
+            card = _Card((a100(),), Form.WIDE)
+        except Exception as error:
+            return f"Skipped: this needs the `cuda` extra, though no GPU. ({error})"
+        js.setup(cache=False)  # so that compile times are real
+        try:
+            return section(context, card)
+        finally:
+            js.setup()
+
+    return run
+
+
+@on_a100
+def gpu_cost(context: Context, card: Backend) -> str:
     counts = ["Kernels", "GB moved", "Loops of unknown length"]
     versus = ["Modelled ns an evaluation", "One core, measured ns", "Modelled ratio"]
-    decoders = table(["Decoder, 51,200 members", *counts, *versus], list(_decoders(context, card)))
-    rows = [_step(context, card, *each) for each in context.pick(_STEPS, _STEPS[:1])] + [_simulation(context, card)]
-    js.setup()
+    rows = context.rows(lambda name: _decoder(card, name), _LABELS, KERNELS)
+    decoders = table(["Decoder, 51,200 members", *counts, *versus], rows)
+    rows = context.rows(lambda case: _step(context, card, *case), context.pick(_STEPS, _STEPS[:1]), DRIVER)
+    rows += context.rows(lambda _: _simulation(context, card), ["simulate"], KERNELS)
     header = ["One iteration", "Shop", "Runs", *counts, "Modelled s", *versus, "Memory GB", "Compiling s"]
     return f"{decoders}\n\n{table(header, rows)}"

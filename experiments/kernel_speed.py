@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 import jaxsched as js
-from experiments.common import Context, fastest, one_core, table
+from experiments.common import KERNELS, Context, fastest, one_core, table
 from jaxsched import kernels
 from jaxsched.kernels.decoders import flow_tiles
 from jaxsched.kernels.loops import native, repeat
@@ -67,12 +67,15 @@ def kernel_ratios(context: Context) -> str:
             lambda: scalar_annealing.makespans(plain, genomes.order, genomes.choice),
         ),
     }
-    rows = []
-    for name, (ours, theirs) in cases.items():
+
+    def row(name: str) -> list[Any]:
+        ours, theirs = cases[name]
         assert np.array_equal(ours(), theirs())
         with one_core():
             seconds = fastest([ours, theirs], 30)
-        rows.append([name, *(1e6 * each / members for each in seconds), seconds[1] / seconds[0]])
+        return [name, *(1e6 * each / members for each in seconds), seconds[1] / seconds[0]]
+
+    rows = context.rows(row, cases, KERNELS)
     return table(["Kernel", "jaxsched µs", "Numba µs", "Speed ratio"], rows)
 
 
@@ -84,8 +87,9 @@ def growth(context: Context) -> str:
         "Job shop": (lambda n: js.generate.job_shop(n // 20, 20, flexibility=2), kernels.job_shop_costs),
         "Re-entrant": (lambda n: js.generate.reentrant_shop(scale=n // 500), kernels.job_shop_costs),
     }
-    rows = []
-    for name, (make, kernel) in models.items():
+
+    def row(name: str) -> list[Any]:
+        make, kernel = models[name]
         encodings = [js.encode(make(size)) for size in context.pick((1000, 10_000, 100_000), (1000, 10_000))]
         with jax.enable_x64(encodings[0].wide):
             arguments = [
@@ -99,5 +103,7 @@ def growth(context: Context) -> str:
                 seconds = np.array(fastest(calls, 15))
         memory = np.array([each.argument_size_in_bytes + each.temp_size_in_bytes for each in usage])
         ratios = (", ".join(f"{ratio:.1f}" for ratio in values[1:] / values[:-1]) for values in (seconds, memory))
-        rows.append([name, ", ".join(f"{1e6 * each / 32:.0f}" for each in seconds), *ratios])
+        return [name, ", ".join(f"{1e6 * each / 32:.0f}" for each in seconds), *ratios]
+
+    rows = context.rows(row, models, KERNELS)
     return table(["Model", "µs a decode", "Time ratios", "Memory ratios"], rows)

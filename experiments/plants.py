@@ -1,5 +1,6 @@
 """What decoding a plant costs."""
 
+import itertools
 from typing import Any
 
 import jax
@@ -7,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 import jaxsched as js
-from experiments.common import Context, fastest, one_core, table
+from experiments.common import KERNELS, Context, fastest, one_core, table
 from jaxsched.engine.xla import options_for
 
 
@@ -31,10 +32,12 @@ def plant_decoder(context: Context) -> str:
         f"{jobs:,} orders over ten years": shop.replace(jobs=spread),
         "The same, with 40 holidays": shop.replace(jobs=spread, calendars=calendars),
     }
-    with jax.enable_x64(True), one_core():
-        seconds = fastest([_decoding(each) for each in shops.values()], 30)
-    rows = zip(shops.items(), seconds, strict=True)
-    return table(
-        ["Plant", "Nanoseconds an operation", "Time, as a ratio"],
-        [[name, round(own / 20 / len(each.network) * 1e9), own / seconds[0]] for (name, each), own in rows],
-    )
+
+    def rows(_: int) -> list[Any]:
+        with jax.enable_x64(True), one_core():
+            seconds = fastest([_decoding(each) for each in shops.values()], 30)
+        pairs = zip(shops.items(), seconds, strict=True)
+        return [[name, round(own / 20 / len(each.network) * 1e9), own / seconds[0]] for (name, each), own in pairs]
+
+    found = itertools.chain(*context.rows(rows, [jobs], KERNELS))
+    return table(["Plant", "Nanoseconds an operation", "Time, as a ratio"], found)

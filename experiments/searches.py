@@ -1,7 +1,10 @@
 """`auto` beside its peers."""
 
+from functools import partial
+from typing import Any
+
 import jaxsched as js
-from experiments.common import BEST_KNOWN, Context, table
+from experiments.common import BEST_KNOWN, DRIVER, Context, table
 from experiments.comparison import Family, compare
 from experiments.peers import ANNEALER, CP_SAT, IG, SA
 from experiments.shops import two_halves
@@ -9,9 +12,12 @@ from experiments.shops import two_halves
 _UNSEEN = 7  # a seed for generated shops that no tuning may use
 
 
-def flow(context: Context) -> str:
+def _flow(context: Context, part: slice) -> str:
     names = "ta051", "ta055", "ta081", "ta087", "ta101", "ta107", "ta111", "ta117"
-    return compare(context, Family("Flow shops", context.problems(names), IG, 30))
+    return compare(context, Family("Flow shops", context.problems(names), IG, 30), part=part)
+
+
+flow_1, flow_2 = (partial(_flow, part=part) for part in (slice(4), slice(4, None)))
 
 
 def vrf(context: Context) -> str:
@@ -36,18 +42,24 @@ def flow_variants(context: Context) -> str:
     return compare(context, *(Family(title, shops, IG, 10) for title, shops in variants.items()))
 
 
-def hybrid(context: Context) -> str:
+def _hybrid(context: Context, part: slice) -> str:
     names = "hfs1_50x5", "hfs263_50x10", "hfs526_100x5", "hfs918_150x10", "hfs1180_200x5"
-    return compare(context, Family("Hybrid flow shops", context.problems(names), CP_SAT, 30))
+    return compare(context, Family("Hybrid flow shops", context.problems(names), CP_SAT, 30), part=part)
+
+
+hybrid_1, hybrid_2 = (partial(_hybrid, part=part) for part in (slice(3), slice(3, None)))
 
 
 def job(context: Context) -> str:
     return compare(context, Family("Job shops", context.problems(["ta21", "ta31", "ta41", "ta61"]), CP_SAT, 30))
 
 
-def job_tardiness(context: Context) -> str:
+def _job_tardiness(context: Context, part: slice) -> str:
     shops = context.problems(f"la{number}_f1.3" for number in (21, 26, 31, 36, 38))
-    return compare(context, Family("Weighted tardiness", shops, CP_SAT, 30))
+    return compare(context, Family("Weighted tardiness", shops, CP_SAT, 30), part=part)
+
+
+job_tardiness_1, job_tardiness_2 = (partial(_job_tardiness, part=part) for part in (slice(3), slice(3, None)))
 
 
 def halves(context: Context) -> str:
@@ -96,14 +108,16 @@ def optima(context: Context) -> str:
             ["ft06", *(f"la{n:02}" for n in range(1, 21)), "mk01", "mk03", "mk04", "mk08"],
         ),
     }
-    rows = []
-    for family, (limit, names) in families.items():
-        if results := [
-            js.solve(p, time_limit=limit, progress=False) for p in context.problems(context.pick(names, names[8:10]))
-        ]:
-            missed = [result.instance for result in results if result.objective > BEST_KNOWN[result.instance]]
-            slowest = max(result.history[-1].seconds for result in results)
-            rows.append(
-                [family, limit, len(results), ", ".join(missed) or "none", sum(r.gap == 0 for r in results), slowest]
-            )
+
+    def row(family: str) -> list[Any]:
+        limit, names = families[family]
+        problems = context.problems(context.pick(names, names[8:10]))
+        results = [js.solve(problem, time_limit=limit, progress=False) for problem in problems]
+        missed = [result.instance for result in results if result.objective > BEST_KNOWN[result.instance]]
+        slowest = max(result.history[-1].seconds for result in results)
+        return [family, limit, len(results), ", ".join(missed) or "none", sum(r.gap == 0 for r in results), slowest]
+
+    found = {family: len(context.problems(context.pick(names, names[8:10]))) for family, (_, names) in families.items()}
+    cases = [(family, count) for family, count in found.items() if count]
+    rows = context.rows(lambda case: row(case[0]), cases, [*DRIVER, "jaxsched.algorithms.auto"])
     return table(["Instances", "Limit s", "Run", "Missed", "Proved", "Latest improvement s"], rows)
