@@ -19,14 +19,14 @@ def two_stage_bound(parts: Floats, assembly: Floats) -> float:
     ready = np.maximum(np.sort(parts, 0).cumsum(0).max(1), np.sort(parts.max(1)))
     ready = ready[np.minimum(np.arange(lines), len(parts) - 1)]
     # Any weighted mean of their ends is a bound. Weight moves to the machines that end last.
-    weights = np.full(lines, 1 / lines)
+    weights, jobs = np.full(lines, 1 / lines), np.arange(len(assembly))
     for turn in range(min(100, 1 + _MOST_CELLS // assembly.size)):
         line = (assembly * weights).argmin(1)
-        ends = np.bincount(line, assembly[np.arange(len(line)), line], lines)
-        ends[np.argsort(-weights)] += ready
-        bound = max(bound, dot(weights, ends) * (1 - 1e-12))
-        if ends.max() <= bound:
+        ends = np.bincount(line, assembly[jobs, line], lines)
+        ends[(-weights).argsort()] += ready
+        bound, latest = max(bound, dot(weights, ends) * (1 - 1e-12)), ends[ends.argmax()]
+        if latest <= bound:
             break
-        weights *= np.exp((ends / ends.max() - 1) * 0.5 * 0.97**turn)
+        weights *= np.exp((ends / latest - 1) * 0.5 * 0.97**turn)
         weights /= weights.sum()
     return float(bound)

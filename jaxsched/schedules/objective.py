@@ -1,5 +1,6 @@
 """A schedule's objective, exact wherever weights and times are decimals."""
 
+import math
 import operator
 from fractions import Fraction
 
@@ -27,7 +28,11 @@ def _weighted_sums(weights: Floats, ticks: Floats, scale: int | None) -> list[Ex
     weight_scale = common_scale(weights, weights.max(initial=0))
     if scale is None or weight_scale is None:
         with np.errstate(over="ignore"):
-            return list((dot(weights, ticks) / (scale or 1)).tolist())
+            products = weights * ticks
+            sizes = np.abs(products).sum(1).tolist()
+        # `fsum` rounds once, so its value is the same on any processor. It refuses a sum that overflows.
+        rows = zip(products.tolist(), sizes, strict=True)
+        return [(math.fsum(row) if size < math.inf else sum(row)) / (scale or 1) for row, size in rows]
     whole = to_ticks(weights, weight_scale)
     if whole.sum() * np.abs(ticks).max(initial=0) < 2**62:
         sums = dot(whole.astype(np.int64), ticks.astype(np.int64)).tolist()
