@@ -24,6 +24,7 @@ from jaxsched.sweeps.planning import Order
 
 _MOST_WAITING = 2**16  # prepared problems of all groups together
 _SETTLED_AT_ONCE = 1024  # runs that need no search
+_SETTLED_SECONDS = 0.5
 
 
 class Ended(NamedTuple):
@@ -76,6 +77,8 @@ class Batcher:
         self._groups: dict[Hashable, Group] = {}
         self._retries: deque[tuple[Group, list[Waiting]]] = deque()
         self._flights: deque[_Flight] = deque()
+        self._settled: list[Ended] = []
+        self._settled_since = time.perf_counter()
 
     def run(self, orders: Iterable[Order]) -> Generator[list[Ended]]:
         """Runs with their results or errors, as they end. Orders of one problem should be adjacent."""
@@ -87,6 +90,7 @@ class Batcher:
                     problem, prepared = order.problem, {}
                 yield from self._take(order, prepared)
                 yield from self._work(drain=False)
+            yield from self._hand_over_settled()
             yield from self._work(drain=True)
 
     def _take(self, order: Order, prepared: dict[bool, Prepared]) -> Iterator[list[Ended]]:
@@ -104,7 +108,16 @@ class Batcher:
             yield [Ended(order, error)]
             return
         for first in range(0, len(runs), _SETTLED_AT_ONCE):
-            yield list(_checked(order, settled(runs.part(slice(first, first + _SETTLED_AT_ONCE)))))
+            self._settled += _checked(order, settled(runs.part(slice(first, first + _SETTLED_AT_ONCE))))
+            if len(runs) >= _SETTLED_AT_ONCE or time.perf_counter() > self._settled_since + _SETTLED_SECONDS:
+                yield from self._hand_over_settled()
+
+    def _hand_over_settled(self) -> Iterator[list[Ended]]:
+        """Runs that need no search make a batch too, since storing each problem's alone would take the longest."""
+        ended, self._settled = self._settled, []
+        if ended:
+            yield ended
+        self._settled_since = time.perf_counter()
 
     def _queue(self, waiting: Waiting, backend: Backend) -> None:
         runs = waiting.runs
@@ -138,6 +151,7 @@ class Batcher:
             yield from self._land(self._flights.popleft())
 
     def _launch(self, group: Group, batch: list[Waiting]) -> Iterator[list[Ended]]:
+        yield from self._hand_over_settled()
         backend, count = group.backend, count_of(batch)
         if backend != self._narrow and (group.error or count < gpu_runs_needed(batch[0].order)):
             yield from self._to_cpu(batch)

@@ -14,6 +14,7 @@ from jaxsched.dispatching import plans
 from jaxsched.engine import backends, compiler, sizing
 from jaxsched.engine.lanes import Batch
 from jaxsched.sweeps import batching, groups
+from jaxsched.sweeps.store import Store
 
 FLOW = js.generate.flow_shop(20, 10)
 SHOPS = [FLOW, js.generate.assembly_flow_shop(balanced=True), js.generate.job_shop(8, 8), js.generate.plant(3)]
@@ -162,3 +163,11 @@ def test_a_gpus_last_batch_is_no_remnant(instances, seeds, sizes, gpu, monkeypat
     monkeypatch.setattr(Batch, "start", lambda batch: seen.append((len(batch), batch._width)) or start(batch))
     js.solve_many([FLOW] * instances, "sa", seeds=seeds, iterations=1, device="gpu")
     assert seen == [(size, 8) for size in sizes]
+
+
+def test_runs_that_need_no_search_are_stored_together(monkeypatch, tmp_path):
+    writes, add = [], Store.add
+    monkeypatch.setattr(batching, "_SETTLED_SECONDS", 1e9)
+    monkeypatch.setattr(Store, "add", lambda store, ended: writes.append(len(ended)) or add(store, ended))
+    js.sweep([js.FlowShop([[time]]) for time in range(9)], tmp_path, "sa", seeds=2, iterations=1, compact=True)
+    assert writes == [9] and [result.objective for result in js.read_sweep(tmp_path)] == sorted([*range(9)] * 2)

@@ -13,6 +13,7 @@ import pytest
 import jaxsched as js
 from jaxsched.sweeps.stores import parquet_files
 from tests import shops
+from tests.oracles import DATA
 from tests.own_models import distributed, one_machine
 from tests.sweeps.test_sweeps import LONG, NAMES, finish, launch, objectives
 
@@ -189,3 +190,17 @@ def test_a_command_that_will_write_many_files_suggests_the_flag(command, monkeyp
     arguments = "sweep", "ta021", "-a", "sa", "--iterations", 1, "--seeds"
     assert "4 files; --compact" in command(*arguments, 4, "-o", "a")[2]
     assert command(*arguments, 3, "-o", "b")[2] == command(*arguments, 4, "-o", "c", "--compact")[2] == ""
+
+
+def test_a_file_that_pandas_saved_again_gives_the_same_results(stored, tmp_path):
+    path = edited(stored, tmp_path, lambda table: table)
+    pd.read_parquet(path).assign(note="mine").to_parquet(path)
+    assert list(js.read_sweep(tmp_path / "sweep")) == list(js.read_sweep(stored))
+
+
+def test_a_compact_sweep_of_version_1_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(DATA / "v1/compact_sweep", tmp_path / "sweep")
+    summary = pd.read_csv(folder / "summary.csv")
+    assert [result.objective for result in js.read_sweep(folder)] == pytest.approx(summary.objective.tolist())
+    outcome = js.sweep(DATA / "releases/4271b3e/shops", folder, ["sa", "neh"], seeds=2, iterations=2)
+    assert (outcome.ran, outcome.skipped) == (0, len(summary))

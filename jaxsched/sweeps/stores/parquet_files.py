@@ -37,17 +37,18 @@ class ParquetFiles:
         return {name: size for name, size in sorted(found.items()) if name[0] != "."}
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
-        """A damaged file counts as empty."""
+        """A damaged file counts as empty. One that another program saved again may have other types."""
+        wanted = pa.schema(map(self._schema.field, columns or self._schema.names))
         try:
             with pq.ParquetFile(self.folder / name, page_checksum_verification=True) as file:
                 if int((file.schema_arrow.metadata or {}).get(_VERSION_KEY, VERSION)) > VERSION:
                     raise InputError(f"{self.folder / name}: it is from a newer jaxsched; upgrade jaxsched")
-                return file.read(columns, use_threads=False).select(columns or self._schema.names)
+                return file.read(wanted.names, use_threads=False).select(wanted.names).cast(wanted)
         except (OSError, KeyError, pa.ArrowException):
             warnings.warn(
                 f"{self.folder / name} is damaged, and what it held counts as not run; delete it", stacklevel=2
             )
-            return self._schema.empty_table().select(columns or self._schema.names)
+            return wanted.empty_table()
 
     def tables(self, columns: Sequence[str]) -> Iterator[tuple[str, pa.Table]]:
         return ((name, self.read(name, columns)) for name in self.sizes())
