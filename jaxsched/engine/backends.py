@@ -1,6 +1,8 @@
 """Where a search runs: the CPU's cores, or the GPUs."""
 
 import contextlib
+import logging
+import re
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -55,14 +57,28 @@ class Backend:
 _gpu_trouble: list[str] = []  # why JAX could not start it
 
 
+def _note_trouble(error: BaseException) -> None:
+    _gpu_trouble[:] = [re.split(r"\n| \((?:you may need|set JAX_PLATFORMS)", str(error))[0]]
+
+
+def _is_no_traceback(record: logging.LogRecord) -> bool:
+    if error := record.exc_info and record.exc_info[1]:
+        _note_trouble(error)
+    return not error
+
+
 def _default_devices() -> list[jax.Device]:
-    """JAX starts all its backends at once, and gives up if a GPU is busy or has the wrong driver."""
+    """JAX starts all its backends at once. It logs a traceback for a wrong driver, and gives up on a busy GPU."""
+    log = logging.getLogger("jax._src.xla_bridge")
+    log.addFilter(_is_no_traceback)
     try:
         return jax.local_devices()
     except RuntimeError as error:
-        _gpu_trouble[:] = [str(error).splitlines()[0].partition(" (you may need")[0].partition(" (set JAX_")[0]]
-    jax.config.update("jax_platforms", "cpu")
-    return jax.local_devices()
+        _note_trouble(error)
+        jax.config.update("jax_platforms", "cpu")
+        return jax.local_devices()
+    finally:
+        log.removeFilter(_is_no_traceback)
 
 
 def find_cpu() -> Backend | None:
@@ -78,7 +94,7 @@ def find_gpu() -> Backend | None:
 
 
 def gpu_trouble() -> str | None:
-    return f"the GPU could not be started ({_gpu_trouble[0]})" if _gpu_trouble else None
+    return f"the GPU could not be started ({_gpu_trouble[0]})" if _gpu_trouble and not find_gpu() else None
 
 
 def host_on_cpu() -> contextlib.AbstractContextManager[Any]:
@@ -109,8 +125,8 @@ def backend_for(device: str, at_once: int = 0) -> Backend:
         chosen = gpu if device == "gpu" else cpu
     if (trouble := gpu_trouble()) and device == "gpu":
         raise InputError(f"{trouble}. See that it is free and that its driver is recent, or use the device cpu")
-    if trouble and device == "auto" and at_once >= GPU_PAYS:
-        warnings.warn(f"{trouble}, so the CPU does its work", stacklevel=2)
+    if trouble and device == "auto":
+        warnings.warn(f"{trouble}, so the CPU does all the work", stacklevel=1)
     if chosen is None:
         advice = "install jaxsched's `cuda` extra, and " * (device == "gpu") + "see that JAX_PLATFORMS does not hide it"
         raise InputError(f"the device {device} was asked for, but JAX found none; {advice}")

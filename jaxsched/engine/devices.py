@@ -49,10 +49,8 @@ def cache_folder() -> Path | None:
 def unused_gpu_warning() -> str | None:
     """A message if the machine has an NVIDIA GPU that JAX does not use, unless that was asked for."""
     asked = os.environ.get("JAX_PLATFORMS") == "cpu" or os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
-    if asked or not _nvidia_gpu_present() or backends.find_gpu():
+    if asked or not _nvidia_gpu_present() or backends.find_gpu() or backends.gpu_trouble():
         return None
-    if trouble := backends.gpu_trouble():
-        return f"{trouble}, so the CPU does its work"
     return "an NVIDIA GPU is present but unused; install jaxsched's `cuda` extra to use it"
 
 

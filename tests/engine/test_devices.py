@@ -169,6 +169,16 @@ def test_a_gpu_that_cannot_start_gives_one_line_and_the_cpu_never_starts_it(devi
     assert re.fullmatch(f"{said}: the GPU could not be started .*it is busy.*\n" if said else "", done.stderr)
 
 
+def test_a_wrong_driver_gives_one_line(tmp_path):
+    (tmp_path / "jax_plugins").mkdir()
+    (tmp_path / "jax_plugins/card.py").write_text("def initialize(): raise RuntimeError('Outdated driver')")
+    command = [sys.executable, "-m", "jaxsched", "solve", "ta001", "-a", "neh"]
+    environment = {key: value for key, value in os.environ.items() if key != "JAX_PLATFORMS"}
+    environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), str(ROOT)])
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    assert done.stderr == "warning: the GPU could not be started (Outdated driver), so the CPU does all the work\n"
+
+
 def test_a_users_model_works_on_the_cpu_whatever_the_default_device():
     seen = set()
 
