@@ -42,6 +42,8 @@ class _ReleasedWalk:
             return value.__name__
         if isinstance(value, type):
             return value.__qualname__
+        if str(getattr(value, "dtype", "")).startswith("key<"):  # JAX's random keys refuse to become arrays
+            value = sys.modules["jax"].random.key_data(value)
         if hasattr(value, "__array__") and (array := np.asarray(value)).dtype != object:
             return f"{array.dtype}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
         parts = [self.text(part, (*within, id(value))) for part in self.parts(value)]
@@ -109,8 +111,24 @@ class _Walk(_ReleasedWalk):
             text += self.text(parts, (*within, id(value)))
         return text
 
+    def parts(self, value: Any) -> Iterator[Any]:
+        """An object with only slots would go by its `repr`, which can change. `text` adds the slots themselves."""
+        bare = (
+            _is_users(type(value).__module__) and type(value).__bases__ == (object,) and not hasattr(value, "__dict__")
+        )
+        return iter(()) if bare else super().parts(value)
+
     def function_parts(self, function: types.FunctionType) -> Iterator[Any]:
-        return _closure(function) if _is_wrapper(function) else super().function_parts(function)
+        if not _is_wrapper(function):
+            yield from super().function_parts(function)
+        elif not hasattr(function, "__wrapped__"):
+            yield from _closure(function)
+        else:  # the rest of its closure is JAX's own affair, and changes with upgrades
+            yield function.__wrapped__
+            inner = (each for each in _closure(function) if isinstance(each, types.FunctionType) and _is_wrapper(each))
+            for each in (function, *inner):
+                cells = dict(zip(each.__code__.co_freevars, _closure(each), strict=False))
+                yield from (cells[name] for name in ("in_axes", "out_axes", "argnums") if name in cells)
 
     def global_read(self, function: types.FunctionType, value: Any) -> Any:
         if isinstance(value, types.ModuleType) and _is_users(value.__name__):

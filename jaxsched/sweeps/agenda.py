@@ -54,7 +54,7 @@ class Agenda:
     def __post_init__(self) -> None:
         self._distinct = self.seeds[np.sort(np.unique(self.seeds, return_index=True)[1])]
         self._asked: set[tuple[str, str, str]] = set()
-        self._digests = own_code.Digests()
+        self._digests = own_code.Digests(self.algorithms)
         self._has_warned = False
 
     def orders_for(self, source: Source, options: Options) -> list[Order]:
@@ -81,6 +81,7 @@ class Agenda:
             experiment, name, name_of(order.algorithm), planning.command_for(source, order, self.format, self.device)
         )
         seeds = planning.in_shard(experiment, order.seeds, self.shard)
+        self.store.clear_failure(_all_seeds(filing, self.shard))
         self.outcome.repeats += len(planning.in_shard(experiment, self.seeds, self.shard)) - len(seeds)
         try:
             filing = filing._replace(code=self._digests.of(order))
@@ -116,6 +117,14 @@ class Agenda:
 
     def note_failure(self, order: Order, error: Exception) -> None:
         messages = self.outcome.bad_inputs if isinstance(error, InputError) else self.outcome.failures
-        for seed in order.seeds.tolist():
-            messages.append(f"{order.tag.label(seed)}: {error}")
-            self.store.add_failure(self.store.files.identity(order.tag, seed), order.tag.label(seed), str(error))
+        filing, seeds = order.tag, order.seeds.tolist()
+        messages += (f"{filing.label(seed)}: {error}" for seed in seeds)
+        if self.store.is_compact and len(seeds) > 1:  # thousands of runs can share one error
+            self.store.add_failure(_all_seeds(filing, self.shard), f"{filing.label(seeds[0])} and others", str(error))
+            return
+        for seed in seeds:
+            self.store.add_failure(self.store.files.identity(filing, seed), filing.label(seed), str(error))
+
+
+def _all_seeds(filing: Filing, shard: tuple[int, int]) -> str:
+    return f"{filing.experiment} {filing.instance} {shard[0]}"

@@ -4,7 +4,7 @@ The traced program says that best, but it changes with every upgrade of JAX or j
 one version, and a digest of the source decides across versions. A model's source is in its fingerprint.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import jax
 import numpy as np
@@ -27,7 +27,9 @@ from jaxsched.sweeps.stores.records import Code
 class Digests:
     """It traces each algorithm once for each shape, so keep one for a whole sweep."""
 
-    def __init__(self) -> None:
+    def __init__(self, algorithms: Sequence[Algorithm]) -> None:
+        # Taken before anything is traced, since tracing can change what a user's globals hold.
+        self._sources = {id(each): _source(each) for each in algorithms if not is_built_in(each)}
         self._prepared: Prepared | None = None
         self._traces: dict[Hashable, str] = {}
 
@@ -44,7 +46,7 @@ class Digests:
                 runs = Runs(self._prepared, order.algorithm, order.seeds, order.budget)
                 if (key := signature(runs.search, self._prepared.on_device, runs.form)) not in self._traces:
                     self._traces[key] = _traced(runs)
-                code |= {"algorithm": _source(order.algorithm), "algorithm_traced": self._traces[key]}
+                code |= {"algorithm": self._sources[id(order.algorithm)], "algorithm_traced": self._traces[key]}
         return code
 
 

@@ -125,8 +125,14 @@ def failing_compiler(monkeypatch, where):
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
 def test_a_compilation_that_fails_is_tried_once(device, gpu, compilations, monkeypatch, tmp_path):
     attempts = failing_compiler(monkeypatch, lambda backend: True)
-    outcome = js.sweep([FLOW, FLOW.replace(name="twin")], tmp_path, "sa", seeds=50, iterations=3, device=device)
+    outcome = js.sweep(
+        [FLOW, FLOW.replace(name="twin")], tmp_path, "sa", seeds=50, iterations=3, device=device, compact=True
+    )
     assert (len(attempts), outcome.ran, len(outcome.failures)) == (1, 0, 100) and "ptxas" in outcome.failures[0]
+    assert len(list(tmp_path.glob("failures/*"))) == 2
+    monkeypatch.undo()
+    assert js.sweep([FLOW, FLOW.replace(name="twin")], tmp_path, "sa", seeds=50, iterations=3).ran == 100
+    assert not list(tmp_path.glob("failures/*"))
 
 
 def test_what_fails_on_a_gpu_of_our_choice_goes_to_the_cpu(gpu, compilations, monkeypatch):

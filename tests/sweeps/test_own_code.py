@@ -1,6 +1,7 @@
 """A result must come from the user's code as it is now, and from no other."""
 
 import dataclasses
+import subprocess
 import sys
 import types
 from typing import NamedTuple
@@ -187,3 +188,29 @@ def test_numpy_numbers_as_parameters_are_the_same_runs_as_pythons(compact, tmp_p
     assert sweep([0.25, 0.5]).skipped == 2 and sweep(np.array(0.5)).skipped == 1
     assert sorted(result.parameters["rate"] for result in js.read_sweep(tmp_path)) == [0.25, 0.5]
     assert sweep([np.int64(3), np.float32(2), np.bool_(True)]).ran == 3
+
+
+ZOO = """
+import enum, functools, logging, re, typing, dataclasses, jax, jax.numpy as jnp, numpy as np, pandas as pd
+from jaxsched.identity import digest_of
+
+class Mode(enum.Enum):
+    FAST = 1
+class Pair(typing.NamedTuple):
+    first: int = 1
+@dataclasses.dataclass(slots=True)
+class Settings:
+    mode: Mode = Mode.FAST
+    names: set = dataclasses.field(default_factory=lambda: {"a", "b", "c"})
+    def again(self): return Settings()
+@functools.cache
+def cached(x): return cached(x - 1)
+things = [Mode.FAST, Pair(), Settings(), cached, jax.random.key(1), np.random.default_rng(0), re.compile("a"),
+    pd.DataFrame({"a": [1], "b": ["x"]}), jax.jit(jax.grad(jnp.sum)), jax.vmap(jnp.sum), jax.vmap(jnp.sum, in_axes=1)]
+print(*(digest_of(lambda thing=thing: thing) for thing in things))
+"""
+
+
+def test_whatever_a_users_code_holds_has_one_digest_in_every_process():
+    first, second = (subprocess.check_output([sys.executable, "-c", ZOO]).split() for _ in range(2))
+    assert first == second and len(set(first)) == 11
