@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -41,7 +42,7 @@ class _Layout(Model):
         return Permutation(len(self.flows))
 
     def cost(self, genome: Array) -> Array:
-        return (self.flows @ genome.astype(np.float32)).max()
+        return jnp.matmul(self.flows, genome.astype(np.float32)).max()
 
 
 def _spread(timing: Timing) -> Array:
