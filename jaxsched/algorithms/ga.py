@@ -68,7 +68,7 @@ class GA(Algorithm):
         winners = tournament(selecting, parents.costs, count=2, size=self.tournament_size)
         mother = member(parents.genomes, winners[0])
         father = member(parents.genomes, winners[1])
-        chance = jax.random.uniform(deciding, (2,))
+        crossover_draw, mutation_draw = jax.random.uniform(deciding, (2,))
 
-        child = choose(chance[0] < self.crossover_rate, self.model.crossover(mother, father, crossing), mother)
-        return choose(chance[1] < self.mutation_rate, self.model.move(child, mutating), child)
+        child = choose(crossover_draw < self.crossover_rate, self.model.crossover(mother, father, crossing), mother)
+        return choose(mutation_draw < self.mutation_rate, self.model.move(child, mutating), child)

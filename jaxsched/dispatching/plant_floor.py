@@ -146,14 +146,14 @@ class Floor:
             place = bisect_right(units, slot.end)
             units[place:place] = [slot.end] * count
 
-    def put_where_best(self, operation: int, thrift: float) -> None:
-        """On the machine where it ends first, counting a changeover `thrift` times over."""
+    def put_where_best(self, operation: int, changeover_weight: float) -> None:
+        """On the machine where it ends first, counting a changeover `changeover_weight` times over."""
         first = int(self.network.first_option[operation])
         slots = [
             (option, self.slot(operation, option))
             for option in range(first, first + self.network.option_count[operation])
         ]
-        self.put(operation, *min(slots, key=lambda pair: pair[1].end + thrift * pair[1].changeover))
+        self.put(operation, *min(slots, key=lambda pair: pair[1].end + changeover_weight * pair[1].changeover))
 
     def placement(self) -> Placement:
         network, times = self.network, (np.array(self.starts), np.array(self.ends))

@@ -60,7 +60,7 @@ class _Queue:
         return None if coming is None else max(free, coming[0])
 
 
-def _dispatch(network: Network, latest: list[float], loyalty: float) -> Floor:
+def _dispatch(network: Network, latest: list[float], family_weight: float) -> Floor:
     floor, done = Floor(network, booking=True), [False] * len(network)
     queues = [_Queue(done) for _ in network.machines]
     blockers = [len(before) for before in network.predecessors]
@@ -95,9 +95,9 @@ def _dispatch(network: Network, latest: list[float], loyalty: float) -> Floor:
                 heapq.heappush(queue.here[key], (latest[operation], operation))
         if floor.free[machine] <= now and (urgent := queue.first(queue.here[None])):
             alike = queue.first(queue.here[family]) or urgent
-            worth = loyalty * floor.changeover(machine, family, floor.family[urgent[1]])
+            worth = family_weight * floor.changeover(machine, family, floor.family[urgent[1]])
             operation = (alike if alike[0] < urgent[0] + worth else urgent)[1]
-            floor.put_where_best(operation, thrift=min(loyalty, 4))
+            floor.put_where_best(operation, changeover_weight=min(family_weight, 4))
             done[operation] = True
             for after in network.successors[operation]:
                 blockers[after] -= 1
@@ -109,7 +109,7 @@ def _dispatch(network: Network, latest: list[float], loyalty: float) -> Floor:
 
 def first_plans(network: Network) -> Iterator[tuple[Ints, Ints]]:
     """Orders and options by a few rules, or by fewer in a large plant."""
-    rules = [(stretch, loyalty if network.rules.changeovers else 0) for stretch, loyalty in _RULES]
-    for stretch, loyalty in list(dict.fromkeys(rules))[: max(1, _EFFORT // len(network))]:
-        floor = _dispatch(network, deadlines(network, stretch).tolist(), loyalty)
+    rules = [(stretch, family_weight if network.rules.changeovers else 0) for stretch, family_weight in _RULES]
+    for stretch, family_weight in list(dict.fromkeys(rules))[: max(1, _EFFORT // len(network))]:
+        floor = _dispatch(network, deadlines(network, stretch).tolist(), family_weight)
         yield order_of(floor.placement()), floor.option

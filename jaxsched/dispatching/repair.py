@@ -70,7 +70,7 @@ def _walked(network: Network, planned: Mapping[int, Row], turns: Floats, booking
         order[operation] = None
         overtaking += [operation] * (operation in behind)
         if option[operation] < 0:
-            floor.put_where_best(operation, thrift=1)
+            floor.put_where_best(operation, changeover_weight=1)
         else:
             floor.put(operation, option[operation], floor.slot(operation, option[operation]))
         for after in network.successors[operation]:

@@ -122,7 +122,7 @@ class PlantModel(JobShopModel):
             "cost": _if_any(network.cost * terms.pop("production_cost", 0), self.places),
             "jobs": self._jobs(),
             "terms": terms,
-            "sunk": np.float64(terms.get("changeover_time", 0) * network.ticks(plant.changed_over)),
+            "past_cost": np.float64(terms.get("changeover_time", 0) * network.ticks(plant.changed_over)),
         }
         return decoder.PlantArrays(**fields, sections=decoder.Sections._make([*offsets[:4], pool_size]))
 

@@ -42,7 +42,7 @@ class TwoStageAnnealing(Algorithm):
     cooling: float = 0.05  # the last temperature, as a share of the first
     cycle: float = 90.0  # the most moves in one cooling, times the square of the jobs
     smoothing: float = 0.3  # the weight of the mean end, beside the last
-    thrift: float = 0.8  # the weight of the mean work
+    work_weight: float = 0.8  # the weight of the mean work
     ordinary: float = math.inf  # the longest time that is no outlier
 
     @staticmethod
@@ -77,7 +77,7 @@ class TwoStageAnnealing(Algorithm):
             _, current = carry
             change = two_stage_moves.draw_change(shop, current.genome, key, turn)
             added = two_stage_moves.added_work(shop, current.genome, change, prices)
-            allowed = fence(temperature * random.exponential(key, ~turn) - self.thrift * added)
+            allowed = fence(temperature * random.exponential(key, ~turn) - self.work_weight * added)
 
             def evaluate(carry: tuple[Best, _Chain]) -> tuple[Best, _Chain]:
                 best, chain = carry

@@ -46,7 +46,7 @@ _COULD_BE: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def belies(table: Table, role: str, column: int, roles: Mapping[str, list[int]]) -> bool:
+def contradicts_role(table: Table, role: str, column: int, roles: Mapping[str, list[int]]) -> bool:
     """Whether not one of its cells could have the role. If one could, the others are mistakes, and get an error."""
     cells = {cell for cell in set(cells_of(table, column)) if not says(cell, "nothing")}
     if role == "after":

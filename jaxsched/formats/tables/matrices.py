@@ -13,7 +13,7 @@ from jaxsched.formats.dates import from_number
 from jaxsched.formats.headers import find_columns, header_of, ranked_columns
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.account import CARRY, NUMBERS, Account
-from jaxsched.formats.tables.contents import belies
+from jaxsched.formats.tables.contents import contradicts_role
 from jaxsched.formats.tables.roles import TIMES, advice, is_mass, record, told_roles
 from jaxsched.formats.tables.rows import drop_page_furniture, refuse_totals, rows_text, skipped_rows
 from jaxsched.formats.tables.spellings import MACHINE_STEMS, NO_MACHINE, RELEASED, ROUTING, STAGES_TOO
@@ -124,7 +124,7 @@ def _check_evidence(table: Table, account: Account, first: int, columns: list[in
         if (
             column != first
             and (column in plain or not numbered)
-            and any(not belies(table, role, column, {}) for role in roles_of(cell) & {"machine", "step"})
+            and any(not contradicts_role(table, role, column, {}) for role in roles_of(cell) & {"machine", "step"})
             and column not in told_roles(table.header, account, []).get(CARRY, ())
         ):
             raise table.error(

@@ -11,7 +11,7 @@ from jaxsched.formats.cells import Table, as_name, column_letter, filled_columns
 from jaxsched.formats.headers import find_columns, header_of, key_of, ranked_columns
 from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables.account import CARRY, Account, Column
-from jaxsched.formats.tables.contents import belies, cells_of, numbers_steps
+from jaxsched.formats.tables.contents import cells_of, contradicts_role, numbers_steps
 from jaxsched.formats.tables.spellings import RELEASED, ROUTING, TELLING
 
 Roles = dict[str, list[int]]
@@ -154,7 +154,9 @@ def _borne_out(table: Table, found: Roles, told: Roles) -> Roles:
     """Without the columns whose cells belie their header. The plainest headers, those of the first release, count."""
     sure = find_columns(table.header, RELEASED) | told
     kept = {
-        role: [column for column in own if column in sure.get(role, ()) or not belies(table, role, column, found)]
+        role: [
+            column for column in own if column in sure.get(role, ()) or not contradicts_role(table, role, column, found)
+        ]
         for role, own in found.items()
     }
     return {role: own for role, own in kept.items() if own}

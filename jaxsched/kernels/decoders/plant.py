@@ -70,7 +70,7 @@ class PlantArrays:
     cost: Float[Array, " operations"] | None  # for each tick until its end
     jobs: Jobs
     terms: dict[str, Float[Array, ""]]  # the objective's weights
-    sunk: Float[Array, ""]  # the part of the cost that lies in the past
+    past_cost: Float[Array, ""]  # the part of the cost that lies in the past
     sections: Sections = field(metadata={"static": True})
 
 
@@ -186,7 +186,7 @@ class Decoded(NamedTuple):
 
 
 def _nothing_placed(shop: JobArrays) -> Decoded:
-    return Decoded(jnp.zeros_like(shop.release), jnp.asarray(shop.plant.floor), jnp.zeros_like(shop.plant.sunk))
+    return Decoded(jnp.zeros_like(shop.release), jnp.asarray(shop.plant.floor), jnp.zeros_like(shop.plant.past_cost))
 
 
 def _placed(shop: JobArrays, genome: Genome, now: Decoded, operation: Array) -> Decoded:
@@ -255,7 +255,7 @@ def objective(plant: PlantArrays, ends: Float[Array, " jobs"], spent: Array) -> 
         "late_jobs": jnp.where(late > 0, weight, 0).sum(),
         "max_tardiness": late.max(),
     }
-    return sum((share * values[name] for name, share in plant.terms.items() if name in values), plant.sunk + spent)
+    return sum((share * values[name] for name, share in plant.terms.items() if name in values), plant.past_cost + spent)
 
 
 def plant_cost(shop: JobArrays, genome: Genome) -> Array:

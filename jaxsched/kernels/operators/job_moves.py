@@ -44,14 +44,14 @@ def other_choice(shop: JobArrays, genome: Genome, operation: Array, key: Array, 
 def move_operation(shop: JobArrays, now: Neighbour, key: Array, reach: Scalar, reassign: Scalar) -> Neighbour:
     """Move one operation by up to `reach` places, and with chance `reassign` to another machine."""
     genome, places = now.genome, now.places
-    chance = fence(random.uniform(key, indices(4)))
-    source = (chance[0] * shop.operations.astype(jnp.float32)).astype(jnp.int32)
+    source_draw, target_draw, reassign_draw, _ = fence(random.uniform(key, indices(4)))
+    source = (source_draw * shop.operations.astype(jnp.float32)).astype(jnp.int32)
     operation = get(genome.order, source)
     first, last = feasible_range(shop, places, operation)
     first, last = jnp.maximum(first, source - reach), jnp.minimum(last, source + reach)
-    target = first + (chance[1] * (last - first + 1).astype(jnp.float32)).astype(jnp.int32)
+    target = first + (target_draw * (last - first + 1).astype(jnp.float32)).astype(jnp.int32)
     choice = jnp.where(
-        chance[2] < reassign, other_choice(shop, genome, operation, key, 4), get(genome.choice, operation)
+        reassign_draw < reassign, other_choice(shop, genome, operation, key, 4), get(genome.choice, operation)
     )
     source, target, operation, choice, genome, places = fence((source, target, operation, choice, genome, places))
     first, last = jnp.minimum(source, target), jnp.maximum(source, target)

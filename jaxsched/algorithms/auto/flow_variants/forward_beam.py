@@ -18,9 +18,7 @@ from jaxsched.kernels.decoders.flow_shop import job_cost, job_ends, scalar_passa
 from jaxsched.kernels.loops import Scalar, Tree, fence, get, indices, put, repeat, take, when, window
 
 
-class Taste(NamedTuple):
-    """The guide's weights."""
-
+class GuideWeights(NamedTuple):
     idle: Scalar  # of idle time, beside the cost so far
     work: Scalar  # of the time that is not idle, beside idle time
     slope: Scalar  # how much more the first machines count than the last
@@ -62,32 +60,34 @@ def _in_columns(shop: FlowArrays, values: Array) -> Array:
 
 
 def _guide_at(
-    shop: FlowArrays, times: Array, level: Array, taste: Taste, outlook: Outlook | None, hardness: Array
+    shop: FlowArrays, times: Array, level: Array, guide_weights: GuideWeights, outlook: Outlook | None, hardness: Array
 ) -> Guide:
     loads = times.sum(1)
     line = indices(len(loads)).astype(jnp.float32)
     last = jnp.where(loads > 0, line, 0).max()
     done = (level + 1).astype(jnp.float32) / shop.jobs.astype(jnp.float32)
-    weights = (loads / jnp.maximum(loads.max(), 1)) ** taste.focus * jnp.exp(-taste.slope * line / (last + 1))
+    weights = (loads / jnp.maximum(loads.max(), 1)) ** guide_weights.focus * jnp.exp(
+        -guide_weights.slope * line / (last + 1)
+    )
     weights = jnp.where(loads > 0, weights, 0)
     weights = weights / jnp.maximum(weights.sum(), 1e-20)
     if outlook is None:
         # In the end only the last machine counts.
         near = jnp.maximum(
-            done**2 * (last + 1) / (last + 1 + taste.idle * (shop.jobs - level - 1).astype(jnp.float32)), 0
+            done**2 * (last + 1) / (last + 1 + guide_weights.idle * (shop.jobs - level - 1).astype(jnp.float32)), 0
         )
         weights = (1 - near) * weights + near * (line == len(loads) - 1)
-        credits = taste.credit * hardness * (1 - near)
+        credits = guide_weights.credit * hardness * (1 - near)
     else:
         assert shop.weight is not None and shop.due is not None
-        weights *= taste.idle * get(outlook.paying, level) * (level + 1 < shop.jobs)
+        weights *= guide_weights.idle * get(outlook.paying, level) * (level + 1 < shop.jobs)
         # What a job would cost if it ended at any time from now until the last does.
         now, due = get(outlook.ends, level), _in_columns(shop, shop.due)
-        span = jnp.maximum(taste.credit * (get(outlook.ends, shop.jobs - 1) - now), 1e-3)
+        span = jnp.maximum(guide_weights.credit * (get(outlook.ends, shop.jobs - 1) - now), 1e-3)
         late = jnp.clip(now + span - due, 0, span)
         credits = _in_columns(shop, shop.weight) * (late * late / (2 * span) + jnp.maximum(now - due, 0))
     work = repeat(0, len(loads), lambda k, total: total + get(weights, k) * get(times, k), jnp.zeros_like(credits))
-    credits += (1 - taste.work) * work
+    credits += (1 - guide_weights.work) * work
     real = indices(len(credits)) < shop.jobs
     # Nodes of a level have equally many jobs, so a common part of the credits only costs precision.
     return Guide(
@@ -136,7 +136,7 @@ def _build(shop: FlowArrays, beam: Beam) -> Beam:
 
 
 def advance_beam(
-    shop: FlowArrays, beam: Beam, most: Scalar, taste: Taste, outlook: Outlook | None, hardness: Array
+    shop: FlowArrays, beam: Beam, most: Scalar, guide_weights: GuideWeights, outlook: Outlook | None, hardness: Array
 ) -> tuple[Array, Beam]:
     """Expand up to `most` nodes, and count them."""
     times = fence(_in_columns(shop, shop.times.T))
@@ -169,7 +169,7 @@ def advance_beam(
         return beams.offer_children(shop, beam, fence(jnp.where(free, values, beams.FAR)), 0)
 
     def rest_of_level(now: beams.Expanding) -> beams.Expanding:
-        guide = fence(_guide_at(shop, times, now.beam.level, taste, outlook, hardness))
+        guide = fence(_guide_at(shop, times, now.beam.level, guide_weights, outlook, hardness))
         count = fence(jnp.minimum(most - now.nodes, now.beam.size - now.beam.cursor))
         return beams.Expanding(now.nodes + count + 8, repeat(0, count, lambda _, beam: expand(guide, beam), now.beam))
 

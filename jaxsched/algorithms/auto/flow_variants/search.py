@@ -22,11 +22,11 @@ _STEP_CELLS = 16_000_000  # position-machine-lane cells in a step, a few millise
 
 
 _QUENCH = 0.1  # what the last quarter of a cooling takes off the heat
-_TASTES = {
-    "weighted_completion": forward_beam.Taste(idle=1.55, work=0.12, slope=1.5, focus=6.0, credit=1.0),
-    "weighted_tardiness": forward_beam.Taste(idle=1.35, work=-0.03, slope=1.5, focus=8.0, credit=0.8),
-    "blocking": forward_beam.Taste(idle=5.0, work=0.3, slope=0.7, focus=2.3, credit=0.07),
-    "setups": forward_beam.Taste(idle=2.5, work=-0.3, slope=0.8, focus=4.5, credit=1.2),
+_GUIDE_WEIGHTS = {
+    "weighted_completion": forward_beam.GuideWeights(idle=1.55, work=0.12, slope=1.5, focus=6.0, credit=1.0),
+    "weighted_tardiness": forward_beam.GuideWeights(idle=1.35, work=-0.03, slope=1.5, focus=8.0, credit=0.8),
+    "blocking": forward_beam.GuideWeights(idle=5.0, work=0.3, slope=0.7, focus=2.3, credit=0.07),
+    "setups": forward_beam.GuideWeights(idle=2.5, work=-0.3, slope=0.8, focus=4.5, credit=1.2),
 }
 _SIZES = 10, 50, 100, 200, 500  # jobs
 _SCHEDULES = {  # at each size: the first heat, the last, and the beam's share of the budget
@@ -44,7 +44,7 @@ class Passes(NamedTuple):
     began: Array  # the progress at its start
     until: Array  # the progress by which the last pass is to end
     running: Array
-    taste: forward_beam.Taste
+    guide_weights: forward_beam.GuideWeights
     outlook: forward_beam.Outlook | None
     hardness: Array
 
@@ -69,7 +69,7 @@ class BeamAnnealing(Algorithm):
     capacity: int = parameter(1, shape=True)  # of the beam
     lanes: int = parameter(64, shape=True)
     beam_share: float = 0.5  # of the budget, at most
-    idle: float = 1.0  # this and the next four are the beam's `Taste`
+    idle: float = 1.0  # this and the next four are the beam's `GuideWeights`
     work: float = 0.0
     slope: float = 0.0
     focus: float = 2.0
@@ -93,13 +93,13 @@ class BeamAnnealing(Algorithm):
         # LLVM would unroll the sums' loops over fewer lanes into scalar code.
         lanes = 128 if shop.weight is not None else places if places <= 80 else 64
         sized = replace(
-            self, capacity=beams.capacity_for(shop), lanes=lanes, beam_share=share, **_TASTES[kind]._asdict()
+            self, capacity=beams.capacity_for(shop), lanes=lanes, beam_share=share, **_GUIDE_WEIGHTS[kind]._asdict()
         )
         return replace(sized, hot=hot, cold=cold, rise=rise)
 
-    def _taste(self, key: Array, spread: Scalar) -> forward_beam.Taste:
+    def _guide_weights(self, key: Array, spread: Scalar) -> forward_beam.GuideWeights:
         idle, work, slope, focus, credit = spread * (2 * random.uniform(key, ~indices(5)) - 1)
-        return forward_beam.Taste(
+        return forward_beam.GuideWeights(
             self.idle * (1 + 0.2 * idle),
             self.work + 0.05 * work,
             self.slope + 0.3 * slope,
@@ -108,11 +108,11 @@ class BeamAnnealing(Algorithm):
         )
 
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
-        # Islands differ in taste, since the best one varies from shop to shop.
-        taste = self._taste(key, jnp.minimum(start.island, 1).astype(jnp.float32))
+        # Islands differ in the guide's weights, since the best ones vary from shop to shop.
+        guide_weights = self._guide_weights(key, jnp.minimum(start.island, 1).astype(jnp.float32))
 
         @native
-        def first_state(shop: FlowArrays, order: Array, taste: forward_beam.Taste) -> State:
+        def first_state(shop: FlowArrays, order: Array, guide_weights: forward_beam.GuideWeights) -> State:
             best = Best.of(order, flow_costs(shop, order[None])[0])
             state = State(best, Scored(order, best.cost), Cycle.at(0.0), None)
             if shop.no_idle:
@@ -120,9 +120,11 @@ class BeamAnnealing(Algorithm):
             root = forward_beam.root_of(shop)
             beam = beams.restart(shop, beams.empty_beam(shop, self.capacity, len(root)), jnp.int32(1), root)
             known = forward_beam.outlook_of(shop, order), forward_beam.hardness_of(shop)
-            return state._replace(passes=Passes(beam, jnp.float32(0), jnp.float32(0), jnp.bool_(True), taste, *known))
+            return state._replace(
+                passes=Passes(beam, jnp.float32(0), jnp.float32(0), jnp.bool_(True), guide_weights, *known)
+            )
 
-        return first_state(shop, start.genome, taste)
+        return first_state(shop, start.genome, guide_weights)
 
     def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
         annealing = jnp.bool_(True)
@@ -132,7 +134,7 @@ class BeamAnnealing(Algorithm):
             first = clock.progress, clock.progress + self.beam_share * (1 - clock.progress)
             began, until = choose(clock.iteration == 0, first, (state.passes.began, state.passes.until))
             state = state._replace(passes=state.passes._replace(began=began, until=until))
-            state = native(_beam_step)(shop, state, clock.progress, self._taste(key, 1.5))
+            state = native(_beam_step)(shop, state, clock.progress, self._guide_weights(key, 1.5))
         moves = max(1, min(256, _STEP_CELLS // (shop.times.size * self.lanes)))
         cycle, phase = state.cycle.advanced(clock.progress, moves / (self.cycle * shop.jobs.astype(jnp.float32) ** 2))
         heat = self.rise * self.hot * (self.cold / self.hot) ** phase
@@ -184,17 +186,19 @@ def _anneal(
     return best._replace(genome=walk.best.genome, cost=walk.best.cost).counting(tried), walk.current
 
 
-def _beam_step(shop: FlowArrays, state: State, progress: Array, other: forward_beam.Taste) -> State:
+def _beam_step(shop: FlowArrays, state: State, progress: Array, other: forward_beam.GuideWeights) -> State:
     passes = state.passes
     assert passes is not None
     nodes = jnp.where(passes.running, jnp.int32(max(16, _STEP_CELLS // 4 // (shop.times.size + 1000))), 0)
-    done, beam = forward_beam.advance_beam(shop, passes.beam, nodes, passes.taste, passes.outlook, passes.hardness)
+    done, beam = forward_beam.advance_beam(
+        shop, passes.beam, nodes, passes.guide_weights, passes.outlook, passes.hardness
+    )
     state = state._replace(best=state.best.counting(done * shop.jobs), passes=passes._replace(beam=beam))
     return when(beams.is_over(shop, beam), lambda state: _end_pass(shop, state, progress, other), state)
 
 
-def _end_pass(shop: FlowArrays, state: State, progress: Array, other: forward_beam.Taste) -> State:
-    """Take the pass's best order, and begin a wider pass if there is time, or else one with the `other` taste."""
+def _end_pass(shop: FlowArrays, state: State, progress: Array, other: forward_beam.GuideWeights) -> State:
+    """Take the pass's best order, and begin a wider pass if there is time, or else one with the `other` weights."""
     passes = state.passes
     assert passes is not None
     order = beams.best_leaf(shop, passes.beam)
@@ -202,7 +206,7 @@ def _end_pass(shop: FlowArrays, state: State, progress: Array, other: forward_be
     width, worthwhile = beams.next_width(beam, passes.began, progress, passes.until)
     again = (beam.width == len(beam.queue)) & (2 * progress - passes.began < passes.until)
     passes = passes._replace(
-        taste=choose(again, other, passes.taste),
+        guide_weights=choose(again, other, passes.guide_weights),
         beam=beams.restart(shop, beam, width, forward_beam.root_of(shop)),
         began=progress,
         running=worthwhile | again,

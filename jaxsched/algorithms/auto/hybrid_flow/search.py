@@ -101,14 +101,15 @@ class StageAnnealing(Algorithm):
 
 def _neighbours(stages: Stages, order: Array, key: Array, settings: _Settings) -> Int[Array, "places lanes"]:
     """A job is moved to another's place, or the two are swapped."""
-    chance = fence(random.uniform(key, indices(5 * _LANES).reshape(5, _LANES)))
-    near_an_end = jnp.where(chance[2] < settings.end_rate / 2, chance[0] ** 4 / 2, 1 - chance[0] ** 4 / 2)
-    shares = jnp.where(chance[2] < settings.end_rate, near_an_end, chance[0]), chance[1]
+    draws = fence(random.uniform(key, indices(5 * _LANES).reshape(5, _LANES)))
+    one_draw, other_draw, end_draw, direction_draw, swap_draw = draws
+    near_an_end = jnp.where(end_draw < settings.end_rate / 2, one_draw**4 / 2, 1 - one_draw**4 / 2)
+    shares = jnp.where(end_draw < settings.end_rate, near_an_end, one_draw), other_draw
     one, other = (
         jnp.minimum((each * stages.jobs.astype(jnp.float32)).astype(jnp.int32), stages.jobs - 1) for each in shares
     )
-    source, target = fence((jnp.where(chance[3] < 0.5, one, other), jnp.where(chance[3] < 0.5, other, one)))
-    job, displaced, swaps = fence((take(order, source), take(order, target), chance[4] < settings.swap_rate))
+    source, target = fence((jnp.where(direction_draw < 0.5, one, other), jnp.where(direction_draw < 0.5, other, one)))
+    job, displaced, swaps = fence((take(order, source), take(order, target), swap_draw < settings.swap_rate))
     orders = jnp.broadcast_to(order[:, None], (len(order), _LANES))
     place = indices(len(order))[:, None]
     swapped = jnp.where(place == source[None], displaced[None], jnp.where(place == target[None], job[None], orders))

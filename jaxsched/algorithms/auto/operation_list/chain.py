@@ -56,16 +56,16 @@ class _Placing(NamedTuple):
     free: Array
     rise: Array  # in cost
     delay: Array  # summed over the operations
-    reach: Array  # the last place that may change
+    last_changed: Array  # the last place that may change
 
 
 def _decode_block(
-    shop: JobArrays, chain: Chain, factors: Array | None, block: Array, reach: Array
+    shop: JobArrays, chain: Chain, factors: Array | None, block: Array, last_changed: Array
 ) -> tuple[Chain, _Placing, Array]:
     """The chain with one more block decoded, what that changed, and whether the rest stays as it was."""
 
     def place(position: Array, now: _Placing) -> _Placing:
-        ends, free, rise, delay, reach = now
+        ends, free, rise, delay, last_changed = now
         operation = get(chain.genome.order, position)
         ready = ready_time(shop, ends, operation)
         option = get(shop.first_option, operation)
@@ -86,26 +86,26 @@ def _decode_block(
         def affected(last: Array, after: Array) -> Array:
             return jnp.maximum(last, jnp.where(after < shop.operations, get(chain.places, after), 0))
 
-        reach = jnp.where(end != old, fold_links(shop, AFTER, operation, affected, reach), reach)
+        last_changed = jnp.where(end != old, fold_links(shop, AFTER, operation, affected, last_changed), last_changed)
         free = put(free, machine, fence(_take_team(teams, ready, end)) if shop.pooled else end)
-        return _Placing(put(ends, operation, end), free, rise, delay + (end - old), reach)
+        return _Placing(put(ends, operation, end), free, rise, delay + (end - old), last_changed)
 
     zero = jnp.zeros_like(chain.cost)
     first = block * _block_size(shop)
     stop = jnp.minimum(first + _block_size(shop), shop.operations)
-    placed = repeat(first, stop, place, _Placing(chain.ends, get(chain.free, block), zero, zero, reach))
+    placed = repeat(first, stop, place, _Placing(chain.ends, get(chain.free, block), zero, zero, last_changed))
     same, chain = fence(((placed.free != get(chain.free, block + 1)).sum(dtype=jnp.int32) == 0, chain))
     chain = chain._replace(ends=placed.ends, free=put(chain.free, block + 1, placed.free))
-    return chain, placed, same & (placed.reach < stop)
+    return chain, placed, same & (placed.last_changed < stop)
 
 
 class _Decoding(NamedTuple):
     chain: Chain
     block: Array
     rise: Array
-    reach: Array
+    last_changed: Array
     over: Array
-    hopeless: Array
+    abandoned: Array
 
 
 def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: Array) -> Chain:
@@ -114,19 +114,19 @@ def _decode(shop: JobArrays, chain: Chain, first: Array, last: Array, allowed: A
     size = _block_size(shop)
 
     def one_block(now: _Decoding) -> _Decoding:
-        chain, placed, settled = _decode_block(shop, now.chain, factors, now.block, now.reach)
+        chain, placed, settled = _decode_block(shop, now.chain, factors, now.block, now.last_changed)
         stop = (now.block + 1) * size
         rise = now.rise + placed.rise
         over = settled | (stop >= shop.operations)
-        hopeless = ~over & (stop > last) & (rise > allowed) & (placed.delay >= 0)
-        return _Decoding(chain, now.block + 1, rise, placed.reach, over, hopeless)
+        abandoned = ~over & (stop > last) & (rise > allowed) & (placed.delay >= 0)
+        return _Decoding(chain, now.block + 1, rise, placed.last_changed, over, abandoned)
 
     no = jnp.bool_(False)
     begun = _Decoding(chain, lax.div(first, jnp.int32(size)), jnp.zeros_like(chain.cost), last, no, no)
-    done = lax.while_loop(lambda now: ~(now.over | now.hopeless), one_block, begun)
+    done = lax.while_loop(lambda now: ~(now.over | now.abandoned), one_block, begun)
     chain = done.chain
     infinite = jnp.full_like(chain.cost, jnp.inf)
-    cost = made_when(~done.hopeless, lambda ends: objective(shop, ends, chain.genome.workers), chain.ends, infinite)
+    cost = made_when(~done.abandoned, lambda ends: objective(shop, ends, chain.genome.workers), chain.ends, infinite)
     return chain._replace(cost=cost)
 
 

@@ -38,7 +38,7 @@ def no_blame(shop: JobArrays) -> Blame:
 
 def _changeover(shop: JobArrays, chain: Chain, before: Array, after: Array) -> Array:
     if not (tables := shop.plant.changeovers):
-        return jnp.zeros_like(shop.plant.sunk)
+        return jnp.zeros_like(shop.plant.past_cost)
     old, new = (get(chain.listing.option, operation) for operation in (before, after))
     row = jnp.where(before < shop.operations, get(tables.row, old), -1)
     return jnp.where(row < 0, 0, get(tables.times, jnp.maximum(row, 0) + get(tables.column, new)))

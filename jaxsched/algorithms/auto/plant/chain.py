@@ -34,7 +34,7 @@ class Chain(NamedTuple):
 class Guide(NamedTuple):
     """What the search adds to the cost, and how it judges a move before the whole list is decoded."""
 
-    haste: Scalar  # the price of a tick on any end, which gives a slope where the objective is flat
+    delay_weight: Scalar  # the price of a tick on any end, which gives a slope where the objective is flat
     weight: Float[Array, " operations"]  # an operation costs about `weight * max(end - due, 0)`
     due: Float[Array, " operations"]
     critical: Bool[Array, " operations"]  # as far as is known, the cost falls if it ends sooner
@@ -57,11 +57,13 @@ class _Placing(NamedTuple):
     spent: Array
     rise: Array  # by the guide's weights
     delay: Array  # summed over the operations
-    reach: Array  # the last place that may change
-    hope: Array  # the last that may gain by it
+    last_changed: Array  # the last place that may change
+    last_gaining: Array  # the last place that may gain by the change
 
 
-def _decode_block(shop: JobArrays, chain: Chain, guide: Guide, block: Array, reach: Array, hope: Array) -> _Placing:
+def _decode_block(
+    shop: JobArrays, chain: Chain, guide: Guide, block: Array, last_changed: Array, last_gaining: Array
+) -> _Placing:
     order, places, option = chain.listing
 
     def place(position: Array, now: _Placing) -> _Placing:
@@ -82,14 +84,18 @@ def _decode_block(shop: JobArrays, chain: Chain, guide: Guide, block: Array, rea
             now.spent + spent,
             now.rise + rise,
             now.delay + (end - old),
-            jnp.where(end != old, jnp.maximum(now.reach, last), now.reach),
-            jnp.where(gains, jnp.maximum(now.hope, jnp.maximum(last, position + shop.machines)), now.hope),
+            jnp.where(end != old, jnp.maximum(now.last_changed, last), now.last_changed),
+            jnp.where(
+                gains, jnp.maximum(now.last_gaining, jnp.maximum(last, position + shop.machines)), now.last_gaining
+            ),
         )
 
-    zero = jnp.zeros_like(shop.plant.sunk)
+    zero = jnp.zeros_like(shop.plant.past_cost)
     first = block * _block_size(shop)
     stop = jnp.minimum(first + _block_size(shop), shop.operations)
-    return repeat(first, stop, place, _Placing(chain.ends, get(chain.floors, block), zero, zero, zero, reach, hope))
+    return repeat(
+        first, stop, place, _Placing(chain.ends, get(chain.floors, block), zero, zero, zero, last_changed, last_gaining)
+    )
 
 
 class Decoding(NamedTuple):
@@ -97,10 +103,10 @@ class Decoding(NamedTuple):
     block: Array  # the next
     rise: Array  # in the guided cost, roughly
     delay: Array
-    reach: Array
-    hope: Array
+    last_changed: Array
+    last_gaining: Array
     over: Array
-    hopeless: Array
+    abandoned: Array
 
 
 def decode(shop: JobArrays, chain: Chain, guide: Guide, first: Array, last: Array, allowed: Array) -> Decoding:
@@ -109,23 +115,32 @@ def decode(shop: JobArrays, chain: Chain, guide: Guide, first: Array, last: Arra
 
     def one_block(now: Decoding) -> Decoding:
         chain, stop = now.chain, (now.block + 1) * size
-        placed = _decode_block(shop, chain, guide, now.block, now.reach, now.hope)
+        placed = _decode_block(shop, chain, guide, now.block, now.last_changed, now.last_gaining)
         differs = placed.floor != get(chain.floors, now.block + 1)
         # Until each machine is set up as before, a changeover may yet be saved.
         same, alike = (
             part.sum(dtype=jnp.int32) == 0 for part in (differs, differs[sections.set_for : sections.instants])
         )
-        rise = now.rise + placed.rise + guide.haste * placed.delay + (placed.spent - get(chain.spent, now.block))
+        rise = now.rise + placed.rise + guide.delay_weight * placed.delay + (placed.spent - get(chain.spent, now.block))
         same, alike, rise, floors, spent = fence((same, alike, rise, chain.floors, chain.spent))
         floors, spent = put(floors, now.block + 1, placed.floor), put(spent, now.block, placed.spent)
-        over = (same & (placed.reach < stop)) | (stop >= shop.operations)
-        hopeless = ~over & alike & (stop > placed.hope) & (rise > allowed)
+        over = (same & (placed.last_changed < stop)) | (stop >= shop.operations)
+        abandoned = ~over & alike & (stop > placed.last_gaining) & (rise > allowed)
         chain = Chain(chain.listing, placed.ends, floors, spent)
-        return Decoding(chain, now.block + 1, rise, now.delay + placed.delay, placed.reach, placed.hope, over, hopeless)
+        return Decoding(
+            chain,
+            now.block + 1,
+            rise,
+            now.delay + placed.delay,
+            placed.last_changed,
+            placed.last_gaining,
+            over,
+            abandoned,
+        )
 
-    no, zero = jnp.bool_(False), jnp.zeros_like(shop.plant.sunk)
+    no, zero = jnp.bool_(False), jnp.zeros_like(shop.plant.past_cost)
     begun = Decoding(chain, lax.div(first, jnp.int32(size)), zero, zero, last, last, no, no)
-    return lax.while_loop(lambda now: ~(now.over | now.hopeless), one_block, begun)
+    return lax.while_loop(lambda now: ~(now.over | now.abandoned), one_block, begun)
 
 
 def copied(shop: JobArrays, source: Chain, target: Chain, first: Array, stop_block: Array) -> Chain:

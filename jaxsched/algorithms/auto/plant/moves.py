@@ -24,7 +24,7 @@ class Kind(IntEnum):
     ANYWHERE = 4  # one operation to any near place in the list, which also decides who gets a resource first
 
 
-class Odds(NamedTuple):
+class MoveSettings(NamedTuple):
     batch: Scalar  # this and the next three are the kinds' shares
     job: Scalar
     exchange: Scalar
@@ -113,7 +113,7 @@ class _Looking(NamedTuple):
     row: Array  # of changeovers from there
 
 
-def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, may_stay: Array, key: Array, whim: Scalar) -> _Gap:
+def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, may_stay: Array, key: Array, noise: Scalar) -> _Gap:
     """A random gap on the leg's machine, but rather one that adds little changeover time."""
     tables, machine = shop.plant.changeovers, get(shop.option_machine, leg.option)
     source, stays = (
@@ -128,7 +128,7 @@ def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, may_stay: Array, key
         before = _next_on_machine(shop, listing, now.after, machine, jnp.int32(1))
         before = when(before == source, lambda at: _next_on_machine(shop, listing, at, machine, jnp.int32(1)), before)
         option = get(listing.option, get(listing.order, before))
-        score, row = whim * random.uniform(key, before).astype(shop.release.dtype), now.row
+        score, row = noise * random.uniform(key, before).astype(shop.release.dtype), now.row
         if tables:
             onwards = time(get(tables.row, leg.option), option) - time(row, option)
             score += time(row, leg.option) + jnp.where(before < shop.operations, onwards, 0)
@@ -194,25 +194,41 @@ class _Plan(NamedTuple):
     keeping: Array
 
 
-def _first_leg(shop: JobArrays, listing: Listing, blame: Blame, key: Array, odds: Odds) -> tuple[_Plan, _Leg]:
-    chance = fence(random.uniform(key, indices(9)))
-    shares = odds.batch, odds.job, odds.exchange, odds.anywhere
-    kind = sum((chance[0] > 1 - sum(shares[number:])).astype(jnp.int32) for number in range(len(shares)))
-    step = jnp.where(chance[1] < 0.5, jnp.int32(-1), 1)
-    pair = (chance[2] * blame.length.astype(jnp.float32)).astype(jnp.int32)
-    anyone = (chance[2] * shop.operations.astype(jnp.float32)).astype(jnp.int32)
-    focused = (chance[3] < odds.focus) & (blame.length > 0)
+class _Draws(NamedTuple):
+    """The random numbers of a move, each from 0 to 1."""
+
+    kind: Array
+    direction: Array
+    operation: Array
+    focus: Array
+    machine: Array
+    reassign: Array
+    span: Array
+    place: Array
+    keeping: Array
+
+
+def _first_leg(
+    shop: JobArrays, listing: Listing, blame: Blame, key: Array, settings: MoveSettings
+) -> tuple[_Plan, _Leg]:
+    draw = _Draws(*fence(random.uniform(key, indices(len(_Draws._fields)))))
+    shares = settings.batch, settings.job, settings.exchange, settings.anywhere
+    kind = sum((draw.kind > 1 - sum(shares[number:])).astype(jnp.int32) for number in range(len(shares)))
+    step = jnp.where(draw.direction < 0.5, jnp.int32(-1), 1)
+    pair = (draw.operation * blame.length.astype(jnp.float32)).astype(jnp.int32)
+    anyone = (draw.operation * shop.operations.astype(jnp.float32)).astype(jnp.int32)
+    focused = (draw.focus < settings.focus) & (blame.length > 0)
     operation, rival = (get(blame.pairs, 2 * pair + side) for side in (step < 0, step > 0))
     over_resource = focused & (_machine_of(shop, listing, operation) != _machine_of(shop, listing, rival))
     kind = jnp.where(over_resource & (kind != Kind.JOB), jnp.int32(Kind.ANYWHERE), kind)
     operation, kind = fence((jnp.where(focused, operation, anyone), kind))
     source, own = get(listing.places, operation), get(listing.option, operation)
-    leaves = (chance[5] < odds.reassign) & (get(shop.option_count, operation) > 1)
-    option = jnp.where(leaves, _other_option(shop, operation, own, chance[4]), own)
+    leaves = (draw.reassign < settings.reassign) & (get(shop.option_count, operation) > 1)
+    option = jnp.where(leaves, _other_option(shop, operation, own, draw.machine), own)
     # Half of all spans are under twice the least, a quarter under four times, and so on.
-    span = jnp.minimum(odds.reach * shop.machines.astype(jnp.float32) / chance[6], 2.0**30).astype(jnp.int32)
+    span = jnp.minimum(settings.reach * shop.machines.astype(jnp.float32) / draw.span, 2.0**30).astype(jnp.int32)
     span = jnp.minimum(span, shop.operations)
-    near = source + step * (chance[7] * span.astype(jnp.float32) + 1).astype(jnp.int32)
+    near = source + step * (draw.place * span.astype(jnp.float32) + 1).astype(jnp.int32)
     near = jnp.where(over_resource, near - source - step + get(listing.places, rival), near)
     aim = jnp.where((kind == Kind.JOB) | (kind == Kind.ANYWHERE), near, source)
     # On its own machine it goes at least past its neighbour.
@@ -220,7 +236,7 @@ def _first_leg(shop: JobArrays, listing: Listing, blame: Blame, key: Array, odds
     beside = when(~leaves, lambda at: _next_on_machine(shop, listing, at, machine, step), source)
     ends = jnp.where(leaves, source - span // 2, beside), jnp.where(leaves, source + span // 2, beside + step * span)
     low, high = jnp.minimum(*ends) - (~leaves & (step < 0)), jnp.maximum(*ends) + 1 - (~leaves & (step < 0))
-    plan = _Plan(jnp.asarray(kind), step, aim - source, chance[8] < odds.keeping)
+    plan = _Plan(jnp.asarray(kind), step, aim - source, draw.keeping < settings.keeping)
     plan, leg = fence((plan, _Leg(operation, option, aim, low, jnp.where(kind == Kind.ANYWHERE, low, high))))
 
     def from_the_front(leg: _Leg) -> _Leg:
@@ -274,8 +290,10 @@ class _Moving(NamedTuple):
     turn: Array
 
 
-def move(shop: JobArrays, listing: Listing, scratch: Scratch, blame: Blame, key: Array, odds: Odds) -> Moved:
-    plan, leg = _first_leg(shop, listing, blame, key, odds)
+def move(
+    shop: JobArrays, listing: Listing, scratch: Scratch, blame: Blame, key: Array, settings: MoveSettings
+) -> Moved:
+    plan, leg = _first_leg(shop, listing, blame, key, settings)
 
     def make(now: _Moving) -> _Moving:
         listing, leg = now.moved.listing, now.leg
@@ -287,7 +305,7 @@ def move(shop: JobArrays, listing: Listing, scratch: Scratch, blame: Blame, key:
         def search(trial: Array, best: _Gap) -> _Gap:
             other = _other_option(shop, leg.operation, leg.option, random.uniform(key, -2 - now.turn))
             tried = fence(leg._replace(option=jnp.where(trial == 0, leg.option, other)))
-            gap = _best_gap(shop, listing, tried, whole, key, odds.changeover)
+            gap = _best_gap(shop, listing, tried, whole, key, settings.changeover)
             return choose((trial == 0) | (gap.score < best.score), gap, best)
 
         gap = repeat(

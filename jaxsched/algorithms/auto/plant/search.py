@@ -16,7 +16,7 @@ from jaxsched.algorithms.auto.cooling import Cycle
 from jaxsched.algorithms.auto.ordering import by_times
 from jaxsched.algorithms.auto.plant import walk
 from jaxsched.algorithms.auto.plant.chain import Guide
-from jaxsched.algorithms.auto.plant.moves import Odds
+from jaxsched.algorithms.auto.plant.moves import MoveSettings
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders import plant
@@ -45,10 +45,10 @@ class PlantAnnealing(Algorithm):
     hot: float = 0.15  # as a share of all the terms' worth
     cold: float = 0.06  # and of the least one's
     cycle: float = 5.0  # the most moves in one cooling, times the square of the operations
-    mildest: float = 0.3  # this and the next are the range of a later cycle's heat
-    fiercest: float = 12.0
-    haste: float = 0.004  # temperatures that it costs to delay any operation by an ordinary time
-    batch: float = 0.25  # this and the next seven are the moves' `Odds`
+    least_reheat: float = 0.3  # this and the next are the range of a later cycle's heat
+    most_reheat: float = 12.0
+    delay_weight: float = 0.004  # temperatures that it costs to delay any operation by an ordinary time
+    batch: float = 0.25  # this and the next seven are the moves' `MoveSettings`
     job: float = 0.1
     exchange: float = 0.1
     anywhere: float = 0.1
@@ -80,18 +80,18 @@ class PlantAnnealing(Algorithm):
         worths = self._worths(shop, state.ends)
         hot, cold = state.heat * self.hot * worths.sum(), self.cold * jnp.maximum(worths.min(), _FINEST * worths.sum())
         temperature = hot * jnp.minimum(cold / hot, 0.5) ** phase
-        odds = Odds(*(getattr(self, name) for name in Odds._fields))
+        move_settings = MoveSettings(*(getattr(self, name) for name in MoveSettings._fields))
         genome, ends, (found, cost) = native(functools.partial(walk.anneal, count=count))(
             shop,
             _in_order_of_start(shop, state.genome, state.ends),
             Scored(state.best.genome, state.best.cost),
             key,
-            walk.Settings(temperature, _guide(shop, self.haste * temperature / self.time), odds),
+            walk.Settings(temperature, _guide(shop, self.delay_weight * temperature / self.time), move_settings),
         )
         state = State(state.best._replace(genome=found, cost=cost).counting(count), genome, ends, cycle, state.heat)
 
         def melt(state: State) -> State:
-            heat = self.mildest * (self.fiercest / self.mildest) ** random.uniform(key, -1)
+            heat = self.least_reheat * (self.most_reheat / self.least_reheat) ** random.uniform(key, -1)
             return state._replace(genome=state.best.genome, ends=_scored(shop, state.best.genome)[0], heat=heat)
 
         return lax.cond(cycle.done == 0, melt, lambda state: state, state)
@@ -119,7 +119,7 @@ def _ordinary(times: Any, otherwise: float) -> float:
     return float(np.median(times[times > 0])) if times.any() else otherwise
 
 
-def _guide(shop: JobArrays, haste: Scalar) -> Guide:
+def _guide(shop: JobArrays, delay_weight: Scalar) -> Guide:
     terms, jobs = shop.plant.terms, shop.plant.jobs
     owner = indices(len(jobs.lasts)) if jobs.owner is None else jobs.owner
     weight = jobs.weight * sum(terms.get(name, 0) for name in ("weighted_completion", "weighted_tardiness"))
@@ -127,7 +127,7 @@ def _guide(shop: JobArrays, haste: Scalar) -> Guide:
     due = jnp.zeros_like(jobs.due) if "weighted_completion" in terms else jobs.due
     empty = jnp.zeros_like(shop.release)
     dated = (empty.at[jobs.lasts].set(take(jnp.where(due < jnp.inf, each, 0), owner)) for each in (weight, due))
-    return Guide._make([haste, *dated, empty > 0])
+    return Guide._make([delay_weight, *dated, empty > 0])
 
 
 @native

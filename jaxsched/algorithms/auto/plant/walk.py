@@ -21,7 +21,7 @@ _PATIENCE = 0.5  # temperatures by which a move may trail, and still be decoded 
 class Settings(NamedTuple):
     temperature: Scalar
     guide: Guide
-    odds: moves.Odds
+    move_settings: moves.MoveSettings
 
 
 class _Price(NamedTuple):
@@ -53,7 +53,7 @@ def anneal(
     shop: JobArrays, genome: Genome, best: Scored, key: Array, settings: Settings, count: int
 ) -> tuple[Genome, Array, Scored]:
     """Decode a genome and try `count` moves. Returns where that ends, its ends, and the best that was seen."""
-    temperature, guide, odds = settings
+    temperature, guide, move_settings = settings
 
     def genome_of(now: Chain) -> Genome:
         return Genome(genome.workers, now.listing.order, now.listing.option - shop.first_option)
@@ -63,7 +63,7 @@ def anneal(
         stale = ~fresh & (walk.changes * _STALE >= shop.operations)
         blame = when(stale, lambda old: blamed(shop, *fence((walk.kept, guide, old))), walk.blame)
         moved = moves.Moved(walk.tried.listing, walk.scratch, jnp.int32(0), shop.operations - 1)
-        moved = when(~fresh, lambda now: moves.move(shop, now.listing, now.scratch, blame, own, odds), moved)
+        moved = when(~fresh, lambda now: moves.move(shop, now.listing, now.scratch, blame, own, move_settings), moved)
         allowed = jnp.where(fresh, jnp.inf, temperature * random.exponential(own, -1))
         done = chain.decode(
             shop,
@@ -74,8 +74,8 @@ def anneal(
             allowed + _PATIENCE * temperature,
         )
         unknown = _Price(*jnp.full(2, jnp.inf, best.cost.dtype))
-        price = made_when(~done.hopeless, lambda now: _priced(shop, now), done.chain, unknown)
-        rise = (price.cost - walk.price.cost) + (price.slope - walk.price.slope) + guide.haste * done.delay
+        price = made_when(~done.abandoned, lambda now: _priced(shop, now), done.chain, unknown)
+        rise = (price.cost - walk.price.cost) + (price.slope - walk.price.slope) + guide.delay_weight * done.delay
         accepted, improves = fence((fresh | (rise <= allowed), price.cost < walk.best.cost))
         found = made_when(improves, lambda now: Scored(genome_of(now), price.cost), done.chain, walk.best)
         found, tried = fence((found, done.chain))

@@ -36,7 +36,7 @@ class MemeticTabu(Algorithm):
     tenure: float = 5.0  # moves for which a swap may not be undone
     tenure_slope: float = 0.5  # more, for each job to a machine
     machine_tenure: float = 6.0
-    thrift: float = 0.3
+    work_weight: float = 0.3
     spacing: float = 0.3  # the distance kept between elite solutions at first, as a share of spread
     noise: float = 0.01  # by which a child's jobs are shifted, as a share of the makespan
     scatter: float = 0.5  # the same, until the population is full
@@ -76,7 +76,7 @@ class MemeticTabu(Algorithm):
     def _settings(self, shop: JobArrays) -> tabu.Settings:
         crowding = (shop.job.max() + 1).astype(jnp.float32) / shop.machines.astype(jnp.float32)
         tenure = self.tenure + self.tenure_slope * jnp.minimum(crowding, 20)
-        return tabu.Settings(tenure, self.machine_tenure, self.thrift)
+        return tabu.Settings(tenure, self.machine_tenure, self.work_weight)
 
     def _next_walk(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         values = (

@@ -24,7 +24,7 @@ BARRED = 1e12  # a score that only the lack of any other move can choose
 class Settings(NamedTuple):
     tenure: Scalar  # moves for which the reverse of a swap stays barred, up to twice as many
     machine_tenure: Scalar  # and a return to the machine that an operation left
-    thrift: Scalar  # how much a move's change in processing time adds to its score
+    work_weight: Scalar  # how much a move's change in processing time adds to its score
     leap: Scalar = None  # the rest is for sums: the chance that a move passes one more operation,
     reassign: Scalar = None  # that it changes the machine,
     blur: Scalar = None  # and the most noise on its score
@@ -185,7 +185,7 @@ class _Gap(NamedTuple):
 
 
 def _reassign(
-    shop: JobArrays, walk: Walk, makespan: Array, best: Move, operation: Array, cursors: Array, thrift: Array
+    shop: JobArrays, walk: Walk, makespan: Array, best: Move, operation: Array, cursors: Array, work_weight: Array
 ) -> tuple[Move, Array]:
     """Score the useful places on each other machine. `cursors` advance along with the path."""
     graph = walk.graph
@@ -194,7 +194,7 @@ def _reassign(
     def try_option(option: Array, carry: tuple[Move, Array]) -> tuple[Move, Array]:
         best, cursors = carry
         machine, time = get(shop.option_machine, option), get(shop.option_time, option)
-        extra = thrift * (time - get(graph.time, operation)).astype(jnp.float32)
+        extra = work_weight * (time - get(graph.time, operation)).astype(jnp.float32)
         hopeful = (ready + time + rest - makespan).astype(jnp.float32) + extra < best.score
         hopeful &= option != get(graph.option, operation)
         barred = get(walk.barred_until, entry_of(operation, len(shop.job) + machine)) > walk.moves
@@ -234,7 +234,7 @@ class _Along(NamedTuple):
 
 
 def _best_move(
-    shop: JobArrays, walk: Walk, makespan: Array, path: Array, length: Array, noise: Array, thrift: Scalar
+    shop: JobArrays, walk: Walk, makespan: Array, path: Array, length: Array, noise: Array, work_weight: Scalar
 ) -> Move:
     def try_operation(turn: Array, now: _Along) -> _Along:
         best, earlier, cursors = now
@@ -246,7 +246,7 @@ def _best_move(
 
         best = repeat((earlier == 0).astype(jnp.int32), 1 + (later > 0).astype(jnp.int32), slide, best)
         if shop.flexible:
-            best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, thrift)
+            best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, work_weight)
         return _Along(best, jnp.where(later > 0, earlier + 1, 0), cursors)
 
     nothing = Move._make([jnp.float32(jnp.inf), *[jnp.int32(0)] * 4, noise])
@@ -315,7 +315,7 @@ def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: 
         )
         walk = walk._replace(best=best, improved_at=improved_at)
         path, length = _critical_path(shop, walk.graph, last, _stir(noise), path)
-        move, walk = fence((_best_move(shop, walk, makespan, path, length, noise, settings.thrift), walk))
+        move, walk = fence((_best_move(shop, walk, makespan, path, length, noise, settings.work_weight), walk))
         return make_move(shop, walk, move, settings), path
 
     walk, _ = repeat(0, moves, one_move, (walk, indices(2 * len(shop.job))))

@@ -56,7 +56,7 @@ class WindowedTabu(Algorithm):
     longest: float = 2.5  # times as many in all
     tenure: float = 5.0  # this and the next two as in the whole shop's search
     machine_tenure: float = 6.0
-    thrift: float = 0.3
+    work_weight: float = 0.3
 
     @staticmethod
     def suits(shop: Tree) -> bool:
@@ -71,7 +71,7 @@ class WindowedTabu(Algorithm):
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         moves, window = max(1, _STEP_OPERATIONS // self.size), state.window
-        settings = tabu.Settings(self.tenure, self.machine_tenure, self.thrift)
+        settings = tabu.Settings(self.tenure, self.machine_tenure, self.work_weight)
         walk = native(functools.partial(tabu.advance, moves=moves))(window.shop, window.walk, key, settings)
         state = State(state.best.counting(moves), state.genome, window._replace(walk=walk))
         budget = (clock.iteration + 1).astype(jnp.float32) * moves / jnp.maximum(clock.progress, 1e-6)
