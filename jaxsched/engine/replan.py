@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import timedelta
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from jaxsched.dispatching.plant_floor import missed
 from jaxsched.dispatching.repair import Repair, kept_options, repaired
 from jaxsched.engine.solve import solve
 from jaxsched.engine.versions import versions
-from jaxsched.errors import InputError, some
+from jaxsched.errors import InputError, some, unknown
 from jaxsched.models.plant import PlantModel, missed_start
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.limits import check_amount
@@ -54,6 +55,9 @@ def replan(
     require_problem(problem)
     if "initial" in options:
         raise InputError("replan starts from the plan, so it takes no initial schedule")
+    known = [name for name in (*signature(replan).parameters, *signature(solve).parameters) if name != "options"]
+    for name in (name for name in options if name not in known):  # with `keep_order`, nothing else would look at it
+        raise TypeError(f"replan() got an {unknown('keyword', name, known)}")
     began = time.perf_counter()
     network, moment = past.plant_and_time(problem, now)
     old = on_clock_of(network, plan)

@@ -76,7 +76,9 @@ def _terms(placed: Placement, name: str) -> list[Exact]:
             changes = np.abs(np.atleast_2d(placed.workers) - staffing.current) * 1.0
             return list(map(operator.add, totals, _weighted_sums(staffing.change_cost, changes, 1)))
         return totals
-    return _of_late_jobs(placed, job_ends(network, ends) / (scale or 1), name)
+    if name in ("weighted_tardiness", "late_jobs", "max_tardiness"):
+        return _of_late_jobs(placed, job_ends(network, ends) / (scale or 1), name)
+    raise NotImplementedError(f"the host cannot add up the term {name}")
 
 
 def _reported(total: Exact) -> float:

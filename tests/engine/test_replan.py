@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 import jaxsched as js
+from jaxsched.models import plant as plant_model
 from tests import plants
 
 MIX = ("calendars", "breaks", "unbroken", "changeovers", "waits", "after", "sums")  # as one of `test_plants`
@@ -38,8 +39,23 @@ def times(result):
     return [row[3:5] for row in result.schedule]
 
 
+@pytest.fixture
+def bounds(monkeypatch):
+    """As they are computed. A result's own is never above its objective, whatever was computed."""
+    seen, bound = [], plant_model.plant_bound
+    monkeypatch.setattr(plant_model, "plant_bound", lambda network: seen.append(bound(network)) or seen[-1])
+    return seen
+
+
+def test_a_keyword_that_nothing_takes_is_refused():
+    for keep_order in (False, True):
+        with pytest.raises(TypeError, match="unknown keyword 'nwo'; did you mean 'now'"):
+            js.replan(line(), PLAN, keep_order=keep_order, nwo=10)
+    assert js.replan(line(), PLAN, keep_order=True, seed=3, time_limit=1).objective == 0
+
+
 @pytest.mark.parametrize("seed", range(40))
-def test_keeping_the_order_changes_nothing_or_gives_a_valid_plan(seed):
+def test_keeping_the_order_changes_nothing_or_gives_a_valid_plan(seed, bounds):
     rng = random.Random(seed)
     content = plants.content(rng.sample(plants.FEATURES, 6), seed, sizes=(3, 3, 2, 2), shortest=seed % 2)
     shop, now = js.read(content), rng.randint(0, 30)
@@ -49,7 +65,7 @@ def test_keeping_the_order_changes_nothing_or_gives_a_valid_plan(seed):
     assert not any(same.changes.values()) and "nothing" in str(same)
     today = upset(content, now, rng)
     result = js.replan(today, plan, now=now, keep_order=True)
-    assert result.lower_bound <= result.objective == js.check(today, result, now=now)
+    assert bounds[-1] - 1e-9 <= result.objective == js.check(today, result, now=now)
     rows = {row[:2]: row for row in result.schedule}
     for row in (each for each in plan.schedule if each[:2] in rows):
         new, restarted = rows[row[:2]], " / ".join(row[:2]) in result.changes["restarted"]
@@ -59,14 +75,14 @@ def test_keeping_the_order_changes_nothing_or_gives_a_valid_plan(seed):
             assert new.start >= now and new.machine == row.machine
 
 
-def test_the_search_improves_on_the_repair_and_keeps_the_past_and_what_is_frozen():
+def test_the_search_improves_on_the_repair_and_keeps_the_past_and_what_is_frozen(bounds):
     content = plants.content(MIX, 0, sizes=(3, 3, 3, 2))
     plan, gains = first_plan(js.read(content)), []
     for now, freeze in ((0, None), (7, None), (7, 20)):
         today = upset(content, now, random.Random(0))
         repaired = js.replan(today, plan, now=now, freeze=freeze, keep_order=True)
         result = js.replan(today, plan, now=now, freeze=freeze, iterations=20)
-        assert result.lower_bound <= js.check(today, result, now=now) == result.objective
+        assert bounds[-1] - 1e-9 <= js.check(today, result, now=now) == result.objective
         assert result.repaired_objective == repaired.objective >= result.objective
         gains.append(repaired.objective - result.objective)
         kept = {row[:2] for row in plan.schedule if row.start < now + (freeze or 0)}

@@ -1,5 +1,6 @@
 """The plant decoder in both forms, against the host's and against an oracle that goes hour by hour."""
 
+import dataclasses
 import random
 
 import jax
@@ -11,6 +12,7 @@ from jaxsched.dispatching import plant_floor
 from jaxsched.kernels.decoders import calendars
 from jaxsched.models.plant_tables import calendar_tables
 from jaxsched.problems.plant.hours import Hours
+from jaxsched.schedules.objective import objective_of
 from tests import plants
 
 MIXES = {
@@ -92,3 +94,14 @@ def test_a_calendar_is_exact_a_century_ahead_and_its_tables_do_not_grow():
         assert found.tolist() == [
             [own.worked(time), start, start + 5] for time, start in zip(times, starts, strict=True)
         ]
+
+
+def test_a_term_that_nothing_adds_up_fails_at_once():
+    model = js.encode(js.generate.plant(2))
+    placed = model.placement(model.start)
+    network = dataclasses.replace(placed.network, plant=dataclasses.replace(placed.network.plant, terms={"noise": 1}))
+    with pytest.raises(NotImplementedError, match=r"host .* noise"):
+        objective_of(dataclasses.replace(placed, network=network))
+    arrays = dataclasses.replace(model.arrays, plant=dataclasses.replace(model.arrays.plant, terms={"noise": 1.0}))
+    with pytest.raises(NotImplementedError, match=r"device .* noise"), jax.enable_x64(True):
+        jax.eval_shape(js.kernels.job_shop_costs, arrays, jax.tree.map(lambda leaf: leaf[None], model.start))

@@ -255,6 +255,8 @@ def objective(plant: PlantArrays, ends: Float[Array, " jobs"], spent: Array) -> 
         "late_jobs": jnp.where(late > 0, weight, 0).sum(),
         "max_tardiness": late.max(),
     }
+    for name in plant.terms.keys() - values.keys() - {"changeover_time"}:  # which is in `spent`
+        raise NotImplementedError(f"the device cannot add up the term {name}")
     return sum((share * values[name] for name, share in plant.terms.items() if name in values), plant.past_cost + spent)
 
 
