@@ -15,13 +15,14 @@ test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # mypy and a slice of the tests on the newest Python and JAX. It needs micromamba.
-NEWEST = $(VENV)/newest
-SLICE = tests/engine/test_xla.py tests/engine/test_driver.py tests/formats/test_json.py tests/kernels/test_forms.py
+NEWEST = .venv-newest
+SLICE = tests/engine/test_xla.py tests/formats/test_json.py tests/sweeps/test_references.py tests/kernels/test_two_stage.py \
+	tests/sweeps/test_own_code.py::test_an_edited_step_runs_beside_the_old_one
 test-newest:
 	test -x $(NEWEST)/bin/python || micromamba create --yes --quiet --prefix $(abspath $(NEWEST)) -c conda-forge python pip
 	$(NEWEST)/bin/python -m pip install --quiet --upgrade jax --editable ".[dev]"
-	$(NEWEST)/bin/python -m mypy
-	$(NEWEST)/bin/python -m pytest -q -n 2 --dist loadfile $(SLICE)
+	$(NEWEST)/bin/python -m mypy --cache-dir $(NEWEST)/mypy
+	$(NEWEST)/bin/python -m pytest -q -p no:cacheprovider $(SLICE)
 
 notebooks: $(VENV)/.has-dev
 	$(BIN)/python notebooks/refresh.py $(ARGS)

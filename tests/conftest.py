@@ -21,6 +21,7 @@ os.environ["JAXSCHED_CACHE"] = os.environ["JAXSCHED_TEST_CACHE"]
 # Most of the tests' time is compilation. These flags halve it; test_release_compiler.py does without them.
 QUICK_COMPILER = {
     "xla_backend_optimization_level": 1,
+    "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
 }
@@ -34,6 +35,7 @@ os.environ["XLA_FLAGS"] = os.environ["JAXSCHED_TEST_FLAGS"]
 signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(100_000, 50, 100)
 jax.config.update("jax_traceback_in_locations_limit", 0)
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"  # for notebooks and commands too
 js.setup(cpu_devices=2)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 matplotlib.use("Agg")
