@@ -20,8 +20,11 @@ from jaxsched.kernels.loops import Tree
 from jaxsched.models.shop_model import ShopModel
 
 _CPU_LANES = 64
-_SMALL_CPU_LANES = 512  # short runs need many in a batch, to share its launches and the host's work
-_SMALL_LANES_BYTES = 2**24  # but long ones leave most lanes spare, and each chunk passes over those too
+# Short runs need many in a batch, to share its launches and the host's work. Longer ones would leave most lanes
+# spare, and each chunk passes over those too.
+_SHORT_RUN = 50  # iterations
+_SHORT_RUN_LANES = 512
+_SHORT_RUN_BYTES = 2**24
 _GPU_LANES = 2**15
 _GPU_AT_ONCE = 2**18  # evaluations side by side, past which a GPU is only busier
 _GPU_STATE = 2**29  # bytes. An iteration's time grows with them, and Ctrl-C waits for it
@@ -43,8 +46,9 @@ def most_lanes(runs: Runs, backend: Backend) -> int:
         lane = runs.lane()
         state = jax.eval_shape(functools.partial(programs.start_lane, runs.search), lane)
     most = _CPU_LANES
-    if not backend.is_gpu and is_built_in(runs.search) and isinstance(runs.encoding, ShopModel):
-        most = max(most, min(_SMALL_CPU_LANES, _SMALL_LANES_BYTES // _bytes((lane, state))))
+    short = runs.budget.iterations is not None and runs.budget.iterations <= _SHORT_RUN
+    if not backend.is_gpu and short and is_built_in(runs.search) and isinstance(runs.encoding, ShopModel):
+        most = max(most, min(_SHORT_RUN_LANES, _SHORT_RUN_BYTES // _bytes((lane, state))))
     elif backend.is_gpu:
         most = min(_GPU_LANES, _GPU_AT_ONCE // max(1, runs.search.evaluated_at_once()), _GPU_STATE // _bytes(state))
     return _power_below(
