@@ -123,8 +123,14 @@ def test_the_benchmark_measures_each_device_beside_the_model_and_saves_one_file(
 
 
 def test_the_benchmark_notices_a_device_that_is_wrong_or_fails(command, small_benchmark, monkeypatch, tmp_path):
-    call = benchmark.Decoder.__call__
-    monkeypatch.setattr(benchmark.Decoder, "__call__", lambda on: call(on) + ("small_call" not in on.program.as_text()))
+    class OffByOne(benchmark.Decoder):
+        def __call__(self):
+            return super().__call__() + 1
+
+    def decoder_on(backend, *rest, right=benchmark.decoder_on):
+        return OffByOne(**vars(right(backend, *rest))) if backend.is_gpu else right(backend, *rest)
+
+    monkeypatch.setattr(benchmark, "decoder_on", decoder_on)
     monkeypatch.setattr(sizing, "iteration_seconds", lambda *_: 1 / 0)
     assert command("devices", "--benchmark", "-o", "report.md")[0] == 1
     saved = (tmp_path / "report.md").read_text()
