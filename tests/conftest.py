@@ -19,6 +19,7 @@ from jaxsched.cli import main
 # One cache for all test processes and the commands that they start, and never the user's own.
 os.environ.setdefault("JAXSCHED_TEST_CACHE", tempfile.mkdtemp(prefix="jaxsched-tests-"))
 os.environ["JAXSCHED_CACHE"] = os.environ["JAXSCHED_TEST_CACHE"]
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # many processes share a GPU, if there is one
 # Most of the tests' time is compilation. These flags halve it; test_release_compiler.py does without them.
 QUICK_COMPILER = {
     "xla_backend_optimization_level": 1,
@@ -98,21 +99,22 @@ def compilations(monkeypatch):
 
 @pytest.fixture
 def gpu(monkeypatch):
-    """A machine with a GPU, for which a CPU device stands in and runs the wide form."""
+    """The machine's GPU. Without one, a CPU device stands in and runs the wide form."""
     from jaxsched.engine import backends
     from jaxsched.kernels.forms import Form
 
     class StandIn(backends.Backend):
         name = "gpu (stand-in)"
 
-    found = StandIn(tuple(jax.devices()[:1]), Form.WIDE)
+    found = (backends.find_gpu() or StandIn(tuple(jax.devices()), Form.WIDE)).first(1)
     monkeypatch.setattr(backends, "find_gpu", lambda: found)
     return found
 
 
 @pytest.fixture(params=["tuned", "wide"])
 def form(request):
-    from jaxsched.kernels.forms import Form, tracing
+    from jaxsched.kernels.forms import Form
+    from tests.oracles import on_its_device
 
-    with tracing(Form(request.param)):
+    with on_its_device(Form(request.param)):
         yield

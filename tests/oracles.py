@@ -1,15 +1,25 @@
 """Plain-Python decoders and brute force, which share no code with the package's own."""
 
+import contextlib
 import itertools
 import math
 from pathlib import Path
 
+import jax
 import numpy as np
 
 import jaxsched as js
+from jaxsched.kernels.forms import Form, cpu_devices, tracing
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
+
+
+@contextlib.contextmanager
+def on_its_device(form):
+    """The wide form runs on the machine's GPU, if it has one."""
+    with tracing(form), jax.default_device((jax.devices() if form is Form.WIDE else cpu_devices())[0]):
+        yield
 
 
 def flow_makespan(times, order, no_idle=False):

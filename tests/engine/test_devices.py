@@ -24,7 +24,6 @@ from tests.oracles import ROOT
 from tests.own_models import OneMachine, one_machine
 
 SHOP = js.generate.flow_shop(20, 10)
-GPU = "gpu (stand-in)"
 
 
 @pytest.fixture
@@ -53,21 +52,21 @@ def test_a_gpu_changes_no_narrow_search(small_gpu):
     for name in ("auto", "sa"):
         result = js.solve(SHOP, name, iterations=5)
         assert (result.device, result.schedule) == ("cpu", js.solve(SHOP, name, iterations=5, device="cpu").schedule)
-    assert js.solve(SHOP, "ga", iterations=2).device == GPU
+    assert js.solve(SHOP, "ga", iterations=2).device == small_gpu.name
 
 
 def test_a_sweep_takes_the_gpu_only_for_wide_batches_with_no_time_limit(small_gpu):
     def used(*arguments, **options):
         return {result.device for result in js.solve_many(SHOP, *arguments, **options)}
 
-    assert used("sa", seeds=8, iterations=3) == {GPU}
+    assert used("sa", seeds=8, iterations=3) == {small_gpu.name}
     assert used("sa", seeds=7, iterations=3) == used("auto", seeds=40, iterations=1) == {"cpu"}
     assert used("sa", seeds=8, time_limit=0.01) == {"cpu"}
 
 
 def test_on_a_gpu_auto_is_a_wide_search_and_another_experiment(gpu, tmp_path):
     result = js.solve(SHOP, iterations=10, device="gpu")
-    assert (result.algorithm, result.device, result.evaluations) == ("auto", GPU, 1 + 10 * 16 * 1024)
+    assert (result.algorithm, result.device, result.evaluations) == ("auto", gpu.name, 1 + 10 * 16 * 1024)
     assert result.objective < js.solve(SHOP, "neh").objective
     outcomes = [js.sweep(SHOP, tmp_path, ["auto", "sa"], iterations=3, device=device) for device in ("cpu", "gpu")]
     assert [(each.ran, each.skipped) for each in outcomes] == [(2, 0), (1, 1)]
@@ -113,11 +112,11 @@ def small_benchmark(gpu, monkeypatch):
     monkeypatch.setattr("jaxsched.sweeps.benchmark.ITERATIONS", 2)
 
 
-def test_the_benchmark_measures_each_device_beside_the_model_and_saves_one_file(command, small_benchmark, tmp_path):
+def test_the_benchmark_sets_each_device_beside_the_model_and_saves_one_file(command, small_benchmark, gpu, tmp_path):
     status, out, _ = command("devices", "--benchmark")
     (saved,) = tmp_path.iterdir()
     rows = [[cell.strip() for cell in line.split("|")[2:-1]] for line in out.splitlines() if line.startswith("| tiny")]
-    assert status == 0 and [row[0] for row in rows] == ["cpu", GPU] * 3 + [f"{GPU}, as one graph"]
+    assert status == 0 and [row[0] for row in rows] == ["cpu", gpu.name] * 3 + [f"{gpu.name}, as one graph"]
     assert all(bool(row[3]) == (row[0] != "cpu") for row in rows) and rows[1][-1] == "agree"
     assert out[out.index("## Decoders") : out.index("Saved")] in saved.read_text()
     assert f"jaxsched {js.__version__}" in saved.read_text() and str(tmp_path.parent) not in saved.read_text()
@@ -135,7 +134,7 @@ def test_the_benchmark_notices_a_device_that_is_wrong_or_fails(command, small_be
     monkeypatch.setattr(sizing, "iteration_seconds", lambda *_: 1 / 0)
     assert command("devices", "--benchmark", "-o", "report.md")[0] == 1
     saved = (tmp_path / "report.md").read_text()
-    assert re.search(r"stand-in.* DIFFER", saved) and "FAILED: ZeroDivisionError" in saved
+    assert re.search(r"gpu \(.* DIFFER", saved) and "FAILED: ZeroDivisionError" in saved
 
 
 @pytest.mark.thorough(but=["own model", "no-wait"])
@@ -195,10 +194,10 @@ def test_a_users_model_works_on_the_cpu_whatever_the_default_device():
         def check(self, order):
             seen.update(jnp.zeros(1).devices())
 
-    with jax.default_device(jax.devices()[1]):  # which stands in for a GPU
+    with jax.default_device(jax.devices()[-1]):  # a GPU, or a core that stands in for one
         js.solve(one_machine(Eager), "sa", iterations=1, device="cpu")
         js.solve_many(one_machine(Eager), "sa", iterations=1, device="cpu")
-    assert seen == {jax.devices()[0]}
+    assert seen == {jax.devices("cpu")[0]}
 
 
 def test_the_manual_and_the_limits_keep_clear_of_what_is_known_to_fail():

@@ -82,7 +82,7 @@ def test_under_a_users_jit_and_vmap_the_form_follows_the_device(shop):
 )
 def test_over_twenty_seeds_the_wide_form_finds_what_the_tuned_one_does(shop, name, gpu):
     wide, tuned = (js.solve_many(shop, name, seeds=20, iterations=12, device=device) for device in ("gpu", "cpu"))
-    assert {result.device for result in wide} == {"gpu (stand-in)"}
+    assert {result.device for result in wide} == {gpu.name}
     found, wanted = (np.array([result.objective for result in each]) for each in (wide, tuned))
     # Floats are summed in another order, which can break a tie the other way and so part two runs.
     assert np.isclose(found, wanted, rtol=1e-12).sum() >= (10 if shop is WORKERS else 20)

@@ -12,7 +12,7 @@ import jaxsched as js
 from jaxsched import kernels
 from jaxsched.algorithms.papers import fr_gsaa
 from jaxsched.kernels import random
-from jaxsched.kernels.forms import Form, tracing
+from jaxsched.kernels.forms import Form
 from jaxsched.kernels.operators import job_moves, permutations
 from tests import oracles, shops
 
@@ -26,7 +26,7 @@ def in_both_forms(function, shop, seed):
     keys = random.split(np.uint32([seed, 2]), 16)
     found = []
     for form in (Form.WIDE, Form.TUNED):
-        with tracing(form):
+        with oracles.on_its_device(form):
             found.append(jax.device_get(_batched(function)(shop, keys)))
     jax.tree.map(np.testing.assert_array_equal, *found)
     return found[0]
