@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.loops import fence, get, when
-from jaxsched.kernels.padding import bucket, padded
+from jaxsched.kernels.padding import bucket, padded, scalar
 from jaxsched.kernels.rules.calendars import Calendars
 from jaxsched.kernels.rules.rule import DeviceRule, Holds, Sizes, Slot, rule_of
 from jaxsched.kernels.rules.working_time import worked_by
@@ -41,6 +41,7 @@ class Ovens(DeviceRule[host.Ovens]):
     pausable: Bool[Array, " operations"]
     joining: Int[Array, " options"]
     is_free: Bool[Array, " options"] | None  # whether it has all its machine's hours. None if all do
+    apart: Float[Array, ""]  # two loads that take no time
 
     @classmethod
     def of(cls, rule: host.Ovens, network: Network, sizes: Sizes) -> tuple[Self, Floats]:
@@ -60,6 +61,7 @@ class Ovens(DeviceRule[host.Ovens]):
             padded(pausable_of(network), sizes.operations, bool),
             padded(network.option_joining, sizes.options, np.int32),
             padded(is_free, sizes.options, bool) if has_own_hours else None,
+            scalar(host.ticks_apart(network), float),
         )
         return made, np.full(len(Load._fields) * bucket(int(is_oven.sum()) + 1, 3), -1.0)
 
@@ -96,7 +98,7 @@ class Ovens(DeviceRule[host.Ovens]):
         joins = (load.leader >= 0) & (joining != host.Joining.NEVER) & (is_there | is_awaited)
         joins = when(joins, lambda joins: joins & self._fits(shop, *fence((slot, load, joins))[:2]), joins)
         is_apart = ~joins & (slot.time == 0) & (load.time == 0)  # or the two would read as one load
-        ready = jnp.where(is_apart, jnp.maximum(slot.ready, load.end + 1), slot.ready)
+        ready = jnp.where(is_apart, jnp.maximum(slot.ready, load.end + self.apart), slot.ready)
         return slot._replace(joins=joins, ready=ready, setup=None if slot.setup is None else slot.setup * ~joins)
 
     def fit(self, shop: JobArrays, floor: Array, slot: Slot) -> Slot:

@@ -21,6 +21,11 @@ from jaxsched.problems.rules.rule import Hold, Parts, Past, Rule, Slot, Tracker
 from jaxsched.problems.ticks import Floats, Ints, Mask, along
 
 ROOM_TO_SPARE = 1 + 1e-12  # for the rounding of a sum of sizes
+_APART = 1e-5  # time units between two loads that take no time, or another program's rounding makes them one
+
+
+def ticks_apart(network: Network) -> int:
+    return max(1, math.ceil(_APART * (network.scale or 1)))
 
 
 class Joining(IntEnum):
@@ -108,7 +113,7 @@ class _Tracker(Tracker):
         self.loads: list[_Load | None] = [None] * len(network.machines)
         self._size, self._family, self._batch = rule.size.tolist(), rule.family.tolist(), network.batch.tolist()
         self._joining, self._pausable = network.option_joining.tolist(), pausable_of(network).tolist()
-        self._hours, self._machine_hours = option_hours(network), hours_of(network)
+        self._hours, self._machine_hours, self._apart = option_hours(network), hours_of(network), ticks_apart(network)
 
     def _fits(self, slot: Slot, load: _Load) -> bool:
         hours, length = self._hours[slot.option], load.end - load.start
@@ -133,7 +138,7 @@ class _Tracker(Tracker):
         if slot.joins:
             slot.setup = 0.0
         elif not slot.time and not load.time:  # or the two would read as one load
-            slot.ready = max(slot.ready, load.end + 1)
+            slot.ready = max(slot.ready, load.end + self._apart)
 
     def fit(self, slot: Slot) -> None:
         if slot.joins and (load := self.loads[slot.machine]):
