@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxsched.errors import InputError, unknown
 from jaxsched.plot import plant_marks
+from jaxsched.plot.canvas import shortened
 from jaxsched.plot.plant_marks import Spans
 from jaxsched.problems.base import Problem, counted
 from jaxsched.problems.objectives import in_words
@@ -109,7 +110,7 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
         objective = "objective" if "+" in objective else objective
         source = result.algorithm + (f"; bound {result.lower_bound:.10g}" if result.lower_bound > -np.inf else "")
         source += "" if result.checked else "; not checked"
-        title = f"{result.instance}: {objective} {result.objective:.10g} ({source})"
+        title = f"{shortened(result.instance)}: {objective} {result.objective:.10g} ({source})"
     assert isinstance(schedule, Schedule)
     schedule.require_rows("draw")
     shop = problem.built_in_shop if problem else None

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,12 @@ def axes(given: Axes | None, size: tuple[float, float] = (8, 4.5)) -> Axes:
 
 def shortened(name: str, most: int = 40) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def set_title(ax: Axes, text: str, fontsize: int = 12) -> None:
+    """matplotlib's own wrapping reads dollar signs as mathematics. Labels take a fifth of the width."""
+    letters = max(20, int(0.8 * ax.figure.bbox.width / ax.figure.dpi * 72 / (0.7 * fontsize)))
+    ax.set_title(textwrap.fill(text, letters), loc="left", fontsize=fontsize, **literal())
 
 
 def height_for(rows: int) -> float:

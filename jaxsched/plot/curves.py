@@ -71,7 +71,7 @@ def convergence(
         curves[name] = points[:, int(x == "iterations")], points[:, 2]
     first, bound = next(iter(named.values())), max(result.lower_bound for result in named.values())
     ax = steps(canvas.axes(ax), curves, x, (first.objective_name or "objective").replace("_", " "), "linear", bound)
-    ax.set_title(first.instance, loc="left", **canvas.literal())
+    canvas.set_title(ax, canvas.shortened(first.instance))
     return ax
 
 
@@ -118,7 +118,7 @@ def trace(
         panel.spines[["top", "right"]].set_visible(False)
         if not place:
             canvas.legend(panel, list(lines.values()), list(lines), outside=len(lines) > 6)
-    top.set_title(first.instance, loc="left", **canvas.literal())
+    canvas.set_title(top, canvas.shortened(first.instance))
     return top
 
 
@@ -136,7 +136,7 @@ def machine_load(result: Result | Schedule, *, ax: Axes | None = None) -> Axes:
         ax.bar_label(drawn, fmt="%.0f%%", padding=3, fontsize=8)
     canvas.label_rows(ax, bars.row_names)
     ax.set(xlim=(0, 106), xlabel="busy, % of " + ("its working time" if plant else "the schedule's length"))
-    ax.set_title(bars.title, loc="left", fontsize=11, **canvas.literal())
+    canvas.set_title(ax, bars.title, fontsize=11)
     return ax
 
 

@@ -129,7 +129,7 @@ def _draw(ax: Axes, bars: Bars) -> Axes:
         ax.xaxis.set_major_locator(_Dates(clock))
         ax.xaxis.set_major_formatter(lambda time, _: _date_label(clock, time))
     ax.set_xlabel(f"from {clock.text(0)}" if clock else "time")
-    ax.set_title(bars.title, loc="left", fontsize=11, **canvas.literal())
+    canvas.set_title(ax, bars.title, fontsize=11)
     ax.set_axisbelow(True)
     ax.grid(axis="x", color="0.9")
     if key:

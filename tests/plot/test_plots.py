@@ -6,6 +6,7 @@ import pytest
 from matplotlib import pyplot
 
 import jaxsched as js
+from jaxsched.plot import canvas
 from tests.oracles import DATA
 
 
@@ -109,3 +110,12 @@ def test_a_plants_chart_shows_closed_time_pauses_changeovers_due_dates_and_now(t
     assert js.plot.machine_load(result).patches[0].get_width() == 100
     js.plot.save_gantt(result, tmp_path / "plan.html")
     assert '"base":["2027-01-04T07:00:00"]' in (tmp_path / "plan.html").read_text("utf-8")
+
+
+def test_a_long_title_stays_on_the_chart():
+    shop = js.FlowShop([[1, 2]], name="Wide words " * 40)
+    model = js.encode(shop)
+    result = js.Result(instance=shop.name, algorithm="W " * 30, objective=3, schedule=model.schedule(model.start))
+    figure = (ax := js.plot.gantt(result, ax=canvas.offscreen())).figure
+    figure.draw_without_rendering()
+    assert ax._left_title.get_window_extent().x1 <= figure.bbox.x1 and "objective 3" in ax.get_title("left")
