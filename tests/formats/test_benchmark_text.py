@@ -112,3 +112,19 @@ def test_lines_that_could_be_times_or_pairs_get_a_question(read):
     with pytest.raises(js.InputError, match='give format="job-rows" or job-shop'):
         read("3 2\n1 7\n2 8\n1 9\n")
     assert read("3 2\n1 7\n2 8\n1 9\n", format="job-rows").times.tolist() == [[1, 7], [2, 8], [1, 9]]
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "2 2\n{0} 3 {1} 4\n{1} 5 {0} 1\n",
+        "2 2\n3 4\n5 1\n{0} {1}\n{1} {0}\n",
+        "2 2 1\n2 1 {0} 3 1 {1} 4\n2 1 {1} 5 1 {0} 1\n",
+        "4 2 2\n0 1\n2 3\n1 {0} 3\n1 {1} 4\n1 {1} 5\n1 {0} 1\n",
+    ],
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_machines_are_numbered_from_0_or_from_1(layout, first, tmp_path):
+    (tmp_path / "shop.txt").write_text(layout.format(first, first + 1))
+    network = js.read(tmp_path / "shop.txt").network
+    assert (network.option_machine.tolist(), network.option_time.tolist()) == ([0, 1, 1, 0], [3, 4, 5, 1])

@@ -1,5 +1,6 @@
 """A benchmark text as numbers: its instances, their lines, and errors that name the line."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ Section = list[tuple[int, str]]  # line numbers and texts
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _CAPTION = re.compile(r"(processing )?times\s*:?|machines\s*:?|\+{3}.*", re.IGNORECASE)
 _TAILLARD_HEADER = re.compile(r"(number|nb) of jobs\s*,", re.IGNORECASE)
+_LABELLED = re.compile(r"((m|machine|stage|j|job)[-_ ]?\d+)\s*:\s*(\d[\d.\s]*)", re.IGNORECASE)
 _NAMED = re.compile(r"instance\s+(\S+)", re.IGNORECASE)
 
 
@@ -79,7 +81,7 @@ def sections(text: str) -> dict[str, Section]:
 def looks_like_benchmark(text: str) -> bool:
     first = next(iter(sections(text[:20_000]).values()))
     sizes = " ".join(text for _, text in first[: 1 if first and len(first[0][1].split()) > 1 else 2])
-    return _is_numbers(sizes) and len(sizes.split()) >= 2
+    return (_is_numbers(sizes) and len(sizes.split()) >= 2) or all(_LABELLED.fullmatch(text) for _, text in first)
 
 
 def numbers_in(number: int, text: str, *, may_end: bool = False) -> Line:
@@ -94,6 +96,26 @@ def numbers_in(number: int, text: str, *, may_end: bool = False) -> Line:
         if not 0 <= values[-1] < 1e15:
             check_amount(values[-1], f"line {number}, item {place}")
     return Line(number, values, ended)
+
+
+def labelled_block(section: Section) -> tuple[Block, list[str]] | None:
+    """If every line begins with its machine or its job, as in "M1: 4 3 2"."""
+    found = [(number, match) for number, text in section if (match := _LABELLED.fullmatch(text))]
+    if not found or len(found) < len(section):
+        return None
+    lines = [numbers_in(number, match[3]) for number, match in found]
+    return Block(lines[0], lines), [match[1] for _, match in found]
+
+
+def before_due_dates(section: Section) -> tuple[Section, list[Line]]:
+    """And the lines below "Reldue", in which -1 stands for nothing."""
+    end = next((place for place, (_, text) in enumerate(section) if text.lower() == "reldue"), len(section))
+    lines = []
+    for number, text in section[end + 1 :]:
+        missing = [token == "-1" for token in text.split()]
+        values = numbers_in(number, re.sub(r"(?<!\S)-1(?!\S)", "0", text)).values
+        lines.append(Line(number, [math.nan if none else own for own, none in zip(values, missing, strict=True)]))
+    return section[:end], lines
 
 
 def block_of(section: Section) -> Block:

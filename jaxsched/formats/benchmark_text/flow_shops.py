@@ -1,8 +1,10 @@
 """Flow shops from a block of numbers, a function for each format."""
 
+import math
+
 import numpy as np
 
-from jaxsched.formats.benchmark_text.blocks import Block
+from jaxsched.formats.benchmark_text.blocks import Block, Line
 from jaxsched.formats.benchmark_text.job_shops import machine_names, pair_routes
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import FlowShop
@@ -20,6 +22,29 @@ def read_job_rows(block: Block) -> Shop:
     jobs, machines = block.sizes()
     check_size(jobs * machines, machines)
     return FlowShop([line.values for line in block.rows(jobs, machines, "one line of times for each job")])
+
+
+def read_labelled(block: Block, labels: list[str]) -> Shop:
+    times = [line.values for line in block.rows(len(labels), len(block.header.values), "as in the first line")]
+    for line, label in zip(block.body, labels, strict=True):
+        if label[0] != labels[0][0]:
+            raise line.error(f"{label} follows {labels[0]}; the lines must all be machines, or all jobs")
+    by_job = labels[0][0] in "jJ"
+    shop = FlowShop(times, jobs=labels) if by_job else FlowShop(list(zip(*times, strict=True)), machines=labels)
+    shop.notes = (f"as a flow shop with a line of times for each {'job' if by_job else 'machine'}",)
+    return shop
+
+
+def with_due_dates(shop: Shop, lines: list[Line]) -> Shop:
+    """Each job's line is its release, its due date, and its weights for ending early and late."""
+    if not isinstance(shop, FlowShop):
+        raise lines[0].error("only a flow shop may have a block Reldue")
+    rows = Block(lines[0], lines).rows(len(shop.jobs), 4, "a release, a due date and two weights for each job")
+    release, due, _, weight = (
+        [None if math.isnan(value) else value for value in column]
+        for column in zip(*(line.values for line in rows), strict=True)
+    )
+    return shop.replace(release=release if any(release) else None, due=due, weight=weight)
 
 
 def read_pairs(block: Block) -> Shop:

@@ -56,7 +56,7 @@ def read_taillard(block: Block) -> Shop:
     check_size(jobs * machines, machines)
     rows = block.rows(2 * jobs, machines, "a line of times for each job, then one of machines")
     routes = [
-        [{line.whole(k, "a machine", 1): time} for k, time in enumerate(times.values)]
+        [{line.whole(k, "a machine"): time} for k, time in enumerate(times.values)]
         for times, line in zip(rows[:jobs], rows[jobs:], strict=True)
     ]
     return _job_shop(rows[jobs:], routes, machines)
@@ -83,9 +83,21 @@ def fjsplib_route(line: Line) -> Route:
     return list(_operations(line, 1, line.whole(0, "the number of operations", 1)))
 
 
+def _with_a_line_for_each_job(block: Block) -> Block:
+    """Some files have a job's count of operations alone on a line, and then a line for each."""
+    if not block.body or len(block.body[0].values) > 1:
+        return block
+    lines, rest = [], iter(block.body)
+    for line in rest:
+        own = itertools.islice(rest, line.whole(0, "the number of operations", 1) if len(line.values) == 1 else 0)
+        lines.append(Line(line.number, [*line.values, *(value for each in own for value in each.values)]))
+    return Block(block.header, lines)
+
+
 def read_fjsplib(block: Block) -> Shop:
     jobs, machines = block.sizes()
     check_size(jobs, machines)
+    block = _with_a_line_for_each_job(block)
     count = sum(line.values[0] for line in block.body[:jobs])
     has_setups = len(block.body) > jobs + 1 and len(block.body[jobs].values) == count
     rows = Block(block.header, block.body[: jobs if has_setups else None]).rows(jobs, None, "one for each job")
@@ -146,7 +158,14 @@ def read_workers(block: Block) -> Shop:
     return JobShop(made, names[0], resources=[Resource(name, 1) for name in names[1]])
 
 
+def has_a_line_above_birgins(block: Block) -> bool:
+    """Later sets begin with two numbers that say nothing of the shop."""
+    counts = block.body[0].values if block.body and len(block.header.values) == 2 else []
+    return len(counts) == 3 and len(block.body) == 1 + counts[0] + counts[1] != block.header.values[0]
+
+
 def read_birgin(block: Block) -> Shop:
+    block = Block(block.body[0], block.body[1:]) if has_a_line_above_birgins(block) else block
     count, arcs = block.header.whole(0, "the number of operations", 1), block.header.whole(1, "the number of arcs")
     machines = block.header.whole(2, "the number of machines", 1)
     check_size(count, machines)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from jaxsched.errors import InputError, option
 from jaxsched.formats.benchmark_text import flow_shops, job_shops, projects
-from jaxsched.formats.benchmark_text.blocks import Block, Line, Section, block_of
+from jaxsched.formats.benchmark_text.blocks import Block, Line, Section, before_due_dates, block_of, labelled_block
 from jaxsched.problems.base import Shop
 
 READERS: dict[str, tuple[Callable[[Block], Shop], str]] = {
@@ -59,6 +59,8 @@ def _candidates(block: Block) -> list[str]:
         return ["birgin", "fjsplib"] if arcs or (machines == 0 and len(body) == jobs) else _flexible(block)
     if len(head) > 3:
         return ["taillard-job-shop" if len(head) == 6 else "taillard"]
+    if job_shops.has_a_line_above_birgins(block) and len(set(widths)) > 1:
+        return ["birgin", *_by_shape(block, usual)]
     if projects.is_patterson(block) and len(body) > jobs:
         return ["patterson", *_by_shape(block, usual)]
     return [*_by_shape(block, usual), *["patterson"] * (len(body) > jobs and widths[0] == machines != usual)]
@@ -107,7 +109,10 @@ def _could_be_pairs(block: Block) -> bool:
 
 def parse(section: Section, format: str | None) -> Shop:
     """Read one instance. If no format fits, the error is that of the likeliest."""
-    block = block_of(section)
+    section, dates = before_due_dates(section)
+    block, labels = labelled_block(section) or (block_of(section), None)
+    if labels:
+        return flow_shops.read_labelled(block, labels)
     errors = []
     for name in [format] if format else _candidates(block):
         try:
@@ -125,6 +130,7 @@ def parse(section: Section, format: str | None) -> Shop:
                     "its lines could be times, or machine and time pairs; "
                     f"give {option('format', 'job-rows')} or job-shop"
                 )
+            problem = flow_shops.with_due_dates(problem, dates) if dates else problem
             problem.notes = (f"as {READERS[name][1]}",)
             return problem
     raise errors[0]
