@@ -1,9 +1,7 @@
 """Getting text out of files however it was saved, and writing files whole or not at all."""
 
-import codecs
 import contextlib
 import os
-import re
 import secrets
 import stat
 import threading
@@ -11,20 +9,13 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import IO
 
-from jaxsched.errors import InputError, in_a_command
+from jaxsched.errors import InputError, in_a_command, option
 
 MAX_BYTES = 200 * 2**20  # of a file, and of a workbook once it is unpacked
 PathLike = str | os.PathLike[str]
 FileLike = PathLike | IO[bytes] | IO[str]
-
-_CODE_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# No spreadsheet saves these, and ASCII text can look like them.
+_NEVER = ("utf-7", "hz", "iso2022_jp_2", "iso2022_jp_2004", "iso2022_jp_ext", "iso2022_kr")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -53,36 +44,17 @@ def content_of(file: FileLike) -> bytes:
     return read_stream(file)
 
 
-def _code_page(content: bytes) -> str:
-    """The likeliest encoding of text that is not valid UTF-8."""
-    lenient = content[:1_000_000].decode("utf-8", "replace")
-    broken = lenient.count("\ufffd")
-    if sum(not letter.isascii() for letter in lenient) - broken > broken:
-        return "utf-8"  # with a damaged place, which the error will name
-    if not re.search(rb"[\x80-\xff]{4}", content):  # Western words have few accents in a row
-        return "cp1252"
-    import charset_normalizer
-
-    words = b" ".join(re.findall(rb"[\x80-\xff][^,;\t\r\n\"]*", content[:1_000_000]))
-    guess = charset_normalizer.from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
-    return guess.encoding if guess else "cp1252"
-
-
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
-    """The text with plain line ends, and a note if its encoding had to be assumed."""
+    """The text with plain line ends, and a note if its encoding had to be guessed."""
     notes: tuple[str, ...] = ()
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) > len(content[:200]) // 4:
-        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    if encoding is None:
+        import chardet
+
+        encoding = chardet.detect(content, max_bytes=MAX_BYTES, exclude_encodings=_NEVER)["encoding"] or "utf-8"
+        if not encoding.lower().startswith(("ascii", "utf")):
+            notes = (f"not UTF-8, so taken as {encoding}; if names look wrong, give {option('encoding')}",)
     try:
-        try:
-            text = content.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise
-            encoding = _code_page(content)
-            text = content.decode(encoding)
-            notes = (f"not UTF-8, so taken as {encoding}; if names look wrong, give the encoding",)
+        text = content.decode(encoding)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
@@ -92,7 +64,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, tuple[str,
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError("it is neither a text file nor an xlsx workbook")
+        raise InputError("it is neither a text file nor a workbook")
     if not text.strip():
         raise InputError("the file is empty")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
@@ -121,6 +93,12 @@ def check_writable(path: PathLike, suffixes: Collection[str]) -> None:
         probe = Path(_temporary_for(path.resolve()))
         probe.touch(exist_ok=False)
         probe.unlink()
+        if path.exists():  # this changes nothing, and fails on Windows while Excel has the file open
+            try:
+                os.replace(path, path)
+            except PermissionError:
+                advice = "if it is open in another program, close it"
+                raise InputError(f"{path}: cannot write it: it may not be replaced; {advice}", file=str(path)) from None
     except OSError as error:
         cause = error.strerror if os.path.isdir(path.parent) else f"there is no folder {path.parent}"
         raise InputError(f"{path}: cannot write it: {cause}", file=str(path)) from None

@@ -104,14 +104,27 @@ def test_data_frames(read, kind):
     assert js.read(frame) == js.read(frame.set_index("job")) == read(text(KINDS[kind]))
 
 
-def test_other_code_pages_are_guessed_or_given(read):
-    content = text([["job", "Пила"], ["Стол", 2]]).encode("cp1251")
-    assert read(content, encoding="cp1251").jobs == ("Стол",)
-    assert "not UTF-8" in read(content).notes[-1]
-    names = ["Письменный стол", "Книжный шкаф", "Кухонный стул"]
-    assert (
-        list(read(text([["job", "Сверлильный станок"], *([name, 1] for name in names)]).encode("cp1251")).jobs) == names
-    )
+CODE_PAGES = {
+    "cp1250": ["Stół", "Łóżko", "Piła", "Frezarka", "Wiertło"],
+    "cp1251": ["Стол", "Шкаф", "Пила", "Токарный", "Фреза"],
+    "cp1252": ["Tür", "Gehäuse", "Säge", "Fräse", "Drehbank"],
+    "cp1253": ["Τραπέζι", "Καρέκλα", "Πριόνι", "Τόρνος", "Φρέζα"],
+    "cp1254": ["Kapı", "Çekmece", "Taşlama", "Freze", "Döküm"],
+    "cp1255": ["שולחן", "כיסא", "מסור", "מחרטה", "כרסומת"],
+    "cp1256": ["طاولة", "كرسي", "منشار", "مخرطة", "مثقاب"],
+    "cp932": ["テーブル", "椅子", "旋盤", "のこぎり", "組立"],
+    "gbk": ["桌子", "椅子", "锯床", "车床", "铣床"],
+    "ascii": ["+AGEAYgBj-", "~{<:Ky2;S{#,~}", "a", "b", "c"],
+}
+
+
+@pytest.mark.parametrize("encoding", CODE_PAGES)
+def test_other_code_pages_are_guessed_or_given(read, encoding):
+    jobs, machines = CODE_PAGES[encoding][:2], CODE_PAGES[encoding][2:]
+    content = text([["job", "machine", "time"], *([job, machine, 1] for job in jobs for machine in machines)])
+    guessed, given = read(content.encode(encoding)), read(content.encode(encoding), encoding=encoding)
+    assert guessed == given == read(content) == read(content.encode("utf-16-le")) and list(given.network.jobs) == jobs
+    assert ("not UTF-8" in str(guessed.notes), "not UTF-8" in str(given.notes)) == (encoding != "ascii", False)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -144,7 +157,6 @@ ROUTING, MATRIX = "job,operation,machine,time,due\nA,cut,Saw,2,9\n", "job,Saw,Pr
         ),
         (workbook([["job", "Saw"], ["A", 1], ["B", "=1+1"]]), "row 3, column B .* formula has no stored value"),
         (ROUTING + "B,cut,SAW,1,\n", "row 3, column C .* 'SAW' is nearly 'Saw' of row 2"),
-        ((MATRIX + "Vélo à clé,1,1\n").encode() + b"B\xe9,1,1", "line 4: not text in utf-8"),
         (MATRIX + "B,-1,2\n", "row 3, column B .* zero or more"),
         (MATRIX + "B,soon,2\n", "row 3, column B .* must be a number"),
         (MATRIX + "A,1,2\n", "job 'A' is already in row 2"),
