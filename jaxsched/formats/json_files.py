@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from jaxsched.built_in import SHOPS
-from jaxsched.errors import InputError, located, unknown
+from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.problems.base import Shop
 from jaxsched.problems.limits import MAX_TOTAL
 from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text
@@ -77,9 +77,12 @@ def _check_version(data: Mapping[str, object]) -> None:
 def problem_from_dict(data: Mapping[str, object]) -> Shop:
     if "schedule" in data and "kind" not in data:
         raise InputError("this is a result file, where an instance is expected")
+    if not (data.get("kind") in tuple(SHOPS) or ("kind" in data and "version" in data)):
+        raise InputError(
+            f"this is JSON in another layout than jaxsched's, with the keys {some(map(repr, data), 8) or 'missing'}. "
+            f"Ours has a 'kind', one of {', '.join(SHOPS)}; docs/formats.md shows each"
+        )
     _check_version(data)
-    if "kind" not in data:
-        raise InputError(f"missing key 'kind'; choose from {', '.join(SHOPS)}")
     if not isinstance(data["kind"], str) or data["kind"] not in SHOPS:
         raise unknown("kind", data["kind"], SHOPS)
     shop = SHOPS[data["kind"]]
