@@ -69,15 +69,23 @@ def option(name: str, value: str | None = None) -> str:
     return f"{name}=" + (f'"{value}"' if value else "")
 
 
-def column_option(role: str | None = None, header: str = "HEADER") -> str:
+def _role_option(name: str, role: str | None, value: str) -> str:
     if in_a_command():
-        return "--column" + f' "{role}={header}"' * bool(role)
-    return "columns=" + f'{{"{role}": "{header}"}}' * bool(role)
+        return f"--{name}" + f' "{role}={value}"' * bool(role)
+    return f"{name}s=" + f'{{"{role}": "{value}"}}' * bool(role)
+
+
+def column_option(role: str | None = None, header: str = "HEADER") -> str:
+    return _role_option("column", role, header)
+
+
+def sheet_option(role: str | None = None, name: str = "NAME") -> str:
+    return _role_option("sheet", role, name)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """An error for a name that is not known, with the nearest one that is, or else the choices."""
-    known = list(known)
+    known = [choice for choice in known if choice != name]
     # Comparing takes time in the square of the length.
     lowered = {choice.lower()[:60]: choice for choice in known[:5000]}
     if nearest := difflib.get_close_matches(str(name).lower()[:60], lowered, n=1):

@@ -10,6 +10,7 @@ import numpy as np
 
 import jaxsched as js
 from jaxsched.kernels.forms import Form, cpu_devices, tracing
+from jaxsched.problems.rules.holding import levels_of
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -20,6 +21,20 @@ def on_its_device(form):
     """The wide form runs on the machine's GPU, if it has one."""
     with tracing(form), jax.default_device((jax.devices() if form is Form.WIDE else cpu_devices())[0]):
         yield
+
+
+def random_genome(model, rng):
+    network, order = model.inner, []
+    left = [len(before) for before in network.predecessors]
+    ready = [operation for operation, count in enumerate(left) if not count]
+    while ready:  # often a job at a time, or few orders would keep the longest waits
+        order.append(ready.pop(rng.integers(len(ready)) if rng.random() < 0.5 else -1))
+        for after in network.successors[order[-1]]:
+            left[after] -= 1
+            ready += [after] * (not left[after])
+    levels, workers = levels_of(network), model.outset.plan.workers
+    option = network.first_option + rng.integers(network.option_count)
+    return model.genome_from(order, option, workers, levels and rng.integers(levels.top + 1))
 
 
 def flow_makespan(times, order, no_idle=False):

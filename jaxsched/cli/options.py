@@ -21,8 +21,8 @@ Source = Annotated[
     str,
     Argument(
         metavar="INSTANCE",
-        help="A JSON, CSV, xlsx or benchmark file, a folder of CSV files, - for standard input, or a Taillard name: "
-        "ta001-ta120 (flow shops), ta01-ta80 (job shops).",
+        help="A JSON, CSV or benchmark file, a workbook, a folder of CSV files, - for standard input, or a Taillard "
+        "name: ta001-ta120 (flow shops), ta01-ta80 (job shops).",
     ),
 ]
 Plan = Annotated[Path, Argument(metavar="RESULT", help="A result (.json) or a schedule (.csv, .xlsx).")]
@@ -69,7 +69,7 @@ Instance = Annotated[
 ]
 TextEncoding = Annotated[
     str | None,
-    Option(metavar="NAME", help="Of a text file that is not UTF-8, UTF-16 or Windows-1252; for example cp1251."),
+    Option(metavar="NAME", help="Of a text file, if the guess is wrong; for example cp1251."),
 ]
 Device = Annotated[
     str,
@@ -112,6 +112,10 @@ Columns = Annotated[
         metavar="ROLE=HEADER", help="What a table's column is, as in job=WO. `inspect` shows the roles. Repeatable."
     ),
 ]
+Sheets = Annotated[
+    list[str] | None,
+    Option(metavar="ROLE=NAME", help="What a workbook's sheet is, as in overtime=Saturdays or ignore=Old. Repeatable."),
+]
 TimeUnit = Annotated[
     str | None, Option(metavar="UNIT", help="Of times that do not say theirs: seconds, minutes, hours or days.")
 ]
@@ -135,13 +139,14 @@ _READING = (
 
 def reading(given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `read`, from a command's."""
-    columns: dict[str, list[str]] = {}
-    for pair in given["column"] or ():
-        role, equals, header = pair.partition("=")
-        if not equals:
-            raise InputError(f"--column takes ROLE=HEADER, not {pair!r}")
-        columns.setdefault(role, []).append(header)
-    return {key: given[key] for key in _READING if key in given} | {"columns": columns}
+    roles: dict[str, dict[str, list[str]]] = {"columns": {}, "sheets": {}}
+    for flag, what in (("column", "HEADER"), ("sheet", "NAME")):
+        for pair in given[flag] or ():
+            role, equals, name = pair.partition("=")
+            if not equals:
+                raise InputError(f"--{flag} takes ROLE={what}, not {pair!r}")
+            roles[f"{flag}s"].setdefault(role, []).append(name)
+    return {key: given[key] for key in _READING if key in given} | roles
 
 
 def opened(given: T) -> T | IO[bytes]:

@@ -16,6 +16,7 @@ from jaxsched.cli.leaving import compile_for_the_next_call, is_compiling
 from jaxsched.cli.outputs import check_output, save_and_show, try_each
 from jaxsched.cli.own_algorithms import algorithm_named
 from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.problems.base import Problem
 from jaxsched.problems.objectives import in_words
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -42,6 +43,7 @@ def solve(
     encoding: options.TextEncoding = None,
     start: options.Start = None,
     column: options.Columns = None,
+    sheet: options.Sheets = None,
     time_unit: options.TimeUnit = None,
     dates: options.Dates = None,
     initial: Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")] = None,
@@ -74,7 +76,7 @@ def solve(
                 f"{initial}: it does not fit the problem: {error}; `jaxsched replan` can mend it", file=str(initial)
             ) from None
     reading = time.perf_counter() - began
-    _search(given, functools.partial(js.solve, problem, initial=plan), reading)
+    _search(given, problem, functools.partial(js.solve, initial=plan), reading)
 
 
 def replan(
@@ -102,6 +104,7 @@ def replan(
     encoding: options.TextEncoding = None,
     start: options.Start = None,
     column: options.Columns = None,
+    sheet: options.Sheets = None,
     time_unit: options.TimeUnit = None,
     dates: options.Dates = None,
     islands: options.Islands = None,
@@ -125,7 +128,7 @@ def replan(
     problem, old = _shop_and_plan(given, plan)
     reading = time.perf_counter() - began
     times = {"now": options.moment(now), "freeze": options.length(freeze)}
-    _search(given, functools.partial(js.replan, problem, old, keep_order=keep_order, **times), reading)
+    _search(given, problem, functools.partial(js.replan, plan=old, keep_order=keep_order, **times), reading)
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
@@ -141,16 +144,20 @@ def _check_outputs(given: dict[str, Any]) -> None:
             raise InputError(f"--param {key} has several values; a sweep can try them all")
 
 
-def _search(given: dict[str, Any], search: Callable[..., "js.Result"], reading: float) -> None:
+def _search(given: dict[str, Any], problem: Problem, search: Callable[..., "js.Result"], reading: float) -> None:
     """`reading` is the seconds that the files took. Starting Python and JAX does not count."""
     from jaxsched.engine.budget import checked_seconds
     from jaxsched.engine.devices import cache_folder
     from jaxsched.engine.stopping import stopping
+    from jaxsched.formats.writing import check_fit
 
+    for path in given["output"] or ():
+        check_fit(problem, path)
     with stopping():  # a late Ctrl-C must not cost the files
         options.start_devices(given["device"])
         search = functools.partial(
             search,
+            problem,
             algorithm=(algorithm := algorithm_named(given["algorithm"])),
             **{key: given[key] for key in (*options.SEARCHING, "seed", "islands")},
             parameters={key: value for key, (value,) in options.parameter_values(given["param"]).items()},
@@ -196,6 +203,7 @@ def check(
     encoding: options.TextEncoding = None,
     start: options.Start = None,
     column: options.Columns = None,
+    sheet: options.Sheets = None,
     time_unit: options.TimeUnit = None,
     dates: options.Dates = None,
     now: options.Now = None,
@@ -215,9 +223,9 @@ def check(
         if claims and claims.objective_name in (None, name):
             # Another tool may have rounded its figure, but not by more than this, however large it is.
             slack = 0 if isinstance(value, int) else max(1e-13 * value, min(1e-9 * value, 1e-4))
-            if abs(value - claims.objective) > slack:
+            if not abs(value - claims.objective) <= slack:  # nor is NaN
                 raise ScheduleError(f"it reports the objective {claims.objective}, but the schedule's is {value}")
-            if claims.lower_bound > value + slack:
+            if not claims.lower_bound <= value + slack:
                 raise ScheduleError(f"it reports the lower bound {claims.lower_bound}, above its objective {value}")
     except ScheduleError as error:
         violations = error.violations
@@ -239,18 +247,27 @@ def simulate(
     seed: options.Seed = 0,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save the figures as .json.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the distribution as .png, .svg or .pdf.")] = None,
+    format: options.Format = None,
+    instance: options.Instance = None,
+    encoding: options.TextEncoding = None,
+    start: options.Start = None,
+    column: options.Columns = None,
+    sheet: options.Sheets = None,
+    time_unit: options.TimeUnit = None,
+    dates: options.Dates = None,
     device: options.Device = "auto",
 ) -> None:
     """Say what a re-entrant shop's plan costs when inspections are random.
 
     Example: jaxsched simulate shop.json plan.json --plot cost.png
     """
+    given = dict(locals())
     from jaxsched.formats.reading import read_plan
 
     check_output(output, [".json"], source, result)
     check_output(plot, _PICTURES)
     options.one_from_stdin(source, result)
-    problem: Any = js.read(options.opened(source))
+    problem: Any = options.read_shop(given, None)
     plan = read_plan(options.opened(result))
     options.start_devices(device)
     simulation = js.simulate(problem, plan, scenarios, seed, device=device)

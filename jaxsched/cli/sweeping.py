@@ -40,6 +40,13 @@ def sweep(
     blocking: options.Blocking = False,
     objective: options.Objective = None,
     format: options.Format = None,
+    instance: options.Instance = None,
+    encoding: options.TextEncoding = None,
+    start: options.Start = None,
+    column: options.Columns = None,
+    sheet: options.Sheets = None,
+    time_unit: options.TimeUnit = None,
+    dates: options.Dates = None,
     shard: Annotated[
         str, Option(metavar="I/N", help="Do the I-th of N parts, from 1. They may share the folder.")
     ] = "1/1",
@@ -55,6 +62,7 @@ def sweep(
 
     Example: jaxsched sweep ta001 ta002 shops/ --algorithms auto,sa --seeds 5 --time-limit 2 --output night
     """
+    reading = options.reading(locals())
     if not (parts := re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard)):
         raise InputError(f"--shard takes I/N, such as 2/8, not {shard!r}")
     options.start_devices(device if ray is None else "cpu")  # on Ray, the GPUs are the workers'
@@ -68,9 +76,9 @@ def sweep(
             _suggest_compact(sources, output, names, values, seeds)
         outcome = js.sweep(
             problems, output, names, seeds=seeds, time_limit=time_limit, iterations=iterations, parameters=values,
-            no_idle=no_idle, objective=objective, format=format, shard=(int(parts[1]), int(parts[2])), ray=ray,
-            progress=False if quiet else None, device=device, no_wait=no_wait, blocking=blocking, compact=compact,
-            evaluations=evaluations, target=target, time_limit_per_operation=time_limit_per_operation, trace=trace,
+            shard=(int(parts[1]), int(parts[2])), ray=ray, progress=False if quiet else None, device=device,
+            compact=compact, evaluations=evaluations, target=target, time_limit_per_operation=time_limit_per_operation,
+            trace=trace, **reading,
         )  # fmt: skip
     except KeyboardInterrupt:
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)

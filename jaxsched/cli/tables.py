@@ -29,6 +29,7 @@ def template(
 def inspect(
     source: options.Source,
     column: options.Columns = None,
+    sheet: options.Sheets = None,
     start: options.Start = None,
     time_unit: options.TimeUnit = None,
     dates: options.Dates = None,
@@ -37,11 +38,12 @@ def inspect(
     instance: options.Instance = None,
     encoding: options.TextEncoding = None,
 ) -> None:
-    """Show how a file is read, without searching: each column's role, the rows, and any doubts.
+    """Show how a file is read, without searching: each column's role, the hours, each order's steps, and any doubts.
 
-    The roles for --column are job, part, operation, step, description, machine, alternatives, time, piece_time,
-    lot_time, rate, setup, quantity, after, release, due, weight, priority, status, done, outside, wait, family, needs,
-    pausable, fixed, and carry for one that only goes along to the outputs.
+    The commonest roles for --column are job, part, operation, step, machine, time, piece_time, setup, quantity, after,
+    release, due and priority, and ignore for one that only goes along to the outputs. Those for --sheet are routings,
+    orders, machines, people, materials, shifts, overtime, downtime, changeovers and ignore.
+    docs/spreadsheets.md has them all.
 
     Example: jaxsched inspect shop.xlsx --column "job=Our ref"
     """

@@ -3,23 +3,25 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
-from typing import cast
+from typing import TypeVar, cast
 
 from jaxsched.errors import InputError
 from jaxsched.formats import dates
 from jaxsched.formats.headers import SECONDS, header_of
-from jaxsched.formats.sheets import Line, Sheet, Unevaluated
+from jaxsched.formats.sheets import Line, Share, Sheet, Unevaluated
 from jaxsched.problems.carried import CellValue
 from jaxsched.problems.limits import check_amount
 
+T = TypeVar("T")
 _PLAIN = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_SIMPLE = re.compile(r"[0-9]{1,14}(\.([0-9]{1,2}|[0-9]{4,20}))?")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([., '’\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,](\d+))?")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?)\s*([^\W\d]+)\.?\s*")
-_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])|Err:\d+")
+_ERROR = re.compile(r"#(N/A|NV|[A-Z/0_]+[!?])|Err:\d+")
 _SHEET_ZERO = datetime.datetime(1899, 12, 31)  # a duration of a day or more may be stored as a date just after it
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 DAY = 86_400
@@ -40,13 +42,24 @@ def is_total(cell: CellValue) -> bool:
     return isinstance(cell, str) and bool(_TOTAL.fullmatch(cell))
 
 
+def is_error(text: str) -> bool:
+    """Whether it is what a formula shows when it fails."""
+    return text[:1] in "#E" and bool(_ERROR.fullmatch(text))
+
+
 def looks_numeric(cell: CellValue) -> bool:
     if isinstance(cell, str):
         return any(pattern.fullmatch(cell) for pattern in (_PLAIN, _CLOCK, _GROUPED)) or duration(cell) is not None
     return isinstance(cell, Real | datetime.timedelta | datetime.time)
 
 
+def is_share(cell: CellValue) -> bool:
+    return isinstance(cell, Share) or (isinstance(cell, str) and cell[-1] == "%" and looks_numeric(cell[:-1].strip()))
+
+
 def as_name(cell: CellValue) -> str:
+    if type(cell) is str and cell.isascii():
+        return cell
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return unicodedata.normalize("NFC", str(cell))
@@ -61,6 +74,9 @@ class Table:
         self._factors: dict[int, tuple[int, int]] = {}
         self._marks: set[str] = set()
         self._units: dict[int, int | None] = {}
+        self._numbers: dict[tuple[int, str], float] = {}  # that have been read
+        self._typed: set[int] = set()  # columns with real numbers, among which one as text is odd
+        self._largest: dict[int, float] = {}
         self._all_named: set[int] = set()
         self._elapsed: Collection[int] = ()
         self.unit: int | None = None  # in seconds
@@ -98,12 +114,22 @@ class Table:
             raise self.error(line, column, f"{what} is empty")
         if isinstance(cell, Unevaluated):
             raise self.error(line, column, "the formula has no stored value; open and save the workbook")
-        if isinstance(cell, str) and cell[0] in "#E" and _ERROR.fullmatch(cell):
+        if isinstance(cell, str) and is_error(cell):
             raise self.error(line, column, f"{cell} is a formula's error, where {what} belongs")
         return cell
 
     def name(self, line: Line, column: int, what: str) -> str:
         return as_name(self._filled(line, column, what))
+
+    def column(self, column: int) -> list[CellValue]:
+        return [cells[column] if column < len(cells) else None for _, cells in self.lines]
+
+    def read_column(self, column: int, read: Callable[[Line], T]) -> list[T]:
+        """Of every line, with one call for each distinct cell. Few differ, even in a large table."""
+        cells, firsts = self.column(column), dict[CellValue, Line]()
+        for cell, line in zip(cells, self.lines, strict=True):
+            firsts.setdefault(cell, line)
+        return list(map({cell: read(line) for cell, line in firsts.items()}.__getitem__, cells))
 
     def check_widths(self) -> None:
         """In text, a cell beyond the header means that a delimiter inside a cell has shifted the row."""
@@ -119,10 +145,11 @@ class Table:
 
         Times that are `elapsed` run on the clock, where a day has 24 hours.
         """
-        times, self._elapsed = list(times), elapsed
+        times, self._elapsed, self._numbers = list(times), elapsed, {}
         for column in (*times, *others):
-            for line in self.lines:
-                cell = self.cell(line, column)
+            cells = set(self.column(column))
+            self._typed.update([column] * any(type(cell) is int for cell in cells))
+            for cell in cells:
                 if type(cell) is not str or cell.isdigit() or _COULD_BE_THOUSANDS.fullmatch(cell):
                     continue
                 if _PLAIN.fullmatch(cell) or ((grouped := _GROUPED.fullmatch(cell)) and grouped[2]):
@@ -156,15 +183,25 @@ class Table:
 
     def number(self, line: Line, column: int, what: str, *, signed: bool = False) -> float:
         """A number or duration. A `signed` one may be any that is finite, for the checker to judge."""
+        cell = line.cells[column] if column < len(line.cells) else None
+        if type(cell) is str:
+            if (value := self._numbers.get((column, cell))) is None or value < 0:
+                value = self._numbers[column, cell] = self._number(line, column, what, signed)
+            return value
+        if type(cell) in (int, float) and not self._factors and 0 <= cast(float, cell) < 1e15:
+            return float(cast(float, cell))
+        return self._number(line, column, what, signed)
+
+    def _number(self, line: Line, column: int, what: str, signed: bool) -> float:
         cell = self.cell(line, column)
-        if type(cell) is str and cell.isascii() and cell.isdigit() and len(cell) < 15 and not self._factors:
+        if type(cell) is str and column not in self._factors and _SIMPLE.fullmatch(cell):
             return float(cell)
         if cell is None:
             raise self.error(line, column, f"{what} is empty, and an empty cell is not a zero")
         cell = self._filled(line, column, what)
         try:
             if (seconds := duration(cell)) is None:
-                value = cast(float, self._parse(cell))  # or else it is refused
+                value = cast(float, self._parse(cell, column))  # or else it is refused
                 if not (signed and type(value) in (int, float) and abs(value) < 1e308):
                     check_amount(value, what)
         except InputError as error:
@@ -174,7 +211,22 @@ class Table:
         unit, base = self._factors.get(column, (1, 1))
         return float(value * unit / base)
 
-    def _parse(self, cell: CellValue) -> CellValue:
+    def share(self, line: Line, column: int, what: str, most: float = 1) -> float:
+        """Of 85%, 0.85 or 85. Plain numbers are per cent if one in their column is above `most`."""
+        cell = self.cell(line, column)
+        if isinstance(cell, str) and is_share(cell):
+            return self.number(Line(line.number, [cell[:-1].strip()] * (column + 1)), column, what) / 100
+        if column not in self._largest:
+            bare = (each for each in self.lines if looks_numeric(own := self.cell(each, column)) and not is_share(own))
+            self._largest[column] = max((self.number(each, column, what) for each in bare), default=0)
+        value = self.number(line, column, what)
+        if is_share(cell) or self._largest[column] <= most:
+            return value
+        if 0 < value < 1:
+            raise self.error(line, column, f"{value:g} could be {value:.0%} or {value:g}%; write it with its sign")
+        return value / 100
+
+    def _parse(self, cell: CellValue, column: int) -> CellValue:
         if is_date(cell):
             raise InputError(f"{cell} is a calendar date, where a number belongs")
         if not isinstance(cell, str):
@@ -183,7 +235,7 @@ class Table:
         if _COULD_BE_THOUSANDS.fullmatch(cell):
             mark = cell[-4]
             # A point is a decimal point unless the table suggests otherwise. A comma needs evidence.
-            assumed = mark == "." and not self._marks and self.sheet.delimiter != ";"
+            assumed = mark == "." and not self._marks and self.sheet.delimiter != ";" and column not in self._typed
             if self._marks != {mark} and not assumed:
                 whole, part = cell.split(mark)
                 raise InputError(f"{cell} is ambiguous: write {whole}{part} for thousands, or {cell}0 for a decimal")
@@ -229,7 +281,7 @@ def duration(cell: CellValue) -> float | None:
         return round(cell.total_seconds(), 2)
     if isinstance(cell, str) and (clock := _CLOCK.fullmatch(cell)):
         return float(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3] or 0)
-    return _spelt_out(cell) if isinstance(cell, str) and cell[0].isdigit() else None
+    return _spelt_out(cell) if isinstance(cell, str) and cell[:1].isdigit() else None
 
 
 def single_columns(table: Table, found: Mapping[str, list[int]]) -> dict[str, int]:

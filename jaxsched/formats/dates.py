@@ -40,7 +40,7 @@ class Date(NamedTuple):
 def looks_like_date(cell: CellValue) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, date)
-    return len(cell) < 60 and bool(_DATE_LIKE.fullmatch(cell) or _parts(cell))
+    return len(cell) < 60 and not cell.isdigit() and bool(_DATE_LIKE.fullmatch(cell) or _parts(cell))
 
 
 def _month(name: str) -> int:

@@ -29,6 +29,11 @@ _PER_PIECE = re.compile(rf"{_EVERY}\s*(?:(\d+)\s*(?:{_PIECES})?|{_PIECES})\b\.?|
 _PER_LOT = re.compile(rf"{_EVERY}\s*(?:lot|batch|order|job|los|auftrag|lote|lotto)\b|\b(?:total|gesamt)\b")
 _RATE = re.compile(rf"\b(?:{_PIECES}|qty)\s*{_EVERY}\s*({_UNITS})\b|^pph$")
 _HUMPS = re.compile(r"(?<=[a-z])(?=(?:Hrs|Hours|Mins?|Minutes|Secs?|Days)(?![a-z])|Per[A-Z])|(?<=Per)(?=[A-Z])")
+_PERCENT = re.compile(r"%|\b(?:percent(?:age)?|pct|prozent|pourcentage|porcentaje)\b")
+WORKING_DAYS = re.compile(
+    r"\b(?:(?:working|work|business|week) ?days?|wd|(?:arbeits|werk)tage?|jours? ouvr\w+"
+    r"|dias? (?:habiles|uteis|laborables)|giorni lavorativi)\b|工作日"
+)
 _ENDING = re.compile(r"(name|id|no|nr|num|number|code|nummer|ref|编号|名称|号)$")
 _BEGINNING = re.compile(r"^(n|no|nr|num|numero)( de| d| di| do| da)? ")
 
@@ -39,11 +44,13 @@ class Header(NamedTuple):
     pieces: int = 0  # that a time is for, if it says so
     whole_lot: bool = False
     is_rate: bool = False
+    is_share: bool = False  # in per cent
+    in_working_days: bool = False
 
 
 def _plain(cell: CellValue) -> str:
     text = unicodedata.normalize("NFKD", "" if cell is None else str(cell)[: 10 * _LONGEST]).casefold()
-    return "".join(letter for letter in text if not unicodedata.combining(letter))
+    return text if text.isascii() else "".join(letter for letter in text if not unicodedata.combining(letter))
 
 
 @functools.lru_cache(4096)
@@ -52,10 +59,19 @@ def key_of(cell: CellValue) -> str:
     return re.sub(r"[^\w✓✔]+|_", "", _plain(cell))
 
 
+def words_in(cell: CellValue) -> list[str]:
+    """In lower case, without accents or digits."""
+    return re.findall(r"[^\W\d_]+", _plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", cell) if isinstance(cell, str) else cell))
+
+
 @functools.lru_cache(4096)
 def header_of(cell: CellValue) -> Header:
     spaced = _HUMPS.sub(" ", cell[: 10 * _LONGEST]) if isinstance(cell, str) else cell
-    text = " ".join(_plain(spaced).strip(" :*").split())[:_LONGEST]
+    text = " ".join(_plain(spaced).replace("_", " ").strip(" :*").split())[:_LONGEST]
+    if _PERCENT.search(text):
+        return header_of(_PERCENT.sub(" ", text).replace("( )", ""))._replace(is_share=True)
+    if (days := WORKING_DAYS.search(text)) and days.start():
+        return header_of(WORKING_DAYS.sub("days", text))._replace(in_working_days=True)
     if rate := _RATE.search(text):
         return Header("rate", SECONDS[rate[1] or "h"], is_rate=True)
     piece, lot = _PER_PIECE.search(text), _PER_LOT.search(text)

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from jaxsched.errors import InputError, some
 from jaxsched.formats.tables.account import Use
 from jaxsched.problems.base import Shop
+from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.meaning import meaning_of
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.wall_clock import length_text, moment_text
 
-_JOBS_SHOWN = 3
+_MOST_LINES = 200  # of each kind, for a job shop
+_JOBS_SHOWN = 3  # of any other
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,12 +27,18 @@ class Inspection:
 
     def to_dict(self) -> dict[str, object]:
         shop = self.problem
-        found = (
+        found: dict[str, object] = (
             {"instance": shop.name, "kind": shop.kind, "description": shop.describe(), "notes": shop.notes}
             if shop
             else {}
         )
+        found |= {"meaning": self._meaning()} if shop else {}
         return found | {"columns": [column._asdict() for column in self.columns], "warnings": self.warnings}
+
+    def _meaning(self) -> list[tuple[str, str]]:
+        if isinstance(shop := self.problem, JobShop):
+            return list(meaning_of(shop, _MOST_LINES if shop.from_table else _JOBS_SHOWN))
+        return [("Job", _route(shop, job)) for job in range(min(_JOBS_SHOWN, len(shop.network.jobs)))] if shop else []
 
     def _lines(self) -> list[tuple[str, str]]:
         lines = []
@@ -43,7 +52,7 @@ class Inspection:
             lines += [("Objective", in_words(network.objective)), ("Machines", some(network.machines, 30))]
             if network.clock:
                 lines.append(("Start", f"{network.clock.text(0)}; times are in {network.clock.unit}"))
-            lines += [("Job", _route(shop, job)) for job in range(min(_JOBS_SHOWN, len(network.jobs)))]
+            lines += self._meaning()
         return lines + [("Warning", text) for text in self.warnings]
 
     def __repr__(self) -> str:

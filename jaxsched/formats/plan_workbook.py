@@ -3,8 +3,9 @@
 import math
 import re
 
+from jaxsched.formats.plan_names import name_in
 from jaxsched.formats.schedule_tables import STAMP, rows_of
-from jaxsched.formats.workbooks import Page, workbook_of
+from jaxsched.formats.workbooks import NOT_IN_XML, Page, workbook_of
 from jaxsched.problems.base import Shop
 from jaxsched.problems.carried import CellValue
 from jaxsched.problems.wall_clock import UNITS
@@ -13,6 +14,7 @@ from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
 _MOST_WORK_LISTS = 250  # a workbook with more sheets is slow to open
+_TITLE_UNITS = 26  # of UTF-16, which leaves room for a number in the 31 that are allowed
 _TO_EDIT = (
     "Change machines and starts on the sheet Schedule. `jaxsched check` judges that as it stands, and for a job shop "
     "`jaxsched replan --keep-order` works out the times again. The other sheets are copies, and are not read back."
@@ -20,7 +22,8 @@ _TO_EDIT = (
 
 
 def _sheet_title(machine: str, taken: set[str]) -> str:
-    base = title = re.sub(r"[\\/*?:\[\]\x00-\x1f]", "-", machine)[:26].strip("'") or "Machine"
+    allowed = re.sub(r"[\\/*?:\[\]\t\n\r]", "-", NOT_IN_XML.sub("-", machine))
+    base = title = allowed.encode("utf-16-le")[: 2 * _TITLE_UNITS].decode("utf-16-le", "ignore").strip("'") or "Machine"
     number = 1
     while title.casefold() in taken:
         title = f"{base} {(number := number + 1)}"
@@ -67,7 +70,7 @@ def _work_lists(result: Result, shop: Shop | None, header: list[str], rows: list
     """With a clock they are for people alone: dates first, and no numbers of time units."""
     work: dict[str, list[list[CellValue]]] = {machine: [] for machine in (shop.network.machines if shop else ())}
     for row in rows if shop else sorted(rows, key=lambda row: str(row[2])):
-        work.setdefault(str(row[2]), []).extend([row] * (row[0] is not None))
+        work.setdefault(name_in(str(row[2])), []).extend([row] * (row[0] is not None))
     if len(work) > _MOST_WORK_LISTS:
         work = {"Work lists": [row for own in work.values() for row in own]}
     if not (shop and result.schedule.clock):
@@ -78,7 +81,7 @@ def _work_lists(result: Result, shop: Shop | None, header: list[str], rows: list
     titles = ["starts", "ends", *(header[column] for column in columns[2:])]
     pages = {}
     for machine, own in work.items():
-        before = [changeover[str(row[0]), str(row[1])] * minutes or None for row in own]
+        before = [changeover[name_in(str(row[0])), name_in(str(row[1]))] * minutes or None for row in own]
         extra = ["changeover before (min)"] * any(before)
         lines = [[*(row[c] for c in columns), *[time][: len(extra)]] for row, time in zip(own, before, strict=True)]
         pages[machine] = Page([*titles, *extra], lines, heading=machine)
@@ -89,7 +92,7 @@ def pages_of(result: Result, always: bool = False) -> tuple[dict[str, Page], dic
     """By title, and the work lists by machine. Unless `always`, a shop with no dates has no orders or load."""
     header, rows = rows_of(result)
     shop = result.problem.built_in_shop if result.problem else None
-    lines = sorted(result.summary(), key=lambda line: line[0] == "Read")
+    lines = sorted(result.summary(), key=lambda line: line[0] in ("Read", "Hours", "Closed", "Overtime", "Job"))
     pages = {
         "Summary": Page(["Summary", ""], [*map(list, lines), ["To edit", _TO_EDIT]], prose=True),
         "Schedule": Page(header, rows, hidden=[len(header) - 1] * (header[-1] == STAMP)),

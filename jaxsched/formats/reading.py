@@ -2,20 +2,23 @@
 
 import contextlib
 import gc
+import itertools
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxsched.errors import InputError, column_option, located, option, some, unknown
-from jaxsched.formats import benchmark_text, json_files, schedule_tables, scheduleopt, sheets
+from jaxsched.errors import InputError, column_option, located, option, sheet_option, some, unknown
+from jaxsched.formats import benchmark_text, json_files, schedule_tables, scheduleopt, spreadsheet_files
 from jaxsched.formats.benchmark_text import projects
 from jaxsched.formats.files import FileLike, content_of, decode, is_alone, read_bytes, read_stream
 from jaxsched.formats.inspection import Inspection
+from jaxsched.formats.sheets import Sheet, from_frame, from_text, is_frame
 from jaxsched.formats.tables import finding
-from jaxsched.formats.tables.account import Account, account_for
+from jaxsched.formats.tables.account import Account, Names, account_for
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import RULES, FlowShop
@@ -42,6 +45,46 @@ class Options(NamedTuple):
         return self._replace(objective=objective) if isinstance(problem, FlowShop) else Options(objective=objective)
 
 
+class Reading(NamedTuple):
+    """The arguments of `read` that say how to take a file."""
+
+    format: str | None = None
+    instance: str | int | None = None
+    encoding: str | None = None
+    start: str | date | None = None
+    columns: Names | None = None
+    sheets: Names | None = None
+    time_unit: str | None = None
+    dates: str | None = None
+
+    def account(self) -> Account:
+        check_options(self.format, None)
+        account = account_for(self.columns, self.sheets, self.start, self.time_unit, self.dates)
+        account.format = self.format and self.format.lower().replace("_", "-")
+        return account
+
+    def flags(self) -> Iterator[tuple[str, str]]:
+        """As a command takes them."""
+        for key, value in self._asdict().items():
+            if isinstance(value, Mapping):
+                pairs = ((role, own if isinstance(own, list | tuple) else [own]) for role, own in value.items())
+                yield from ((f"--{key[:-1]}", f"{role}={name}") for role, names in pairs for name in names)
+            elif value is not None:
+                yield f"--{key.replace('_', '-')}", value.isoformat() if isinstance(value, date) else str(value)
+
+    @classmethod
+    def from_flags(cls, words: Sequence[str]) -> "Reading":
+        values: dict[str, Any] = {}
+        for flag, value in itertools.pairwise(words):
+            if flag in ("--column", "--sheet"):
+                values.setdefault(f"{flag[2:]}s", {}).setdefault(value.partition("=")[0], []).append(
+                    value.partition("=")[2]
+                )
+            elif flag.startswith("--") and (key := flag[2:].replace("-", "_")) in cls._fields:
+                values[key] = value
+        return cls(**values)
+
+
 def _takes(problem: Shop, objective: str | Mapping[str, float]) -> bool:
     try:
         terms = terms_of(objective)
@@ -56,22 +99,16 @@ def file_name(source: object) -> str | None:
     return str(Path(name)) if isinstance(name, str | os.PathLike) else None
 
 
-def frames_in(source: object) -> list[sheets.Sheet]:
+def frames_in(source: object) -> list[Sheet]:
     """The sheets of a DataFrame or of a dict of them. Anything else has none."""
     frames = source if isinstance(source, Mapping) else {"": source}
-    if not any(map(sheets.is_frame, frames.values())):
+    if not any(map(is_frame, frames.values())):
         return []
-    for name in (name for name, frame in frames.items() if not sheets.is_frame(frame)):
+    for name in (name for name, frame in frames.items() if not is_frame(frame)):
         raise InputError(
             f"sheet {name!r} must be a DataFrame like the others, not a {type(frames[name]).__name__}", sheet=name
         )
-    return [sheets.from_frame(frame, str(name)) for name, frame in frames.items()]
-
-
-def _is_workbook(content: bytes) -> bool:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or has a password; save it as plain .xlsx")
-    return content.startswith(b"PK\x03\x04")
+    return [from_frame(frame, str(name)) for name, frame in frames.items()]
 
 
 def _is_json(path: Path, text: str) -> bool:
@@ -104,9 +141,10 @@ def read(
     no_wait: bool = False,
     blocking: bool = False,
     start: str | date | None = None,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
+    columns: Names | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
+    sheets: Names | None = None,
 ) -> Shop:
     """Read a problem from a path, an open file, a DataFrame, a dict, or a Taillard name such as "ta051".
 
@@ -120,42 +158,43 @@ def read(
         blocking: Takes away a flow shop's buffers.
         objective: Replaces a flow shop's or job shop's objective. It may be a sum, such as
             "weighted_tardiness+0.5*changeover_time".
-        encoding: Of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
+        encoding: Of a text file, if the guess is wrong.
         start: When a job shop's plan begins on the wall clock. A table with dates or shifts needs it.
         columns: Roles for a table's headers, as in `{"job": "WO", "carry": ["Cost", "Weight"]}`.
         time_unit: Of times that do not say theirs: seconds, minutes, hours or days.
         dates: "day-first" or "month-first" where a table's could be either, or "numbers" if they are no dates.
+        sheets: Roles for a workbook's sheets, as in `{"overtime": "Saturdays", "ignore": ["Old", "Pivot"]}`.
 
     What is doubtful, but could be read, is raised as a warning and kept in the problem's `notes`.
     """
-    account, options = account_for(columns, start, time_unit, dates), Options(no_idle, no_wait, blocking, objective)
-    problem = _read(source, account, options, format, instance, encoding)
+    reading = Reading(format, instance, encoding, start, columns, sheets, time_unit, dates)
+    return read_with(source, reading, Options(no_idle, no_wait, blocking, objective))
+
+
+def read_with(source: object, reading: Reading, options: Options, *, among_many: bool = False) -> Shop:
+    """`among_many` files, what only a table or a job shop takes is passed over for the others."""
+    account = replace(reading.account(), among_many=among_many)
+    problem = _read(source, account, options, reading)
     for text in account.warnings:
-        warnings.warn(f"{name}: {text}" if (name := file_name(source)) else text, stacklevel=2)
+        warnings.warn(f"{name}: {text}" if (name := file_name(source)) else text, stacklevel=3)
     return problem
 
 
 def inspect(source: object, **options: Any) -> Inspection:
     """How `read` takes a file with these options: each column's role, the notes, and why it is refused if it is."""
-    account = account_for(*(options.pop(key, None) for key in ("columns", "start", "time_unit", "dates")))
-    where = [options.pop(key, None) for key in ("format", "instance", "encoding")]
+    reading = Reading(**{key: options.pop(key) for key in Reading._fields if key in options})
+    account = reading._replace(format=None).account()
     try:
-        problem, error = _read(source, account, Options(**options), *where), None
+        account = reading.account()
+        problem, error = _read(source, account, Options(**options), reading), None
     except InputError as refusal:
         problem, error = None, refusal
     return Inspection(problem, tuple(account.columns), tuple(account.warnings), str(error) if error else None, error)
 
 
-def _read(
-    source: Any,
-    account: Account,
-    options: Options,
-    format: str | None,
-    instance: str | int | None,
-    encoding: str | None,
-) -> Shop:
-    check_options(format, options.objective)
-    account.format = format and format.lower().replace("_", "-")
+def _read(source: Any, account: Account, options: Options, reading: Reading) -> Shop:
+    check_options(None, options.objective)
+    instance, encoding = reading.instance, reading.encoding
     name, choice = file_name(source), None if instance is None else str(instance)
     with located(name, file=name), _collector_paused():
         if frames := frames_in(source):
@@ -167,7 +206,9 @@ def _read(
         elif not name:
             raise InputError(f"cannot read a problem from a {type(source).__name__}; give a path or a DataFrame")
         elif os.path.isdir(source):
-            problem = finding.read_tables(_sheets_in(Path(source), encoding), account, choice)
+            guesses: list[str] = []
+            problem = finding.read_tables(_sheets_in(Path(source), encoding, guesses), account, choice)
+            account.notes += guesses
             problem.name = problem.name or Path(source).resolve().name
         elif os.path.exists(source):
             problem = _read_file(Path(source), read_bytes(Path(source)), account, choice, encoding)
@@ -176,15 +217,17 @@ def _read(
         else:
             raise InputError("no such file, nor one of Taillard's names (flow shops ta001-ta120, job shops ta01-ta80)")
         problem.notes = (*problem.notes, *account.notes, *(f"warning: {text}" for text in account.warnings))
-        return with_options(problem if account.columns else _on_clock(problem, account), options)
+        return with_options(problem if account.parts else _on_clock(problem, account), options)
 
 
 def _on_clock(problem: Shop, account: Account) -> Shop:
     """For a source that is no table."""
-    if account.told:
-        raise InputError(f"{column_option()} is for tables, and this is none")
+    if (account.told or account.sheets) and not account.among_many:
+        raise InputError(f"{column_option() if account.told else sheet_option()} is for tables, and this is none")
     changes = {key: value for key in ("start", "time_unit") if (value := getattr(account, key))}
     if changes and not isinstance(problem, JobShop):
+        if account.among_many:
+            return problem
         raise InputError(f"only a job shop has a start and a time unit, and this is a {problem.describe()}")
     return problem.replace(**changes) if changes else problem
 
@@ -205,22 +248,24 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _sheets_in(folder: Path, encoding: str | None) -> Iterator[sheets.Sheet]:
+def _sheets_in(folder: Path, encoding: str | None, notes: list[str]) -> Iterator[Sheet]:
     """Each CSV file is the sheet of its name."""
     paths = [path for path in sorted(folder.glob("[!.~]*")) if path.suffix.lower() in _TABLE_SUFFIXES]
     if not paths:
         raise InputError("this is a folder with no CSV files in it")
     for path in paths:
         with located(path.name, file=str(path), sheet=path.stem):
-            sheet = sheets.from_text(decode(read_bytes(path), encoding)[0])
+            text, guesses = decode(read_bytes(path), encoding)
+            sheet = from_text(text)
+        notes += [f"{path.name}: {guess}" for guess in guesses]
         sheet.name = path.stem
         yield sheet
 
 
 def _read_file(path: Path, content: bytes, account: Account, choice: str | None, encoding: str | None) -> Shop:
     name, format = path.stem.strip("<>"), account.format  # Python calls standard input <stdin>
-    if _is_workbook(content):
-        problem = finding.read_tables(sheets.from_workbook(content), account, choice)
+    if spreadsheet_files.is_workbook(content):
+        problem = finding.read_tables(spreadsheet_files.sheets_of(content), account, choice)
     else:
         text, notes = decode(content, encoding)
         is_json = format == "json" or (not format and _is_json(path, text))
@@ -234,7 +279,7 @@ def _read_file(path: Path, content: bytes, account: Account, choice: str | None,
             problem = benchmark_text.parse(sections[key], format)
             name = key if not key.isdigit() else name if len(sections) == 1 else f"{name}_{key}"
         else:
-            problem = finding.read_tables([sheets.from_text(text)], account, choice)
+            problem = finding.read_tables([from_text(text)], account, choice)
         account.notes += notes
     problem.name = problem.name or name
     return problem
@@ -282,12 +327,12 @@ def read_plan(path: FileLike) -> Result | Schedule:
     name = file_name(path)
     with located(name, file=name):
         content = content_of(path)
-        if _is_workbook(content):
-            return schedule_tables.from_sheets(sheets.from_workbook(content))
+        if spreadsheet_files.is_workbook(content):
+            return schedule_tables.from_sheets(spreadsheet_files.sheets_of(content))
         text = decode(content)[0]
         if _is_json(Path(name or ""), text):
             return json_files.result_from_dict(json_files.load_object(text))
-        return schedule_tables.from_sheets([sheets.from_text(text)])
+        return schedule_tables.from_sheets([from_text(text)])
 
 
 def read_result(path: FileLike) -> Result:

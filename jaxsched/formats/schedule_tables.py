@@ -5,6 +5,7 @@ tell which of the two was edited.
 """
 
 import csv
+import functools
 import io
 import re
 from collections.abc import Callable, Iterable
@@ -15,9 +16,11 @@ from jaxsched.errors import InputError
 from jaxsched.formats import dates
 from jaxsched.formats.cells import FORMULA_STARTS, Table, single_columns
 from jaxsched.formats.headers import find_columns
+from jaxsched.formats.plan_names import cell_for, name_in
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.columns import RELEASED
 from jaxsched.formats.tables.matrices import HEADER_SEARCH
+from jaxsched.formats.workbooks import is_sheet_date
 from jaxsched.problems.carried import CellValue
 from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text, iso_writer
 from jaxsched.schedules.crews import crew_from, crew_text
@@ -50,11 +53,14 @@ def rows_of(result: Result) -> tuple[list[str], list[list[CellValue]]]:
     header = ["job", "operation", "machine", "start", "end", *["pass"] * bool(schedule.passes)]
     rows: list[list[Any]] = [list(row[: len(header)]) for row in ordered]
     if clock:
-        header, rows = [*header, "start_at", "end_at"], [[*row, *map(clock.at, row[3:5])] for row in rows]
+        header, rows = (
+            [*header, "start_at", "end_at"],
+            [[*row, *(_date_of(clock, t) for t in row[3:5])] for row in rows],
+        )
     if schedule.modes:
         header, rows = [*header, "mode"], [[*row, own.mode] for row, own in zip(rows, ordered, strict=True)]
     if schedule.people:
-        texts = (crew_text(own.people) for own in ordered)
+        texts = (cell_for(text) if (text := crew_text(own.people)) else None for own in ordered)
         header, rows = [*header, "people"], [[*row, text] for row, text in zip(rows, texts, strict=True)]
     if schedule.workers:
         used = set(schedule.machines)
@@ -69,7 +75,13 @@ def rows_of(result: Result) -> tuple[list[str], list[list[CellValue]]]:
     if clock:
         since = f"{clock.unit} after {iso_text(clock.zero)}"
         header, rows = [*header, STAMP], [[*row, row[0] and f"from {row[3]} to {row[4]} {since}"] for row in rows]
-    return header, rows
+    shown = functools.cache(lambda name: name and cell_for(name))
+    return header, [[*map(shown, row[:3]), *row[3:]] for row in rows]
+
+
+def _date_of(clock: WallClock, time: float) -> datetime | None:
+    """The number stands alone where a spreadsheet has no date."""
+    return moment if is_sheet_date(moment := clock.at(time)) else None
 
 
 def as_text_cell(value: CellValue) -> CellValue:
@@ -214,7 +226,7 @@ def _read(table: Table, columns: dict[str, int]) -> Schedule:
 
     def name(line: Line, key: str) -> str:
         text = table.name(line, columns[key], f"the {key}")
-        return text[1:] if table.sheet.delimiter and as_text_cell(text[1:]) == text else text
+        return name_in(text[1:] if table.sheet.delimiter and as_text_cell(text[1:]) == text else text)
 
     def count(line: Line, key: str) -> int | None:
         if key not in columns or table.cell(line, columns[key]) is None:

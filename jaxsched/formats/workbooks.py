@@ -1,6 +1,7 @@
 """Tables as an xlsx workbook that reads well on a screen and on paper. Text never becomes a formula."""
 
 import io
+import re
 import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
 _DATE_FORMATS = {datetime: "ddd yyyy-mm-dd hh:mm", date: "ddd yyyy-mm-dd", time: "hh:mm"}
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDEST = 100  # letters
 _LINE, _TALLEST = 15, 409  # points
 
@@ -30,6 +32,11 @@ class Page:
     bars: int | None = None  # a column of shares, which also get a bar
     heading: str = ""  # at the top of each printed page
     prose: bool = False  # long texts wrap, and there is nothing to filter
+
+
+def is_sheet_date(day: date) -> bool:
+    """Its first years would read as durations, and its last moment rounds up to no date."""
+    return (1905, 1, 1) <= (day.year, day.month, day.day) < (9999, 12, 31)
 
 
 def _width(value: CellValue) -> int:
@@ -67,7 +74,6 @@ def _lay_out(sheet: "WriteOnlyWorksheet", page: Page) -> None:
 def workbook_of(pages: Mapping[str, Page]) -> bytes:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font, PatternFill
 
     book = openpyxl.Workbook(write_only=True)
@@ -79,10 +85,11 @@ def workbook_of(pages: Mapping[str, Page]) -> bytes:
     def cell(
         sheet: "WriteOnlyWorksheet", value: CellValue, style: Mapping[str, object], number_format: str | None = None
     ) -> object:
+        value = value.isoformat() if isinstance(value, date) and not is_sheet_date(value) else value
         number_format = _DATE_FORMATS.get(type(value), number_format)
         if not (style or number_format or isinstance(value, str)):
             return value
-        made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if isinstance(value, str) else value)
+        made = WriteOnlyCell(sheet, NOT_IN_XML.sub("\ufffd", value) if isinstance(value, str) else value)
         if isinstance(value, str):
             made.data_type = "s"
         elif number_format:

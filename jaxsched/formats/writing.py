@@ -4,10 +4,13 @@ import contextlib
 import tempfile
 from pathlib import Path
 
-from jaxsched.errors import InputError
+from jaxsched.errors import InputError, located
 from jaxsched.formats import json_files, plan_workbook, schedule_tables
 from jaxsched.formats.files import PathLike, check_writable, is_alone, write_atomically
+from jaxsched.formats.plan_names import check_fit_for_a_table
+from jaxsched.formats.tables.writing import shop_workbook
 from jaxsched.problems.base import Problem, Shop
+from jaxsched.problems.job_shop import JobShop
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.simulation import Simulation
 
@@ -34,13 +37,26 @@ def _content(result: Result, path: Path) -> bytes:
         tempfile.tempdir = usual
 
 
+def check_fit(problem: Problem | None, path: PathLike) -> None:
+    """Refuse a file from which a plan of this problem could not be read back."""
+    if problem and (shop := problem.built_in_shop) and Path(path).suffix.lower() != ".json":
+        with located(path, file=str(path)):
+            check_fit_for_a_table(shop.network)
+
+
 def write(value: Shop | Result | Simulation, path: PathLike) -> None:
-    """Write a result as .json, .csv or .xlsx, or a problem or simulation as .json, atomically."""
+    """Write a result as .json, .csv or .xlsx, a job shop as .json or .xlsx, or else as .json, atomically."""
     if isinstance(value, Result):
         check_writable(path, RESULT_WRITERS)
+        check_fit(value.problem, path)
         write_atomically(path, _content(value, Path(path)))
+    elif isinstance(value, JobShop) and Path(path).suffix.lower() == ".xlsx":
+        check_writable(path, [".xlsx"])
+        with located(path, file=str(path)):
+            content = shop_workbook(value)
+        write_atomically(path, content)
     elif isinstance(value, Shop | Simulation):
-        check_writable(path, [".json"])
+        check_writable(path, [".json", *[".xlsx"] * isinstance(value, JobShop)])
         write_atomically(path, json_files.dump(value.to_dict()))
     elif isinstance(value, Problem):
         raise InputError("a model or objective of your own is code, and has no instance file")

@@ -56,7 +56,8 @@ class Shop(Problem):
     required_keys: ClassVar[tuple[str, ...]] = ()
     optional_keys: ClassVar[tuple[str, ...]] = ()
     objectives: ClassVar[tuple[str, ...]] = ()  # if it has a choice
-    carried: Carried | None = None  # from its table
+    from_table: bool = False
+    carried: Carried | None = None  # from that table
 
     @abstractmethod
     def _content(self) -> dict[str, object]:
@@ -90,7 +91,7 @@ class Shop(Problem):
     def replace(self, **changes: object) -> Self:
         """A copy with some of the constructor's arguments changed."""
         changed = type(self)(**{**self._content(), "name": self.name, **changes})
-        changed.notes, changed.carried = self.notes, self.carried
+        changed.notes, changed.from_table, changed.carried = self.notes, self.from_table, self.carried
         return changed
 
     if not TYPE_CHECKING:  # or a type checker would take any name

@@ -14,7 +14,16 @@ from jaxsched.errors import InputError, NoPlanError, located, unknown
 from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.frozen import FrozenDict
 from jaxsched.problems.job_records import Cell, Job, Machine, Operation, ways_of
-from jaxsched.problems.limits import MAX_LOTS, check_amount, check_count, check_names, check_size, check_total, or_none
+from jaxsched.problems.limits import (
+    MAX_LOTS,
+    MAX_TOTAL,
+    check_amount,
+    check_count,
+    check_names,
+    check_size,
+    check_total,
+    or_none,
+)
 from jaxsched.problems.needs import needs_of
 from jaxsched.problems.network import Network, Staffing
 from jaxsched.problems.objectives import OBJECTIVES, name_of, terms_of
@@ -42,6 +51,7 @@ class JobShop(Shop):
     kind = "job_shop"
     objectives = OBJECTIVES
     priorities: Mapping[str, float] | None = None  # from its table, as the jobs' weights
+    rates: Mapping[str, float] | None = None  # and its machines' costs
     required_keys = ("machines", "jobs")
     optional_keys = (
         "objective", "cells", "worker_effect", "deterioration",
@@ -102,13 +112,16 @@ class JobShop(Shop):
         self.network.validate()
 
     def replace(self, **changes: object) -> Self:
-        """A table's priorities become weights once the objective has any, so they cannot change a plain makespan."""
-        weighted = any(TERMS[name].weighted for name in terms_of(changes.get("objective", self.objective)))
+        """A table's priorities and costs enter the shop once the objective has a use for them, and not before."""
+        terms, rates = terms_of(changes.get("objective", self.objective)), None if "machines" in changes else self.rates
+        if rates and "machine_cost" in terms:
+            changes["machines"] = [msgspec.structs.replace(m, rate=rates.get(m.name, m.rate)) for m in self.machines]
+        weighted = any(TERMS[name].weighted for name in terms)
         priorities = None if "jobs" in changes else self.priorities
         if priorities and weighted:
             changes["jobs"] = [msgspec.structs.replace(job, weight=priorities.get(job.name, 1.0)) for job in self.jobs]
         changed = super().replace(**changes)
-        changed.priorities = priorities
+        changed.priorities, changed.rates = priorities, rates
         return changed
 
     def describe(self) -> str:
@@ -285,26 +298,24 @@ def _check_job(job: Job, machines: Mapping[str, int]) -> None:
         try:
             _check_operation(operation, machines)
         except InputError as error:
-            raise InputError(str(error), operation=operation.name) from None
+            raise InputError(f"operation {operation.name!r}{error}", operation=operation.name) from None
 
 
 def _check_operation(operation: Operation, machines: Mapping[str, int]) -> None:
-    place = f"operation {operation.name!r}"
-    if operation.times and operation.modes:
-        raise InputError(f"{place} has both times and modes; give one of them")
-    if not operation.times and not operation.modes:
-        raise InputError(f"{place} has no machine: give it times, or modes")
+    """Its errors continue the words "operation 'cut'"."""
+    if bool(operation.times) == bool(operation.modes):
+        cause = "both times and modes; give one of them" if operation.times else "no machine: give it times, or modes"
+        raise InputError(f" has {cause}")
     if not 1 <= operation.lots <= MAX_LOTS:
-        raise InputError(f"{place}: lots must be from 1 to {MAX_LOTS}, not {operation.lots}")
-    if operation.size != 1:
-        check_amount(operation.size, f"{place}: size")
-    check_amount(operation.cost, f"{place}: cost")
-    if operation.wait:
-        check_amount(operation.wait, f"{place}: wait")
+        raise InputError(f": lots must be from 1 to {MAX_LOTS}, not {operation.lots}")
+    if (operation.size, operation.cost, operation.wait) != (1, 1, 0):
+        for key in ("size", "cost", "wait"):
+            check_amount(getattr(operation, key), f": {key}")
     for machine, time in ways_of(operation):
         if machine not in machines:
-            raise InputError(f"{place}: {unknown('machine', machine, machines)}")
-        check_amount(time, f"{place}: the time on {machine!r}")
+            raise InputError(f": {unknown('machine', machine, machines)}")
+        if not 0 <= time < MAX_TOTAL:
+            check_amount(time, f": the time on {machine!r}")
 
 
 def _check_workers(count: int, place: str, least: int) -> None:

@@ -56,6 +56,8 @@ def or_none(value: T) -> T | None:
 
 def check_amount(value: object, place: str) -> None:
     """Refuse anything but a finite number that is zero or more."""
+    if (type(value) is float or type(value) is int) and 0 <= value < MAX_TOTAL:
+        return
     if not is_number(value):
         raise InputError(f"{place} must be a number, not {value!r}")
     if not 0 <= value < math.inf:

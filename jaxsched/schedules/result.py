@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxsched.problems.base import Problem
+from jaxsched.problems.job_shop import JobShop
+from jaxsched.problems.meaning import meaning_of
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.wall_clock import moment_text
 from jaxsched.schedules import changes, figures
@@ -16,6 +18,8 @@ from jaxsched.schedules.trace import Population, Trace
 
 if TYPE_CHECKING:
     import pandas
+
+_MOST_LINES = 12  # of each kind that says how a table was read; `inspect` has more
 
 
 class Improvement(NamedTuple):
@@ -115,9 +119,11 @@ class Result:
             quality = "no better bound is known"
         name = in_words(self.objective_name or "objective")
         settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
+        shop = self.problem.built_in_shop if self.problem else None
         lines = [
             ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
+            *(meaning_of(shop, _MOST_LINES) if isinstance(shop, JobShop) and shop.from_table else ()),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
             *([("Began from", "the initial schedule")] if self.initial and self.now is None else []),
             ("Objective", f"{self.objective:.15g} ({name})")
@@ -135,7 +141,7 @@ class Result:
             lines.append(("Simulated mean", f"{cost['mean']:.6g} ({spread})"))
         if self.workers:
             lines.append(("Workers", ", ".join(f"{name}: {n}" for name, n in self.workers.items())))
-        if self.problem and (shop := self.problem.built_in_shop) and shop.kind == "job_shop":
+        if isinstance(shop, JobShop):
             lines += figures.in_lines(shop.network, self.schedule)
         if self.now is not None:
             repaired = self.repaired_objective

@@ -9,7 +9,7 @@ from jaxsched.algorithms import Algorithm, check_fit
 from jaxsched.algorithms.protocol import fits, name_of
 from jaxsched.engine.budget import Budget
 from jaxsched.errors import InputError, located
-from jaxsched.formats.reading import Options
+from jaxsched.formats.reading import Options, Reading
 from jaxsched.problems.ticks import Ints
 from jaxsched.schedules.columns import ResultColumns
 from jaxsched.sweeps import own_code, planning
@@ -49,7 +49,7 @@ class Agenda:
     budget: Budget
     shard: tuple[int, int]
     device: str
-    format: str | None
+    reading: Reading
     trace: bool
 
     def __post_init__(self) -> None:
@@ -61,7 +61,7 @@ class Agenda:
     def orders_for(self, source: Source, options: Options) -> list[Order]:
         """Each has a `Filing` as its tag."""
         try:
-            problem = source.load(options, self.format)
+            problem = source.load(options, self.reading)
             fitting = [algorithm for algorithm in self.algorithms if fits(algorithm, problem)]
             if not fitting:
                 with located(source):
@@ -84,7 +84,7 @@ class Agenda:
         recipe = order.problem, order.algorithm, order.budget, self.device
         experiment, name = planning.experiment_of(*recipe), str(order.problem.name or "unnamed")
         filing = Filing(
-            experiment, name, name_of(order.algorithm), planning.command_for(source, order, self.format, self.device)
+            experiment, name, name_of(order.algorithm), planning.command_for(source, order, self.reading, self.device)
         )
         seeds = planning.in_shard(experiment, order.seeds, self.shard)
         self.store.clear_failure(_all_seeds(filing, self.shard))

@@ -17,7 +17,7 @@ from jaxsched.algorithms.protocol import AlgorithmLike, name_of
 from jaxsched.engine.budget import Budget
 from jaxsched.engine.runs import check_seed, parameters_of
 from jaxsched.errors import InputError, located, unknown
-from jaxsched.formats.reading import Options, instances_in, read, with_options
+from jaxsched.formats.reading import Options, Reading, instances_in, read_with, with_options
 from jaxsched.models.protocol import released_fingerprint
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.flow_shop import RULES
@@ -43,11 +43,14 @@ class Source:
             return str(getattr(self.origin, "name", "") or "unnamed")
         return str(self.origin) + (f" ({self.instance})" if self.instance else "")
 
-    def load(self, options: Options, format: str | None = None) -> Problem:
+    def own(self, reading: Reading) -> Reading:
+        return reading._replace(instance=self.instance or reading.instance)
+
+    def load(self, options: Options, reading: Reading = Reading()) -> Problem:  # noqa: B008  # it cannot change
         """Each option applies to the shops that have it."""
         problem = self.origin
         if not isinstance(problem, Problem):
-            problem = read(problem, instance=self.instance, format=format)
+            problem = read_with(problem, self.own(reading), Options(), among_many=True)
         if not isinstance(problem, Shop):
             return problem
         with located(self):
@@ -84,8 +87,8 @@ def runs_in(orders: Iterable[Order]) -> int:
     return sum(len(order.seeds) for order in orders)
 
 
-def sources_of(items: Problems, skip: Path | None = None) -> list[Source]:
-    """Folders give their files, and collections their instances."""
+def sources_of(items: Problems, skip: Path | None = None, *, whole: bool = False) -> list[Source]:
+    """Folders give their files, and collections their instances unless they stay `whole`."""
     if isinstance(items, str | os.PathLike | Problem | dict) or hasattr(items, "columns") or hasattr(items, "read"):
         items = [cast(Problem, items)]
     sources = []
@@ -94,7 +97,7 @@ def sources_of(items: Problems, skip: Path | None = None) -> list[Source]:
             sources.append(Source(item))
             continue
         paths = _files_in(Path(item), skip) if os.path.isdir(item) else [Path(item)]
-        sources += [Source(path, instance) for path in paths for instance in instances_in(path)]
+        sources += [Source(path, instance) for path in paths for instance in ([None] if whole else instances_in(path))]
     return sources
 
 
@@ -188,14 +191,18 @@ def check_distinct(algorithms: list[Algorithm]) -> None:
             raise InputError(f"two algorithms are called {name_of(algorithm)!r}; give each a `name` of its own")
 
 
-def command_for(source: Source, order: Order, format: str | None, device: str) -> tuple[str, str] | None:
+def _that_fit(reading: Reading, shop: Shop) -> Reading:
+    reading = reading if shop.from_table else reading._replace(columns=None, sheets=None)
+    return reading if shop.kind == "job_shop" else reading._replace(start=None, time_unit=None)
+
+
+def command_for(source: Source, order: Order, reading: Reading, device: str) -> tuple[str, str] | None:
     """The command that repeats a run alone, if there is one: the words before its seed, and those after."""
     problem, algorithm = order.problem, order.algorithm
     if not isinstance(source.origin, Path) or not isinstance(problem, Shop) or type(algorithm) not in BY_NAME.values():
         return None
     options = [
-        ("--instance", source.instance),
-        ("--format", format),
+        *sorted(_that_fit(source.own(reading), problem).flags(), key=lambda pair: pair[0] != "--instance"),
         ("--objective", problem.network.objective if problem.objectives else None),
         ("--algorithm", algorithm.name),
         *(("--param", f"{key}={json.dumps(value)}") for key, value in parameters_of(algorithm).items()),

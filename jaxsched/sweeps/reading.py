@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxsched.errors import ScheduleError, located
 from jaxsched.formats.files import PathLike
-from jaxsched.formats.reading import inspect, read_result
+from jaxsched.formats.reading import Reading, inspect, read_result
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import RULES
 from jaxsched.schedules.checker import check
@@ -75,11 +75,8 @@ def _shop_in(command: str) -> Shop | None:
     with contextlib.suppress(ValueError):
         _, _, source, *words = shlex.split(command)
         options: dict[str, object] = {rule: f"--{rule.replace('_', '-')}" in words for rule in RULES}
-        options |= {
-            key: words[words.index(f"--{key}") + 1]
-            for key in ("instance", "format", "objective")
-            if f"--{key}" in words
-        }
+        options |= {"objective": words[words.index("--objective") + 1]} if "--objective" in words else {}
+        options |= Reading.from_flags(words)._asdict()
         return inspect(source, **options).problem  # which repeats none of the warnings that the sweep gave
     return None
 

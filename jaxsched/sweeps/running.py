@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from datetime import date
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from jaxsched.engine.runs import refuse_without_jit
 from jaxsched.engine.stopping import Cancel, Outrun, Signals, exit_if_terminated, give_way, stopping
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.formats.files import PathLike
-from jaxsched.formats.reading import Options, check_options
+from jaxsched.formats.reading import Options, Reading, check_options
+from jaxsched.formats.tables.account import Names
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
 from jaxsched.sweeps.agenda import Agenda, SweepOutcome, stored_form
@@ -115,12 +117,19 @@ def sweep(
     time_limit_per_operation: float | None = None,
     trace: bool = False,
     cancel: Cancel | None = None,
+    instance: str | int | None = None,
+    encoding: str | None = None,
+    start: str | date | None = None,
+    columns: Names | None = None,
+    sheets: Names | None = None,
+    time_unit: str | None = None,
+    dates: str | None = None,
 ) -> SweepOutcome:
     """Like `solve_many`, but each run goes to a file in `output`, and finished runs are skipped.
 
     A bad file or a failed run is recorded, and the rest go on. An algorithm is left out for shops
     that it does not fit. `shard=(i, n)` does the i-th of n parts, from 1. `ray` is the address of a
-    Ray cluster, or "local". `format`, `objective` and the flow shops' rules are as in `read`.
+    Ray cluster, or "local". All of `read`'s arguments apply to the files that have a use for them.
     With `compact`, the runs go to a few Parquet files. `read_sweep` opens either kind of folder.
     After `cancel`, the runs that were not finished are left for the next call.
     """
@@ -135,13 +144,15 @@ def sweep(
     for algorithm in grid:
         budget.check_fit(algorithm)
     check_options(format, objective)
+    reading = Reading(format, instance, encoding, start, columns, sheets, time_unit, dates)
+    reading.account()  # which checks them
     check_device(device)
     if device == "gpu" and ray is None:
         backend_for(device)
     store, outcome = Store(output, compact), SweepOutcome()
-    sources = planning.sources_of(problems, skip=store.folder)
+    sources = planning.sources_of(problems, skip=store.folder, whole=instance is not None)
     store.open()
-    agenda = Agenda(store, outcome, grid, listed, budget, shard, device, format, bool(trace))
+    agenda = Agenda(store, outcome, grid, listed, budget, shard, device, reading, bool(trace))
     options, expected = Options(no_idle, no_wait, blocking, objective), -(-len(grid) * len(listed) // shard[1])
 
     def orders(advance: Callable[[int, int], None]) -> Iterator[Order]:

@@ -10,6 +10,7 @@ import pytest
 import jaxsched as js
 from jaxsched.errors import speaking_as_a_command
 from tests.oracles import DATA
+from tests.tables import best_on_the_host
 
 CASES = list(csv.DictReader((DATA / "misread/expected.csv").read_text("utf-8").splitlines()))
 START = {"start": "2027-01-04"}
@@ -38,15 +39,17 @@ def read(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*whole lot")
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
-@pytest.mark.parametrize("algorithm", ["sa", pytest.param("auto", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("algorithm", [None, pytest.param("auto", marks=pytest.mark.thorough)])
 def test_what_the_first_release_misread(case, algorithm):
     right = case["right"].split("|")
     try:
         shop = js.read(DATA / "misread" / case["file"], objective=case["flags"].partition(" ")[2] or None)
     except js.InputError:
-        assert "refuse" in right
+        assert "refuse" in right and case["file"] != "base.ods"
     else:
-        assert f"{js.solve(shop, algorithm, iterations=50).objective:g}" in right
+        assert (
+            f"{js.solve(shop, algorithm, iterations=50).objective if algorithm else best_on_the_host(shop):g}" in right
+        )
 
 
 STYLES = {
@@ -110,6 +113,19 @@ STYLES = {
     ),
     "stages down": ("Stage,Red,Blue\nMix,1,2\nFill,3,4\n", {"Red": "Mix 1, Fill 3", "Blue": "Mix 2, Fill 4"}),
     "matrix with numbers beside": ("Job,Customer No,Saw,Lathe,Price\nA,17,1,2,99\n", {"A": "Saw 1, Lathe 2"}),
+    "cavities and cleanup": (
+        "Job,Machine,Qty,Cycle time (min),Cavities,Cleanup (min)\nA,Press,10,2,4,5\n",
+        {"A": "Press 11"},
+    ),
+    "pieces left": ("Job,Machine,Qty,Remaining qty,Min/pc\nA,Saw,8,0,2\nA,Mill,8,3,2\n", {"A": "Mill 6"}),
+    "per cent": ("Job,Machine,Hours,Percent complete\nA,Saw,8,25\n", {"A": "Saw 6"}),
+    "pairs in a cell": ('Job,Route\nA,"[(0, 3), (1, 2)]"\n', {"A": "M0 3, M1 2"}),
+    "route with colons": ("Order,Route (min)\nA,Saw: 3; Big lathe: 4\n", {"A": "Saw 3, Big lathe 4"}),
+    "an export": (
+        "Job,Machine,Hours,Minutes,Order date,Unit price,Discount,Pallet type,Thickness,Flavour\n"
+        "A,Saw,2,120,2026-12-01,3.5,5%,3,12,7\nB,Saw,1,60,2026-12-02,4,0%,2,10,9\n",
+        {"A": "Saw 2", "B": "Saw 1"},
+    ),
     "outside last": ("Job,Op,Machine,Time (h),Outside days\nA,10,Saw,1,2\n", {"A": "Saw 1, Outside 48"}),
 }
 
@@ -122,6 +138,7 @@ def test_a_style_is_read_as_it_was_meant(read, style):
         assert routes(read(text)) == wanted
 
 
+AGAIN = "Job,Op,Machine,Time\nA,turn,L1,2\nA,mill,M,2\nA,turn,L2,3\n"
 DOUBTS = {
     "piece or lot": ("Job,Op,Machine,Qty,Setup,Time\nA,10,Saw,5,1,2\n", 0, {"A": "Saw 11"}),
     "lot or piece": ("Job,Op,Machine,Qty,Setup,Time\nA,10,Saw,5,1,2\n", 1, {"A": "Saw 3"}),
@@ -134,6 +151,24 @@ DOUBTS = {
     ),
     "a reference": ("Job,Ticket ref X,Saw\nA,88121,1\nB,88177,2\n", 0, {"A": "Saw 1", "B": "Saw 2"}),
     "which way": ("Job,Oak,Ash\nSaw,1,2\nDrill,3,4\n", 1, {"Oak": "Saw 1, Drill 3", "Ash": "Saw 2, Drill 4"}),
+    "second visit": (AGAIN, 0, {"A": "L1 2, M 2, L2 3"}),
+    "choice further down": (AGAIN, 1, {"A": "L1 2 | L2 3, M 2"}),
+    "a count in a matrix": ("Job,Qty,Saw,Lathe\nA,5,1,2\n", 0, {"A": "Saw 5, Lathe 10"}),
+    "a count in other words": ("Job,Saw,Lathe,Gesamtanzahl\nA,1,2,5\n", 1, {"A": "Saw 1, Lathe 2"}),
+    "a date in other words": ("Job,Saw,Lathe,Finishing date\nA,1,2,9\n", 1, {"A": "Saw 1, Lathe 2"}),
+    "a sum of some": (
+        "Job,Saw,Mill,Both,Pack\nA,1,2,3,1\nB,2,2,4,1\nC,3,4,7,1\nD,1,1,2,1\n",
+        0,
+        {
+            "A": "Saw 1, Mill 2, Pack 1",
+            "B": "Saw 2, Mill 2, Pack 1",
+            "C": "Saw 3, Mill 4, Pack 1",
+            "D": "Saw 1, Mill 1, Pack 1",
+        },
+    ),
+    "another date": ("Job,Op,Machine,Time,Start date\nA,10,Saw,2,2027-01-04\n", 1, {"A": "Saw 2"}),
+    "a count or a tick": ("Job,Machine,Qty,Completed,Min/pc\nA,Saw,8,1,2\nA,Mill,8,0,1\n", 0, {"A": "Saw 14, Mill 8"}),
+    "a tick or a count": ("Job,Machine,Qty,Completed,Min/pc\nA,Saw,8,1,2\nA,Mill,8,0,1\n", 1, {"A": "Mill 8"}),
     "days beside no unit": ("Job,Op,Machine,Time,Wait (days)\nA,10,Saw,30,1\n", 0, {"A": "Saw 30"}),
 }
 
@@ -155,13 +190,9 @@ def test_following_the_advice_settles_a_doubt(read, doubt, command, tmp_path):
     ("text", "message"),
     [
         ("Job,Op,Machine,Qty,Time\nA,10,Saw,5,2\n", "time for the whole lot"),
-        ("Job,Op,Machine,Time,Queue days\nA,10,Saw,2,3\n", r"column E \(Queue days\) may matter"),
-        ("Job,Op,Machine,Time,Start date\nA,10,Saw,2,2027-01-04\n", r"column E \(Start date\) may matter"),
         ("Job,Op,Machine,Time,Status\nA,10,Saw,2,On hold\n", r"whatever their status: 'On hold' \(1 row\)"),
         ("Job,Op,Machine,Time\nA,10,Cut/Bend,2\n", "'Cut/Bend' was read as one machine"),
         ("Order,Part,Op,Machine,Time\nA,Top,cut,Saw,2\nA,Leg,turn,Lathe,2\n", "'A': read as one route"),
-        ("Job,Op,Machine,Time\nA,turn,L1,2\nA,mill,M,2\nA,turn,L2,2\n", "row 4: read as another machine"),
-        ("Job,Qty,Saw,Lathe\nA,5,1,2\n", r"column B \(Qty\) may matter"),
     ],
 )
 def test_what_may_matter_gets_a_warning(read, text, message):

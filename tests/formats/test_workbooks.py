@@ -9,6 +9,7 @@ import pytest
 
 import jaxsched as js
 from tests.oracles import DATA
+from tests.tables import said
 
 
 def first_result(shop):
@@ -54,8 +55,13 @@ def test_the_template_reaches_every_rule_and_a_folder_of_csv_files_is_the_same(t
     )
     assert jobs["WO-101"].operations[2] == js.Operation("30", {"Booth": 50}, family="Blue", pausable=False, wait=120)
     assert jobs["WO-102"].operations[3].times == {"Lathe 1": 95, "Lathe 2": 95, "Mill": 95}
+    assert [each.name for each in shop.resources if each.skills == ["Welder"]] == ["Ada", "Ben"]
+    assert js.Resource("Tube", stock=12, deliveries=[("2027-01-05", 48)]) in shop.resources
     assert jobs["WO-103"].operations[1].needs == {"Welder": 1} and machines["Heat treater"].unlimited
-    assert machines["Mill"].breaks == [("2027-01-05T08:00:00", "2027-01-05T11:00:00"), ("2027-01-15", "2027-01-15")]
+    assert said(shop, "Closed") == [
+        "Mill: Tue 2027-01-05 08:00 to 11:00", "Ben: Thu 2027-01-07", "every machine, Ada, Ben: Fri 2027-01-15",
+    ]  # fmt: skip
+    assert said(shop, "Overtime") == ["Lathe 1, Lathe 2: Tue 2027-01-05 15:30 to 18:00"]
     assert js.Changeover(45, "Booth", "Blue", "White") in shop.changeovers
     (folder := tmp_path / "tables").mkdir()
     for sheet in openpyxl.load_workbook(template).worksheets[1:]:

@@ -9,9 +9,9 @@ import pytest
 import jaxsched as js
 from jaxsched.kernels.decoders.job_shop import job_shop_cost, timed
 from jaxsched.models.job_shop import JobShopModel
-from jaxsched.problems.rules.holding import levels_of
 from jaxsched.schedules.schedule import schedule_of
 from tests import rules
+from tests.oracles import random_genome
 
 EVERYTHING = (*rules.RULES, *rules.RELEASED, "sums")
 MIXES = {
@@ -22,20 +22,6 @@ MIXES = {
     "deterioration": ("deterioration", "max_wait", "earliness", "modes", "materials", "deadlines", "loads"),
     "deterioration on calendars": ("deterioration", "max_wait", "earliness", "calendars", "hours", "unbroken"),
 }
-
-
-def random_genome(model, rng):
-    network, order = model.inner, []
-    left = [len(before) for before in network.predecessors]
-    ready = [operation for operation, count in enumerate(left) if not count]
-    while ready:  # often a job at a time, or few orders would keep the longest waits
-        order.append(ready.pop(rng.integers(len(ready)) if rng.random() < 0.5 else -1))
-        for after in network.successors[order[-1]]:
-            left[after] -= 1
-            ready += [after] * (not left[after])
-    levels, workers = levels_of(network), model.outset.plan.workers
-    option = network.first_option + rng.integers(network.option_count)
-    return model.genome_from(order, option, workers, levels and rng.integers(levels.top + 1))
 
 
 def of_one_shape(features, seeds, **more):

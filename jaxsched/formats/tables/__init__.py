@@ -1,6 +1,11 @@
-"""A planner's tables, read in four steps.
+"""A planner's tables, read in five steps.
 
-`finding` picks the sheets and their headers, with `reshaping` for other layouts. `roles` says what each column is, from
-the words in `spellings`. `rows`, `timing`, `orders` and `works` parse the cells. `routes` and `job_shops`, or
-`matrices`, build the shop. The `account` keeps what the user said, and what was found.
+1. `finding` picks the main table, with `reshaping` for other layouts, and `side_sheets` the others, by their `kinds`.
+2. `roles` says what each column is, from its record in `columns`.
+3. `rows`, `routes`, `operations` and `orders` read the work, and `machines`, `resources`, `periods` and `changeovers`
+   the plant.
+4. `job_shops` or `matrices` build the shop.
+5. `leftovers` stops at whatever was not used and could change the plan.
+
+The `account` keeps what the user said, and what was found. `writing` goes the other way.
 """

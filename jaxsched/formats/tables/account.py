@@ -1,24 +1,45 @@
 """What a user has said about a file's tables, and what reading them has found."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import NamedTuple
 
 from jaxsched.errors import InputError, located, option, unknown
 from jaxsched.formats import dates
-from jaxsched.formats.tables.columns import ROUTING, SHEETS
+from jaxsched.formats.cells import Table, as_name, column_letter, filled_columns
+from jaxsched.formats.headers import ranked_columns
+from jaxsched.formats.sheets import Line
+from jaxsched.formats.tables.columns import ROUTING, VARIANTS, spellings_of
+from jaxsched.formats.tables.kinds import KINDS
+from jaxsched.problems.carried import CellValue
 from jaxsched.problems.limits import or_none
 from jaxsched.problems.wall_clock import check_unit, iso_date
 
-CARRY, NUMBERS = "carry", "numbers"
-ROLES = tuple(dict.fromkeys([*ROUTING, *(role for roles in SHEETS.values() for role in roles), CARRY]))
-_ALIASES = {"ignore": CARRY, "order": "job", "qty": "quantity", "sequence": "step", "predecessors": "after"}
+CARRY, NUMBERS, IGNORE, ROUTINGS = "carry", "numbers", "ignore", "routings"
+ROLES = tuple(dict.fromkeys([*ROUTING, *VARIANTS, *(role for kind in KINDS.values() for role in kind.columns), CARRY]))
+SHEET_ROLES = (ROUTINGS, *KINDS, IGNORE)
+_ALIASES = {
+    IGNORE: CARRY, "order": "job", "qty": "quantity", "sequence": "step", "predecessors": "after",
+    "parent": "successor",
+}  # fmt: skip
+_SHEET_ALIASES = {
+    "routing": ROUTINGS, "people": "resources", "holidays": "downtime", "deliveries": "materials", CARRY: IGNORE,
+}  # fmt: skip
+
+Names = Mapping[str, str | Sequence[str]]  # headers or sheets, by role
+Roles = dict[str, list[int]]
 
 
 class NeedsStart(InputError):
     """The table has dates or shifts, and nothing says when the plan begins."""
+
+
+class Told(NamedTuple):
+    role: str
+    header: str
+    as_given: str  # the role, or one of its `VARIANTS`
 
 
 class Use(NamedTuple):
@@ -28,21 +49,88 @@ class Use(NamedTuple):
     role: str
 
 
+class Part(NamedTuple):
+    """A sheet's table, with its columns' roles."""
+
+    table: Table
+    roles: Roles
+    kind: str = ROUTINGS
+
+    def cell(self, line: Line, role: str) -> CellValue:
+        return self.table.cell(line, self.roles[role][0]) if role in self.roles else None
+
+    def title(self, role: str) -> CellValue:
+        return self.cell(self.table.header, role)
+
+    def name(self, line: Line, role: str) -> str | None:
+        return None if self.cell(line, role) is None else self.table.name(line, self.roles[role][0], f"the {role}")
+
+    def number(self, line: Line, role: str) -> float | None:
+        """None if the cell is empty or a dash."""
+        if self.cell(line, role) in (None, "-", "–", "n/a", "N/A"):
+            return None
+        return self.table.number(line, self.roles[role][0], f"the {role.replace('_', ' ')}")
+
+    def columns(self, *roles: str) -> list[int]:
+        return [column for role in roles for column in self.roles.get(role, ())]
+
+    def _is_unfilled(self, column: int) -> bool:
+        """Whether it is one of ours, with nothing in it yet."""
+        spellings = spellings_of(KINDS[self.kind].columns) if self.kind in KINDS else ROUTING
+        is_empty = all(self.table.cell(line, column) is None for line in self.table.lines)
+        return is_empty and bool(ranked_columns(Line(0, [self.table.cell(self.table.header, column)]), spellings))
+
+    @property
+    def unused(self) -> list[int]:
+        """The columns with no role."""
+        lines, used = [self.table.header, *self.table.lines], set(self.columns(*self.roles.keys() - {CARRY}))
+        is_whole = len(used) == max([len(line.cells) for line in lines])
+        return [] if is_whole else sorted(filled_columns(lines) - used)
+
+    @property
+    def others(self) -> list[int]:
+        return [column for column in self.unused if not self._is_unfilled(column)]
+
+    @property
+    def is_carried(self) -> bool:
+        """Whether those go along to the outputs."""
+        return self.kind not in KINDS or self.kind == "orders"
+
+    def uses(self) -> Iterator[Use]:
+        table = self.table
+        for column in sorted({*self.unused, *self.columns(*self.roles)}):
+            roles = [role for role, own in self.roles.items() if column in own and role != CARRY]
+            fate = "carried along" if self.is_carried else "not used"
+            role = " and ".join(roles) or ("empty" if self._is_unfilled(column) else fate)
+            letter, title = "" if table.sheet.reshaped else column_letter(column), table.cell(table.header, column)
+            yield Use(table.sheet.name, letter, "" if title is None else as_name(title), role)
+
+    def error(self, line: Line, role: str, cause: object) -> InputError:
+        return self.table.error(line, self.roles[role][0], str(cause))
+
+
 @dataclass
 class Account:
-    told: list[tuple[str, str]] = field(default_factory=list)  # roles and headers
+    told: list[Told] = field(default_factory=list)
+    sheets: list[tuple[str, str]] = field(default_factory=list)  # roles and names
     start: datetime | None = None
     time_unit: str | None = None
     dates: str | None = None  # one of `dates.ORDERS`, or NUMBERS
     format: str | None = None
+    among_many: bool = False  # so a flag may be meant for another file
+    as_listed: bool = False  # whether the workbook's settings say that nothing is to be inferred or left out
     found: set[str] = field(default_factory=set)  # of the headers that were told
-    columns: list[Use] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def columns(self) -> list[Use]:
+        return [use for part in self.parts if part.kind != "settings" for use in part.uses()]
+
     def fresh(self) -> "Account":
         """With what was said, and nothing found."""
-        return Account(self.told, self.start, self.time_unit, self.dates, self.format)
+        return replace(self, found=set(), parts=[], notes=[], warnings=[])
 
     def require_start(self, error: InputError) -> datetime:
         if self.start is None:
@@ -50,23 +138,30 @@ class Account:
         return self.start
 
 
-def account_for(
-    columns: Mapping[str, str | Sequence[str]] | None,
-    start: str | date | None,
-    time_unit: str | None,
-    order: str | None,
-) -> Account:
-    if not isinstance(columns or {}, Mapping):
-        raise InputError(f"columns maps roles to headers, as in {{'job': 'WO'}}, and cannot be {columns!r}")
-    told = []
-    for name, headers in (columns or {}).items():
+def _pairs(
+    given: Names | None, what: str, known: Sequence[str], aliases: Mapping[str, str]
+) -> Iterator[tuple[str, str]]:
+    if not isinstance(given or {}, Mapping):
+        raise InputError(f"{what}s maps roles to names, as in {{'ignore': 'Notes'}}, and cannot be {given!r}")
+    for name, own in (given or {}).items():
         role = re.sub(r"[-\s]", "_", str(name).strip().lower())
-        if (role := _ALIASES.get(role, role)) not in ROLES:
-            raise unknown("role", name, ROLES)
-        told += [(role, str(header)) for header in (headers if isinstance(headers, list | tuple) else [headers])]
+        if (role := aliases.get(role, role)) not in known:
+            raise unknown(f"role of a {what}", name, known)
+        yield from ((role, str(each)) for each in (own if isinstance(own, list | tuple) else [own]))
+
+
+def account_for(
+    columns: Names | None = None,
+    sheets: Names | None = None,
+    start: str | date | None = None,
+    time_unit: str | None = None,
+    order: str | None = None,
+) -> Account:
+    told = [Told(VARIANTS.get(role, role), name, role) for role, name in _pairs(columns, "column", ROLES, _ALIASES)]
     if time_unit is not None:
         check_unit(time_unit)
     if order not in (None, *dates.ORDERS, NUMBERS):
         raise unknown("kind of dates", order, (*dates.ORDERS, NUMBERS))
+    named = list(_pairs(sheets, "sheet", SHEET_ROLES, _SHEET_ALIASES))
     with located("start"):
-        return Account(told, None if or_none(start) is None else iso_date(start), time_unit, order)
+        return Account(told, named, None if or_none(start) is None else iso_date(start), time_unit, order)

@@ -1,4 +1,4 @@
-"""One record for each column of a planner's tables. Finding it, reading it, warning of it and the template read that.
+"""One record for each column of a routing table. Finding it, reading it, asking about it and writing it read that.
 
 A new spelling is one more word here. Case, accents, spaces, punctuation, a unit and an ending such as "no." or "ID"
 do not count. Of several columns that could have one role, that with the earliest spelling gets it.
@@ -25,12 +25,14 @@ class Holds(Enum):
     PRIORITY = auto()
     PROGRESS = auto()
     FLAG = auto()
+    SHARE = auto()
+    DAYS = auto()  # of the week
 
 
 class Column(NamedTuple):
     spelt: str
     holds: Holds
-    title: str | None = None  # in the template
+    title: str | None = None  # in the workbooks that we write
     of_job: bool = False  # it has one value for a whole job
     of_order: bool = False  # a sheet of orders may have it, as it may all those of the job
     several: bool = False  # any number of columns may have the role
@@ -40,7 +42,7 @@ class Column(NamedTuple):
 
     def also(self, spelt: str, title: str | None = None) -> "Column":
         """On another sheet, with more spellings."""
-        return Column(f"{', '.join(self.spellings)}, {spelt}", self.holds, title or self.title)
+        return Column(f"{', '.join(self.spellings)}, {spelt}", self.holds, title or self.title, several=self.several)
 
     @property
     def spellings(self) -> tuple[str, ...]:
@@ -69,7 +71,7 @@ ROUTING_COLUMNS = {
         """oper, opn, routing step, arbeitsgang, arbeitsgangs, vorgang, vorgangs, ag, avo, arbeitsschritt,
         schritt, tache, etape, phase, operacion, tarea, paso, operacao, tarefa, etapa, operazione, fase,
         lavorazione, 工序, 工步, 任务""",
-        Holds.NAME,
+        Holds.NAME, "Operation",
         first_release="operation, operations, op, step, task, activity, process step, process",
     ),
     "step": Column(
@@ -108,14 +110,14 @@ ROUTING_COLUMNS = {
         zeit, bearbeitungszeit, laufzeit, vorgabezeit, stunden, minuten, duree, temps, temps operatoire, heures,
         duracion, tiempo, tiempo de proceso, horas, minutos, duracao, tempo, tempo de processamento, durata,
         tempo di lavorazione, ore, minuti, 工时, 时间, 加工时间, 时长""",
-        Holds.WORK,
+        Holds.WORK, "Time",
         first_release="time, processing time, duration, process time, run time, operation time, times, hours, minutes",
     ),
     "piece_time": Column(
         """cycle time, cycle, piece time, unit time, unit run time, takt, takt time, stuckzeit, te, taktzeit,
         zykluszeit, temps unitaire, temps de cycle, tiempo unitario, tiempo de ciclo, tempo unitario,
         tempo de ciclo, tempo ciclo, 单件工时, 单件时间, 节拍""",
-        Holds.WORK, "Run (min/pc)",
+        Holds.WORK, "Run",
     ),
     "lot_time": Column(
         """total time, total, total duration, total run time, lot time, batch time, gesamtzeit, temps total,
@@ -131,7 +133,7 @@ ROUTING_COLUMNS = {
         changeover time, make ready, rustzeit, ruestzeit, rusten, tr, reglage, temps de reglage,
         temps de preparation, preparacion, tiempo de preparacion, preparacao, tempo de setup,
         tempo de preparacao, attrezzaggio, tempo di attrezzaggio, tempo di setup, 准备时间, 换模时间, 准备工时""",
-        Holds.WORK, "Setup (min)",
+        Holds.WORK, "Setup",
     ),
     "quantity": Column(
         """qty, quantity, order qty, order quantity, qty ordered, job qty, wo qty, lot size, batch size, lot qty,
@@ -143,12 +145,14 @@ ROUTING_COLUMNS = {
         """pred, blocked by, depends, dependency, prerequisite, requires, preceded by, previous,
         previous operation, previous op, previous step, prev op, immediate predecessors, waits for, vorganger,
         vorgaenger, predecesseur, predecesseurs, anteriorite, predecesor, predecesora, predecesoras,
-        predecessora, predecessoras, predecessore, predecessori, 紧前工序, 前置工序, 前置任务""",
+        predecessora, predecessoras, predecessore, predecessori, predecessor stations,
+        predecessor operations, predecessor ops, predecessor tasks, predecessor steps, predecessor ids,
+        紧前工序, 前置工序, 前置任务""",
         Holds.TEXT, "After", of_order=True,
         first_release="after, predecessors, predecessor, preds, depends on, dependencies, prerequisites, follows",
     ),
     "release": Column(
-        """released, available, available from, material ready, material available, material date, not before,
+        """released, available, available from, not before,
         earliest, earliest start date, arrival time, arrival date, ready date, freigabe, fruhester start,
         date de disponibilite, debut au plus tot, fecha de liberacion, data de liberacao, data di rilascio,
         最早开始""",
@@ -166,7 +170,7 @@ ROUTING_COLUMNS = {
     ),
     "weight": Column(
         "penalty, tardiness weight, job weight, priority weight, gewichtung, 权重",
-        Holds.NUMBER, of_job=True, matters=False,
+        Holds.NUMBER, "Weight", of_job=True, matters=False,
         first_release="weight, importance",
     ),
     "priority": Column(
@@ -185,13 +189,13 @@ ROUTING_COLUMNS = {
     "outside": Column(
         """outside, days outside, outside time, outside lead time, subcontract, subcontract time, outsourced,
         external, vendor lead time, supplier lead time, lead time, fremdbearbeitung, sous traitance, 外协""",
-        Holds.ELAPSED, "Outside (days)",
+        Holds.ELAPSED, "Outside",
     ),
     "wait": Column(
         """wait, wait time, wait after, waiting, waiting time, lag, delay after, transport time, transfer time,
         move time, cooling time, cure time, curing time, drying time, wartezeit, liegezeit, attente, espera,
         attesa, 等待时间""",
-        Holds.ELAPSED, "Wait (min)", several=True,
+        Holds.ELAPSED, "Wait", several=True,
     ),
     "family": Column(
         """family, setup family, setup group, product family, part family, colour, color, familie, rustgruppe,
@@ -209,90 +213,102 @@ ROUTING_COLUMNS = {
     ),
     "fixed": Column(
         "fixed, fixed start, fixed at, locked start, pinned start, must start",
-        Holds.MOMENT,
+        Holds.MOMENT, "Fixed start",
+    ),
+    "successor": Column(
+        """successor, successors, succ, next op, next operation, next step, next task, followed by, feeds, goes into,
+        parent order, parent job, parent wo, parent work order, parent, nachfolger, successeur, sucesora, 紧后工序""",
+        Holds.TEXT, "Parent order", of_order=True, matters=False,
+    ),
+    "deadline": Column(
+        "hard deadline, hard due, hard due date, must finish, must finish by, must end by, drop dead date, fixtermin",
+        Holds.MOMENT, "Hard deadline", of_job=True,
+    ),
+    "early_weight": Column(
+        "early weight, earliness weight, earliness penalty, early penalty",
+        Holds.NUMBER, "Early weight", of_job=True, matters=False,
+    ),
+    "step_release": Column(
+        """step release, operation release, op release, task release, step release date, operation release date,
+        material ready, material available, material date, material arrival, materialtermin""",
+        Holds.MOMENT, "Step release", of_order=True,
+    ),
+    "step_deadline": Column("step deadline, operation deadline, op deadline", Holds.MOMENT, "Step deadline"),
+    "cleanup": Column(
+        """cleanup, cleanup time, cleaning time, cleaning, clean down, teardown, teardown time, washdown,
+        reinigungszeit, abrustzeit, temps de nettoyage, tiempo de limpieza""",
+        Holds.WORK, "Cleanup",
+    ),
+    "cycle_pieces": Column(
+        """pieces a cycle, pieces per cycle, pcs per cycle, pcs cycle, pieces cycle, parts per cycle, parts cycle,
+        units per cycle, qty per cycle, cavities, cavity, cavitation, pieces per shot, parts per shot, kavitaten""",
+        Holds.NUMBER, "Pieces a cycle",
+    ),
+    "efficiency": Column(
+        """efficiency, eff, efficiency factor, oee, utilization, utilisation, performance, speed factor,
+        leistungsgrad, nutzungsgrad, zeitgrad, rendement, efficacite, eficiencia, efficienza, 效率""",
+        Holds.SHARE, "Efficiency", several=True,
+    ),
+    "lots": Column(
+        "transfer lots, transfer batches, lots, sublots, number of lots, number of transfer lots",
+        Holds.NUMBER, "Transfer lots",
+    ),
+    "transfer": Column(
+        """transfer lot, transfer batch, transfer qty, transfer quantity, transfer lot size, transfer batch size,
+        send ahead, send ahead qty, send ahead quantity, overlap qty, overlap quantity, weitergabemenge""",
+        Holds.NUMBER, "Transfer lot",
+    ),
+    "overlap": Column("overlap, uberlappung, chevauchement, solapamiento", Holds.SHARE, "Overlap"),
+    "max_wait": Column(
+        """max wait, longest wait, maximum wait, max wait time, maximum wait time, max waiting time, max lag, max delay,
+        max queue time, max hold time, max hold, max wartezeit, attente max, espera maxima""",
+        Holds.ELAPSED, "Longest wait",
+    ),
+    "size": Column(
+        "size in oven, size in an oven, oven size, oven space, oven load, load size, size, space, racks, trays",
+        Holds.NUMBER, "Size in oven", of_order=True, matters=False,
+    ),
+    "crew": Column(
+        """crew size, number of operators, no of operators, number of people, people needed, operators needed,
+        operators required, headcount""",
+        Holds.NUMBER, "Crew size",
+    ),
+    "material": Column("raw material, uses, consumes, material needed, rohstoff", Holds.TEXT, "Uses", matters=False),
+    "amount": Column(
+        "material qty, material quantity, material amount, amount, amount needed, usage, consumption, verbrauch",
+        Holds.NUMBER, "Amount", matters=False,
+    ),
+    "mode": Column("mode", Holds.STEP, "Mode", matters=False),
+    "mode_needs": Column("mode needs", Holds.TEXT, "Mode needs"),
+    "percent_done": Column("progress, completion, fortschritt, avancement, avance, 进度", Holds.SHARE),
+    "pieces_done": Column(
+        """qty done, qty complete, qty completed, quantity done, quantity complete, quantity completed, completed qty,
+        done qty, pieces done, pcs done, good qty, qty good, produced, qty produced, gutmenge, 完成数量""",
+        Holds.NUMBER, of_order=True,
+    ),
+    "pieces_left": Column(
+        """qty remaining, remaining qty, quantity remaining, remaining quantity, qty left, pieces left, open qty,
+        qty open, open quantity, balance qty, restmenge, 剩余数量""",
+        Holds.NUMBER, of_order=True,
     ),
 }  # fmt: skip
-_MACHINE, _NAMES = ROUTING_COLUMNS["machine"], "name, bezeichnung, nom, nombre, nome, 名称"
-_FROM = Column(
-    """from, start, begin, start time, start date, starts, von, beginn, debut, de, desde, inicio, inizio, 开始""",
-    Holds.MOMENT, "From",
-)  # fmt: skip
-_TO = Column(
-    "to, end, until, finish, end time, end date, ends, stop, bis, ende, fin, a, hasta, fim, fine, 结束",
-    Holds.MOMENT, "To",
-)  # fmt: skip
-_CALENDAR = Column(
-    "calendar, shift calendar, shift pattern, kalender, schichtmodell, calendrier, calendario, 日历",
-    Holds.NAME, "Calendar",
-)  # fmt: skip
-_DAYS = Column(
-    """day, days, weekday, weekdays, day of week, tag, tage, wochentag, jour, jours, dia, dias, giorno, giorni,
-    星期""",
-    Holds.TEXT, "Days",
-)  # fmt: skip
-SHEET_COLUMNS: dict[str, dict[str, Column]] = {
-    "orders": {
-        role: ROUTING_COLUMNS[role]
-        for role in sorted(ROUTING_COLUMNS, key=lambda role: not ROUTING_COLUMNS[role].of_job)
-        if ROUTING_COLUMNS[role].of_job or ROUTING_COLUMNS[role].of_order
-    },
-    "machines": {
-        "machine": _MACHINE.also(_NAMES),
-        "calendar": _CALENDAR.also("shift, shifts"),
-        "family": ROUTING_COLUMNS["family"].also("set up for, current family, initial family"),
-        "count": Column(
-            """count, machine count, number of machines, no of machines, copies, units, qty, quantity, number,
-            anzahl, nombre de machines, cantidad, quantidade, quantita, 数量, 台数""",
-            Holds.NUMBER, "Count",
-        ),
-        "unlimited": Column(
-            "unlimited, infinite, infinite capacity, outside, subcontractor, external, unbegrenzt, illimite",
-            Holds.FLAG, "Unlimited",
-        ),
-        "available": Column("available, available from, free from, verfugbar ab", Holds.MOMENT),
-        "hours_per_day": Column("hours per, hrs per, daily hours, daily", Holds.NUMBER),
-    },
-    "shifts": {
-        "from": _FROM._replace(title="Start"),
-        "to": _TO._replace(title="End"),
-        "calendar": _CALENDAR,
-        "days": _DAYS,
-        "machine": _MACHINE,
-    },
-    "downtime": {
-        "from": _FROM,
-        "to": _TO,
-        "date": Column("date, day, datum, fecha, data, 日期", Holds.MOMENT),
-        "machine": _MACHINE,
-        "calendar": _CALENDAR,
-    },
-    "changeovers": {
-        "machine": _MACHINE,
-        "from": Column("from, from family, from product, from part, previous, von, de, da, 从", Holds.NAME, "From"),
-        "to": Column("to, to family, to product, to part, next, nach, vers, a, para, 到", Holds.NAME, "To"),
-        "time": ROUTING_COLUMNS["time"].also(ROUTING_COLUMNS["setup"].spelt, "Time (min)"),
-    },
-    "resources": {
-        "name": Column(f"{_NAMES}, {ROUTING_COLUMNS['needs'].spelt}", Holds.NAME, "Name"),
-        "capacity": Column(
-            f"capacity, count, available, kapazitat, capacite, capacidad, {ROUTING_COLUMNS['quantity'].spelt}",
-            Holds.NUMBER, "Capacity",
-        ),
-    },
-    "settings": {
-        "setting": Column("setting, key, parameter, name", Holds.NAME, "Setting"),
-        "value": Column("value, wert, valeur, valor", Holds.TEXT, "Value"),
-    },
-}  # fmt: skip
+# Roles that only a flag gives. Each is another role, with the answer to a question about it.
+VARIANTS = {
+    "only_after": "after",  # the cells are the whole precedence
+    "also_after": "after",  # they add to the step numbers
+    "visit": "operation",  # a name that comes again further down is a second visit
+    "choice": "operation",  # it is another machine for the first
+    "all_of": "needs",  # a list of people
+    "any_of": "needs",
+}
 
 
-def _spellings(columns: Mapping[str, Column]) -> dict[str, tuple[str, ...]]:
+def spellings_of(columns: Mapping[str, Column]) -> dict[str, tuple[str, ...]]:
     """The first release took a part for a job, which now has a role of its own."""
     return {role: words(column.spelt) if role == "job" else column.spellings for role, column in columns.items()}
 
 
-ROUTING = _spellings(ROUTING_COLUMNS)
-SHEETS = {sheet: _spellings(columns) for sheet, columns in SHEET_COLUMNS.items()}
+ROUTING = spellings_of(ROUTING_COLUMNS)
 RELEASED = {role: words(column.first_release) for role, column in ROUTING_COLUMNS.items() if column.first_release}
 
 

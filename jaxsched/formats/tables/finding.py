@@ -1,148 +1,43 @@
-"""Which sheet holds which table, and where its header is."""
+"""Which sheet holds the shop's main table, and where its header is."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from jaxsched.errors import InputError, column_option, located, option, some, unknown
-from jaxsched.formats import dates
-from jaxsched.formats.cells import Table, as_name, looks_numeric
+from jaxsched.errors import InputError, column_option, located, option, sheet_option, some, unknown
+from jaxsched.formats.cells import Table
 from jaxsched.formats.headers import key_of
 from jaxsched.formats.sheets import Sheet
 from jaxsched.formats.tables import reshaping
-from jaxsched.formats.tables.account import Account
-from jaxsched.formats.tables.columns import ROUTING, SHEETS
+from jaxsched.formats.tables.account import CARRY, IGNORE, ROUTINGS, Account
+from jaxsched.formats.tables.columns import ROUTING
 from jaxsched.formats.tables.job_shops import read_job_shop
-from jaxsched.formats.tables.matrices import HEADER_SEARCH, is_transposed, matrix_header, read_matrix
-from jaxsched.formats.tables.roles import TIMES, candidates, chosen, require
-from jaxsched.formats.tables.rows import drop_page_furniture
-from jaxsched.formats.tables.spellings import SHEET_NAMES
-from jaxsched.formats.tables.values import meaning
-from jaxsched.formats.tables.works import Part
+from jaxsched.formats.tables.kinds import KINDS
+from jaxsched.formats.tables.leftovers import check_leftovers
+from jaxsched.formats.tables.matrices import is_transposed, matrix_header, read_matrix, with_job_names
+from jaxsched.formats.tables.roles import TIMES, column_told
+from jaxsched.formats.tables.side_sheets import header_line, kind_by_name, parts_of
 from jaxsched.problems.base import Shop
-from jaxsched.problems.wall_clock import check_unit
 
 FORMATS = ("routing", "matrix", "transposed", "choices")
-_ROUTING_NEEDS = ({"job", "part"}, {"machine"}, set(TIMES))
-# What each other sheet must have: one role of each set.
-_NEEDS = {
-    "orders": (
-        {"job", "part"},
-        {"quantity", "release", "due", "weight", "priority", "after", "status", "done", "part"},
-    ),
-    "machines": ({"machine"},),
-    "shifts": ({"days"}, {"from"}, {"to"}),
-    "downtime": ({"from", "date"},),
-    "changeovers": ({"time"}, {"from", "to", "machine"}),
-    "resources": ({"name"}, {"capacity"}),
-    "settings": ({"setting"}, {"value"}),
-}
-# And what shows its kind where its name does not.
-_SIGNS = {
-    "shifts": _NEEDS["shifts"],
-    "changeovers": ({"from"}, {"to"}, {"time"}),
-    "machines": ({"machine"}, {"count", "calendar", "unlimited"}),
-    "orders": ({"job"}, {"quantity", "due"}),
-}
+_JOB, _ROUTING_NEEDS = {"job", "part"}, ({"job", "part"}, {"machine"}, set(TIMES))
 
 
-def _header(
-    sheet: Sheet,
-    account: Account,
-    spellings: Mapping[str, tuple[str, ...]],
-    needs: Iterable[set[str]],
-    lacking: int = 0,
-) -> int | None:
-    """The first line that names the roles, but for some that are `lacking`."""
-    for number, line in enumerate(sheet.lines[:HEADER_SEARCH]):
-        found = candidates(line, account, spellings)
-        if sum(not need & found.keys() for need in needs) <= lacking:
-            return number
-    return None
+def _several(names: Iterable[str]) -> InputError:
+    return InputError(f"several sheets hold a table ({some(map(repr, names))}); choose one with {option('instance')}")
 
 
-def _changeover_matrix(sheet: Sheet, account: Account) -> Part | None:
-    if (header := matrix_header(sheet)) is None:
-        return None
-    table = Table(sheet, header)
-    machine = candidates(table.header, account, SHEETS["changeovers"]).get("machine", [])
-    columns = [column for column in range(len(table.header.cells)) if column not in machine]
-    first, *times = (
-        c for c in columns if any(table.cell(line, c) is not None for line in (table.header, *table.lines))
-    )
-    return Part(table, {"from": [first], "time": times, **({"machine": machine} if machine else {})})
+def _table(sheet: Sheet, account: Account, *needs: set[str]) -> Table | None:
+    return None if (header := header_line(sheet, account, ROUTING, needs)) is None else Table(sheet, header)
 
 
-def _part(sheet: Sheet, kind: str, account: Account) -> Part | None:
-    header = _header(sheet, account, SHEETS[kind], _NEEDS[kind])
-    if kind == "changeovers" and _header(sheet, account, SHEETS[kind], ({"time"}, {"to"})) is None:
-        listing = header is not None and len(sheet.lines[header].cells) <= 2
-        if not listing and (matrix := _changeover_matrix(sheet, account)):
-            return matrix
-    if header is None and kind in ("orders", "machines", "settings"):
-        return None
-    table = Table(sheet, header or 0)
-    roles = chosen(table, account, SHEETS[kind], candidates(table.header, account, SHEETS[kind]))
-    require(table, roles, f"a sheet of {kind}", *(min(need) for need in _NEEDS[kind] if not need & roles.keys()))
-    table.check_widths()
-    if not table.lines:
-        return None
-    drop_page_furniture(table, account)
-    return Part(table, roles)
-
-
-def _kind_of(sheet: Sheet, account: Account) -> str | None:
-    named = meaning(sheet.name, SHEET_NAMES)
-    if named == "resources" and _header(sheet, account, SHEETS[named], _NEEDS[named]) is None:
-        return "machines"
-    signs = (kind for kind, needs in _SIGNS.items() if _header(sheet, account, SHEETS[kind], needs) is not None)
-    return named or next(signs, None)
-
-
-def _parts(sheets: list[Sheet], account: Account) -> tuple[dict[str, Part], list[Sheet]]:
-    """The tables beside the routings, and the sheets that hold none."""
-    parts: dict[str, Part] = {}
-    unread = []
-    for sheet in sorted(sheets, key=lambda sheet: meaning(sheet.name, SHEET_NAMES) is None):
-        kind = _kind_of(sheet, account) if sheet.lines else None
-        if kind and (part := _part(sheet, kind, account)):
-            if kind in parts:
-                both = f"sheets {parts[kind].table.sheet.name!r} and {sheet.name!r} both hold {kind}"
-                raise InputError(f"{both}; merge them, or remove one")
-            parts[kind] = part
-        else:
-            unread.append(sheet)
-    if settings := parts.pop("settings", None):
-        _apply_settings(settings, account)
-    return parts, unread
-
-
-def _apply_settings(part: Part, account: Account) -> None:
-    """What the user gives now comes first."""
-    for line in part.table.lines:
-        key, value = key_of(part.cell(line, "setting")), part.cell(line, "value")
-        if key not in ("start", "timeunit"):
-            account.warnings.append(str(part.error(line, "setting", "not used; the settings are Start and Time unit")))
-        elif value is not None and key == "timeunit":
-            with located(f"{part.table.place()}row {line.number}", **part.table.where(line)):
-                check_unit(unit := as_name(value).lower())
-            account.time_unit = account.time_unit or unit
-        elif value is not None and account.start is None:
-            found = {date for order, date in dates.readings(value).items() if account.dates in (None, order)}
-            if len(found := found or set(filter(None, [dates.from_number(value)]))) != 1:
-                raise part.error(line, "value", f"{value} should be a date such as 2027-01-04")
-            account.start = found.pop().moment
-
-
-def _routing(sheets: list[Sheet], account: Account) -> Table | None:
-    found = []
-    for sheet in sheets:
-        if (header := _header(sheet, account, ROUTING, _ROUTING_NEEDS)) is not None:
-            found.append(reshaping.from_pairs(Table(sheet, header)) or Table(sheet, header))
+def _routing(sheets: list[Sheet], account: Account) -> tuple[Table, list[Sheet]] | None:
+    found = [table for sheet in sheets if (table := _table(sheet, account, *_ROUTING_NEEDS))]
     if len(found) > 1:  # a sheet of setups or orders may have the same columns
-        found = [table for table in found if meaning(table.sheet.name, SHEET_NAMES) is None] or found
+        found = [table for table in found if kind_by_name(table.sheet.name) is None] or found
     if len(found) > 1:
-        names = some(repr(table.sheet.name) for table in found)
-        raise InputError(f"several sheets hold a table ({names}); choose one with {option('instance')}")
-    return found[0] if found else None
+        raise _several(table.sheet.name for table in found)
+    for table in found:
+        return reshaping.from_pairs(table) or reshaping.from_lists(table) or table, [table.sheet]
+    return None
 
 
 def _other_layout(sheets: list[Sheet], account: Account) -> tuple[Table, list[Sheet]] | None:
@@ -150,10 +45,16 @@ def _other_layout(sheets: list[Sheet], account: Account) -> tuple[Table, list[Sh
     if (pair := reshaping.route_sheets(sheets)) and (header := matrix_header(pair[1])) is not None:
         routes = Table(pair[0], max(0, len(pair[0].lines) - len(pair[1].lines) + header) if header else 0)
         return reshaping.from_routes_and_times(routes, Table(pair[1], header), account), [*pair]
+    steps, ways = (
+        [table for sheet in sheets if (table := _table(sheet, account, {"operation"}, *needs))]
+        for needs in ([_JOB], _ROUTING_NEEDS[1:])
+    )
+    if len(steps) == len(ways) == 1:
+        return reshaping.joined(steps[0], ways[0], account), [steps[0].sheet, ways[0].sheet]
     for sheet in sheets:
-        headers = dict.fromkeys([matrix_header(sheet), _header(sheet, account, ROUTING, [{"job", "part"}])])
+        headers = dict.fromkeys([matrix_header(sheet), header_line(sheet, account, ROUTING, [_JOB])])
         for table in (Table(sheet, header) for header in headers if header is not None):
-            if table.lines and (found := reshaping.from_pairs(table) or reshaping.from_choices(table, account)):
+            if table.lines and (found := reshaping.from_any_layout(table, account)):
                 return found, [sheet]
     return None
 
@@ -163,7 +64,7 @@ def _only_matrix(sheets: list[Sheet], account: Account) -> tuple[Shop, Sheet]:
     for sheet in sheets:
         if (header := matrix_header(sheet)) is None:
             continue
-        own, table = account.fresh(), Table(sheet, header)
+        own, table = account.fresh(), with_job_names(Table(sheet, header))
         try:
             if account.format == "transposed" or (account.format is None and is_transposed(table, own)):
                 table, own.format = reshaping.transposed(table, own), "transposed"
@@ -175,8 +76,7 @@ def _only_matrix(sheets: list[Sheet], account: Account) -> tuple[Shop, Sheet]:
         if size >= max((len(sheet.lines) for _, sheet, _ in problems), default=0):
             raise refusal
     if len(problems) > 1:
-        names = some(repr(sheet.name) for _, sheet, _ in problems)
-        raise InputError(f"several sheets hold a table ({names}); choose one with {option('instance')}")
+        raise _several(sheet.name for _, sheet, _ in problems)
     if not problems:
         raise InputError(
             "found no table: a routing table has the columns job, operation, machine and time, or those that "
@@ -186,50 +86,74 @@ def _only_matrix(sheets: list[Sheet], account: Account) -> tuple[Shop, Sheet]:
     return problems[0][:2]
 
 
-def _read(shown: list[Sheet], beside: list[Sheet], account: Account) -> tuple[Shop, list[Sheet]]:
-    """The shop, and the sheets that were not read."""
-    table, taken = _routing(shown, account) if account.format in (None, "routing") else None, []
-    if not table and account.format in (None, "routing", "choices"):
-        table, taken = _other_layout(shown, account) or (None, [])
-    for sheet in shown if not table and account.format in (None, "routing") else ():
+def _read(main: list[Sheet], beside: list[Sheet], account: Account, told: dict[Sheet, str]) -> tuple[Shop, list[Sheet]]:
+    """The shop, and the sheets that it takes."""
+    found = _routing(main, account) if account.format in (None, "routing") else None
+    if not found and account.format in (None, "routing", "choices"):
+        found = _other_layout(main, account)
+    for sheet in main if not found and account.format in (None, "routing") else ():
         # A sheet that nearly is a routing table gets that table's message, and is never a matrix.
         needs = (*_ROUTING_NEEDS, {"operation", "step"})
-        if (header := _header(sheet, account, ROUTING, needs, 3 if account.format else 1)) is not None:
-            table = table or Table(sheet, header)
-    if table:
-        rest = [sheet for sheet in beside if sheet not in taken and sheet.name != table.sheet.name]
-        parts, unread = _parts(rest, account)
-        return read_job_shop(table, account, parts), unread
-    problem, sheet = _only_matrix(shown, account)
-    if account.start:
+        if (header := header_line(sheet, account, ROUTING, needs, 3 if account.format else 1)) is not None:
+            found = found or (Table(sheet, header), [sheet])
+    if found:
+        parts = parts_of([sheet for sheet in beside if sheet not in found[1]], account, told)
+        return read_job_shop(found[0], account, parts), [*found[1], *(part.table.sheet for part in parts)]
+    problem, sheet = _only_matrix(main, account)
+    if account.start and not account.among_many:
         raise InputError(
             f"a time matrix is a flow shop, which has no calendar; for {option('start')}, use a routing table"
         )
-    return problem, [other for other in beside if other is not sheet]
+    return problem, [sheet]
+
+
+def _named(sheets: list[Sheet], name: str) -> Sheet:
+    """By its name, or its number from 1."""
+    for sheet in (each for match in (str, key_of) for each in sheets if match(each.name) == match(name) != ""):
+        return sheet
+    if name not in map(str, range(1, len(sheets) + 1)):
+        raise unknown("sheet", name, (sheet.name for sheet in sheets if sheet.name))
+    return sheets[int(name) - 1]
+
+
+def _check_flags(account: Account) -> None:
+    for role, header, as_given in account.told:
+        if header not in account.found and account.among_many:
+            account.warnings.append(f"it has no column {header!r}")
+            continue
+        if header not in account.found:
+            cause = unknown("header", header, (each.header for each in account.columns))
+            raise InputError(f"{column_option(as_given, header)}: {cause}", column=header)
+        places = ((part, column_told(part.table.sheet, part.table.header, header)) for part in account.parts)
+        if role != CARRY and not any(column in part.columns(*part.roles.keys() - {CARRY}) for part, column in places):
+            account.warnings.append(f"{column_option(as_given, header)} changes nothing in this shop")
 
 
 def read_tables(sheets: Iterable[Sheet], account: Account, choice: str | None = None) -> Shop:
     """The one shop among the sheets, or that on the sheet with the chosen name or number."""
-    listed = list(sheets)
-    shown = beside = [sheet for sheet in listed if not sheet.hidden] or listed
-    if choice is not None:
-        names = [sheet.name for sheet in listed]
-        if choice not in names and choice not in map(str, range(1, len(names) + 1)):
-            raise unknown("sheet", choice, filter(None, names))
-        shown = [listed[names.index(choice) if choice in names else int(choice) - 1]]
-        beside = [sheet for sheet in beside if meaning(sheet.name, SHEET_NAMES)]
-    problem, unread = _read(shown, beside, account)
-    for role, header in account.told:
-        if header not in account.found:
-            cause = unknown("header", header, (each.header for each in account.columns))
-            raise InputError(f"{column_option(role, header)}: {cause}", column=header)
-    unread += [sheet for sheet in listed if sheet.hidden and sheet not in (*shown, *beside)]
-    if unread:
+    listed, told = list(sheets), {}
+    for role, name in account.sheets:
+        if account.among_many and key_of(name) not in (key_of(sheet.name) for sheet in listed):
+            continue
+        with located(sheet_option(role, name)):
+            told[_named(listed, name)] = role
+    beside = [sheet for sheet in listed if told.get(sheet) != IGNORE]
+    main = [_named(listed, choice)] if choice is not None else [s for s in told if told[s] == ROUTINGS]
+    # Another shop, or a hidden copy of this one, is no part of it.
+    others = (each for each in beside if each not in (*main, *told) and (main or each.hidden) and len(listed) > 1)
+    shops = [
+        each
+        for each in others
+        if not kind_by_name(each.name)
+        and (_table(each, account, *_ROUTING_NEEDS) or (choice and matrix_header(each) is not None))
+    ]
+    beside = [sheet for sheet in beside if sheet not in shops]
+    free = [sheet for sheet in beside if sheet not in told]
+    problem, taken = _read(main or [sheet for sheet in free if not sheet.hidden] or free, beside, account, told)
+    problem.from_table = True
+    if unread := [sheet for sheet in listed if sheet not in taken]:
         account.notes.append(f"ignored sheets: {some(repr(sheet.name) for sheet in unread)}")
-    for sheet in unread:
-        measured = any(
-            looks_numeric(cell) or dates.looks_like_date(cell) for line in sheet.lines for cell in line.cells
-        )
-        if measured and meaning(sheet.name, SHEET_NAMES):
-            account.warnings.append(f"sheet {sheet.name!r} may matter, but the plan does not use it")
+    _check_flags(account)
+    kinds = {sheet: told.get(sheet) or kind_by_name(sheet.name) for sheet in unread if sheet in beside}
+    check_leftovers(account, {sheet: kind if kind in KINDS else None for sheet, kind in kinds.items()})
     return problem

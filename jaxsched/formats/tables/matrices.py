@@ -5,19 +5,21 @@ import re
 import statistics
 import string
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from jaxsched.errors import InputError, column_option, option, some
 from jaxsched.formats.cells import Table, as_name, filled_columns, looks_numeric, single_columns
 from jaxsched.formats.dates import from_number
-from jaxsched.formats.headers import find_columns, header_of, ranked_columns
+from jaxsched.formats.headers import find_columns, header_of, ranked_columns, words_in
 from jaxsched.formats.sheets import Line, Sheet
-from jaxsched.formats.tables.account import CARRY, NUMBERS, Account
+from jaxsched.formats.tables.account import CARRY, NUMBERS, Account, Part
 from jaxsched.formats.tables.columns import RELEASED, ROUTING
 from jaxsched.formats.tables.contents import contradicts_role
-from jaxsched.formats.tables.roles import TIMES, advice, is_mass, record, told_roles
+from jaxsched.formats.tables.leftovers import MATRIX
+from jaxsched.formats.tables.roles import TIMES, advice, column_told, is_mass, told_roles
 from jaxsched.formats.tables.rows import drop_page_furniture, refuse_totals, rows_text, skipped_rows
-from jaxsched.formats.tables.spellings import MACHINE_STEMS, NO_MACHINE, STAGES_TOO
+from jaxsched.formats.tables.spellings import DATES_AND_SUMS, MACHINE_STEMS, NO_MACHINE, STAGES_TOO
 from jaxsched.problems.carried import Carried, CellValue
 from jaxsched.problems.flow_shop import FlowShop
 from jaxsched.problems.limits import check_size
@@ -32,7 +34,8 @@ _JOB = re.compile(r"(j|job|order|wo|p|part|product|item|auftrag)[-_ #]*(\d+|\b[a
 _UNIT_IN_BRACKETS = re.compile(
     r"\s*[(\[](s|secs?|seconds|mins?|minutes|h|hrs?|hours|h?h:mm|d|days)\.?[)\]]$", re.IGNORECASE
 )
-_MAY_BE_STAGES = {"setup", "wait", "operation", "outside", "needs", "done", *TIMES}
+_ENDINGS = tuple(word for word in DATES_AND_SUMS if len(word) > 4)  # as in Liefertermin
+_MAY_BE_STAGES = {"setup", "wait", "operation", "outside", "needs", "done", "cleanup", *TIMES}
 
 
 def _ask() -> str:
@@ -79,9 +82,42 @@ def _like_jobs(names: Iterable[CellValue]) -> bool:
     return all(name is not None and _JOB.fullmatch(as_name(name)) for name in names)
 
 
+def with_job_names(table: Table) -> Table:
+    """A matrix whose every column is a numbered machine gets a column of names."""
+    if not all(_MACHINE.fullmatch(as_name(cell)) for cell in table.header.cells):
+        return table
+    named = [Line(line.number, [f"J{number}", *line.cells]) for number, line in enumerate(table.lines, 1)]
+    return Table(
+        replace(table.sheet, lines=[Line(table.header.number, ["job", *table.header.cells]), *named], reshaped=True), 0
+    )
+
+
+def _is_a_sum(rows: list[list[float]], place: int) -> bool:
+    """Of all the other columns, or of several that stand next to it."""
+    values, width = [row[place] for row in rows], len(rows[0])
+    groups = [
+        range(width),
+        *(range(start, place) for start in range(place - 1)),
+        *(range(place, end) for end in range(place + 3, width + 1)),
+    ]
+    return (
+        width > 2
+        and len(set(values)) > 1
+        and any(
+            all(
+                abs(sum(row[c] for c in group if c != place) - value) < 1e-9 < value
+                for row, value in zip(rows, values, strict=True)
+            )
+            for group in groups[: None if len(rows) > 3 else 1]
+        )
+    )
+
+
 def label_column(table: Table, account: Account) -> int:
     filled = sorted(filled_columns(table.lines))
-    named = told_roles(table.header, account, ["job"]).get("job") or find_columns(table.header, RELEASED).get("job", [])
+    named = told_roles(table.sheet, table.header, account, ["job"]).get("job") or find_columns(
+        table.header, RELEASED
+    ).get("job", [])
     named = named or find_columns(table.header, ROUTING).get("job", [])
     return next((column for column in named if column in filled), filled[0])
 
@@ -118,6 +154,8 @@ def _holds_times(table: Table, column: int, numeric: set[int]) -> bool:
         or (is_mass(title) and "weight" in words)
     ):
         return False
+    if any(word in DATES_AND_SUMS or (len(word) > 7 and word.endswith(_ENDINGS)) for word in words_in(title)):
+        return False
     return not set(NO_MACHINE).intersection(words.split()) or like_machines([title])
 
 
@@ -130,7 +168,7 @@ def _check_evidence(table: Table, account: Account, first: int, columns: list[in
             column != first
             and (column in plain or not numbered)
             and any(not contradicts_role(table, role, column, {}) for role in roles_of(cell) & {"machine", "step"})
-            and column not in told_roles(table.header, account, []).get(CARRY, ())
+            and column not in told_roles(table.sheet, table.header, account, []).get(CARRY, ())
         ):
             raise table.error(
                 table.header, column, f"a routing table also needs a time: give {column_option('time')}; {_ask()}"
@@ -149,12 +187,9 @@ def _check_evidence(table: Table, account: Account, first: int, columns: list[in
         usual = statistics.median(value for row in rest for value in row) if len(columns) > 1 else max(values)
         distinct = len(set(values)) == len(values) and all(value.is_integer() for value in values)
         numbering = distinct and min(values) >= max(1000, 50 * usual)
-        total = (
-            len(columns) > 2
-            and len(times) > 2
-            and all(abs(sum(row) - v) < 1e-9 < v for row, v in zip(rest, values, strict=False))
-        )
-        if (numbering or total) and not like_machines([table.header.cells[column]]):
+        is_named = like_machines([titles[place]])
+        total = len(times) > 1 + is_named and not _MACHINE.fullmatch(as_name(titles[place])) and not numbered
+        if (total := total and _is_a_sum(times[:200], place)) or (numbering and not is_named):
             cause = f"this looks like {'a total' if total else 'a number that names the job'}, not a machine"
             raise table.error(table.header, column, f"{cause}; give {advice(table, CARRY, column)}, or {_ask()}")
         if len(columns) > 50:
@@ -168,10 +203,10 @@ def _check_evidence(table: Table, account: Account, first: int, columns: list[in
 
 
 def _columns(table: Table, account: Account, first: int) -> list[int]:
-    filled, told = sorted(filled_columns(table.lines)), told_roles(table.header, account, ["machine"])
+    filled, told = sorted(filled_columns(table.lines)), told_roles(table.sheet, table.header, account, ROUTING)
     numeric = {column for line in table.lines for column, cell in enumerate(line.cells) if looks_numeric(cell)}
     title = table.cell(table.header, first)
-    names_jobs = roles_of(title) & {"job", "part"} or "job" in told_roles(table.header, account, ["job"])
+    names_jobs = roles_of(title) & {"job", "part"} or "job" in told_roles(table.sheet, table.header, account, ["job"])
     if not names_jobs and not table.sheet.reshaped and all(map(looks_numeric, table.header.cells[first:])):
         raise table.error(
             table.header, first, "a time matrix needs machine names across its top, and job names down its side"
@@ -186,7 +221,9 @@ def _columns(table: Table, account: Account, first: int) -> list[int]:
             and looks_numeric(table.cell(table.lines[0], column))
         ):
             raise table.error(table.header, column, "these times have no machine name")
-    free = (column for column in filled if column != first and column not in told.get(CARRY, ()))
+    free = (
+        column for column in filled if column != first and all(column not in told[r] for r in told if r != "machine")
+    )
     columns = [column for column in free if column in told.get("machine", ()) or _holds_times(table, column, numeric)]
     if not columns:
         raise table.refusal("no column holds times", table.header)
@@ -201,11 +238,11 @@ def read_matrix(table: Table, account: Account) -> FlowShop:
     check_size(len(table.lines) * len(columns), len(columns))
     refuse_totals(table, table.header, columns)
     statuses = {role: own for role, own in find_columns(table.header, ROUTING).items() if role == "status"}
-    skipped = skipped_rows(table, account, statuses)
+    skipped = skipped_rows(Part(table, statuses), account)
     if not (lines := [line for line in table.lines if line.number not in skipped]):
         raise InputError("every row is done or cancelled, so there is nothing to plan")
     table.lines = lines
-    extras, unread = _due_and_weight(table, account, columns)
+    extras, unread = _of_the_jobs(table, account, columns)
     table.expect_numbers(columns)
     machines = [_UNIT_IN_BRACKETS.sub("", as_name(table.header.cells[column])) for column in columns]
     rows: dict[str, Line] = {}
@@ -217,18 +254,21 @@ def read_matrix(table: Table, account: Account) -> FlowShop:
         times.append(
             [table.number(line, c, f"the time of {job!r} on {m!r}") for c, m in zip(columns, machines, strict=True)]
         )
+    lots = told_roles(table.sheet, table.header, account, ["quantity", "job"]).get("quantity", [])[:1]
     if account.format is None:
         _check_evidence(table, account, first, columns, times)
-    values: Any = {key: numbers for key, (_, numbers) in extras.items()}
+    for column in lots:
+        counts = (table.number(line, column, "the quantity") for line in lines)
+        times = [[round(time * count, 9) for time in row] for row, count in zip(times, counts, strict=True)]
+    values: Any = {key: numbers for key, (_, numbers) in extras.items() if key != "release" or any(numbers)}
     problem = FlowShop(times, jobs=list(rows), machines=machines, **values)
     problem.unread = unread
     roles = {"job": [first], "machine": columns, **statuses, **{key: [column] for key, (column, _) in extras.items()}}
-    account.found.update(
-        header
-        for role, header in account.told
-        if role in (*roles, CARRY) and told_roles(table.header, Account([(role, header)]), [role, "job"])
-    )
-    others = record(table, account, roles | {CARRY: told_roles(table.header, account, ["job"]).get(CARRY, [])})
+    headers = (each.header for each in account.told)
+    account.found.update(each for each in headers if column_told(table.sheet, table.header, each) is not None)
+    roles |= {"quantity": lots, CARRY: told_roles(table.sheet, table.header, account, ["job"]).get(CARRY, [])}
+    account.parts = [part := Part(table, {role: own for role, own in roles.items() if own}, MATRIX)]
+    others = part.others
     used = "".join(f"; {key} from column {table.label(column)}" for key, (column, _) in extras.items())
     account.notes += [f"as a time matrix, with machines in the order {some(machines)}{used}"]
     account.notes += [f"sheet {table.sheet.name!r}"] * bool(table.sheet.name) + table.notes
@@ -245,12 +285,14 @@ def read_matrix(table: Table, account: Account) -> FlowShop:
     return problem
 
 
-def _due_and_weight(
+def _of_the_jobs(
     source: Table, account: Account, times: list[int]
 ) -> tuple[dict[str, tuple[int, list[float | None]]], dict[str, str]]:
-    """Each one's column and numbers, or else why it cannot be read. That matters only to an objective that uses it."""
-    found, unread, spellings = {}, {}, {key: ROUTING[key] for key in ("due", "weight")}
-    told = {key: own for key, own in told_roles(source.header, account, spellings).items() if key != CARRY}
+    """Each one's column and numbers, or else why it cannot be read, which may not matter to the objective."""
+    found, unread, spellings = {}, {}, {key: ROUTING[key] for key in ("due", "weight", "release")}
+    told = {
+        key: own for key, own in told_roles(source.sheet, source.header, account, spellings).items() if key != CARRY
+    }
     others = Line(0, [None if column in times else cell for column, cell in enumerate(source.header.cells)])
     for key, columns in (find_columns(others, spellings) | told).items():
         table = Table(
@@ -266,14 +308,16 @@ def _due_and_weight(
             column = single_columns(table, {key: columns})[key]
             if key == "weight" and is_mass(table.cell(table.header, column)):
                 continue
-            table.expect_numbers([*times, column] if key == "due" else times, [column])
-            empty = None if key == "due" else 1
+            table.expect_numbers([*times, column] if key != "weight" else times, [column])
+            empty = {"due": None, "weight": 1, "release": 0}[key]
             cells = ((line, table.cell(line, column)) for line in table.lines)
             numbers = [empty if cell is None else table.number(line, column, f"the {key}") for line, cell in cells]
-            if key == "due" and _are_dates(numbers, table, times) and account.dates != NUMBERS:
+            if key != "weight" and _are_dates(numbers, table, times) and account.dates != NUMBERS:
                 raise table.error(table.header, column, "these look like calendar dates, which need a routing table")
             found[key] = column, numbers
         except InputError as error:
+            if key == "release":
+                raise
             unread[key] = str(error)
     return found, unread
 

@@ -1,6 +1,7 @@
 """Other layouts, turned into a routing table or a time matrix. Rows keep their numbers, for the messages."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -9,14 +10,23 @@ from jaxsched.formats.cells import UNIT_NAMES, Table, as_name, filled_columns, l
 from jaxsched.formats.headers import header_of
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.account import Account
+from jaxsched.formats.tables.columns import ROUTING
+from jaxsched.formats.tables.contents import cells_of
 from jaxsched.formats.tables.matrices import label_column, like_machines, roles_of
-from jaxsched.formats.tables.roles import TIMES
+from jaxsched.formats.tables.roles import TIMES, candidates
 from jaxsched.formats.tables.spellings import ROUTE_SHEETS
 from jaxsched.formats.tables.values import meaning, says
 from jaxsched.problems.carried import CellValue
 from jaxsched.problems.limits import check_size
 
 _OPERATION = re.compile(r"O(\d)(\d)|[OJ](\d+)\s*[-_.,/ ]\s*O?(\d+)|J(\d+)O(\d+)", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_TIME = r"\d[\d.]*(?::\d\d)?(?: ?[a-z]{1,7})?"
+# One step of a route in a cell, with what stands before it: Saw[3], Saw (3), Saw: 3 or (0, 3).
+_STEP = re.compile(
+    rf"[\s,;|>→\[-]*(?:\(([^(),]+),\s*({_TIME})\)|([^,;|>→()\[\]:=]+?)\s*(?:[(\[]({_TIME})[)\]]|[:=]\s*({_TIME})))\]?"
+)
+_STAGES = ("stage", "stage id", "stage no", "stage number", "stage name")
 _NUMBERED = re.compile(r"(?:(?:op|step)\s*(\d+)\W*)?(\D+?)\s*(\d*)(\s*[(\[].*)?", re.IGNORECASE)
 
 
@@ -124,6 +134,94 @@ def from_pairs(table: Table) -> Table | None:
         _time_title(header[column + 1] for column in pairs),
     ]
     return _table(table, titles, lines, "each row is a job, with a machine and a time for each step")
+
+
+def from_lists(table: Table) -> Table | None:
+    """Machines and their times as Python writes tuples or lists."""
+    header, line = table.header.cells, next(iter(table.lines), Line(0, []))
+    columns = [c for c, cell in enumerate(line.cells[: len(header)]) if _BRACKETED.fullmatch(str(cell))]
+    machine, time = ([c for c in columns if roles_of(header[c]) & roles] for roles in ({"machine"}, set(TIMES)))
+    if not machine or not time:
+        return None
+    is_named, lines = any(roles_of(cell) & {"operation", "step"} for cell in header), []
+    for line in table.lines:
+        names, times = (
+            [each.strip(" '\"") for each in as_name(table.cell(line, c) or "").strip("()[]").split(",") if each.strip()]
+            for c in (machine[0], time[0])
+        )
+        if len(names) != len(times) or not names:
+            raise table.error(line, time[0], f"it has {len(times)} times for {len(names)} machines")
+        for name, own in zip(names, times, strict=True):
+            values = {machine[0]: _machine(name), time[0]: own}
+            lines.append(Line(line.number, [values.get(c, cell) for c, cell in enumerate(line.cells)]))
+    return _table(table, header, lines, f"the machines in a cell are {'a choice' if is_named else 'a route'}")
+
+
+def _from_routes_in_cells(table: Table) -> Table | None:
+    """A row for each job, with its whole route in one cell."""
+    header, cells = table.header.cells, table.lines[0].cells
+    routes = (
+        c for c, cell in enumerate(cells) if isinstance(cell, str) and len(cell) < 5000 and not _STEP.sub("", cell)
+    )
+    column = next((c for c in routes if c < len(header) and not roles_of(header[c]) & {"job", "part"}), None)
+    if column is None or any(
+        roles_of(cell) & set(TIMES) or like_machines([cell]) for cell in header[:column] + header[column + 1 :]
+    ):
+        return None
+    table.check_widths()
+    kept, lines = [c for c in range(len(header)) if c != column], []
+    for line in table.lines:
+        if len(text := table.name(line, column, "the route")) > 5000 or _STEP.sub("", text):
+            raise table.error(line, column, "write each step with its time, as in Saw[3] -> Lathe[6]")
+        for step, found in enumerate(_STEP.findall(text), 1):
+            machine, time = filter(None, found)
+            lines.append(
+                Line(line.number, [*(table.cell(line, c) for c in kept), step, _machine(machine.strip("'\" ")), time])
+            )
+    titles = [*(header[c] for c in kept), "step", "machine", _time_title([header[column]])]
+    return _table(table, titles, lines, f"each cell of column {table.label(column)} is a route")
+
+
+def _from_stages(table: Table) -> Table | None:
+    """A row for each job and stage, with no machines. Each stage is then one."""
+    header = table.header.cells
+    column = next((c for c, cell in enumerate(header) if header_of(cell).words in _STAGES), None)
+    if not column or not any(roles_of(cell) & set(TIMES) for cell in header):
+        return None
+    numbers = {cell: re.findall(r"\d+", as_name(cell)) for cell in cells_of(table, column)}
+    is_numbered = all(len(own) == 1 for own in numbers.values()) and not any(
+        "step" in roles_of(cell) for cell in header
+    )
+    lines = []
+    for line in table.lines:
+        name = _machine(table.name(line, column, "the stage"))
+        cells = [name if c == column else table.cell(line, c) for c in range(len(header))]
+        lines.append(Line(line.number, [*cells, *numbers[line.cells[column]][:is_numbered]]))
+    titles = [*header[:column], "machine", *header[column + 1 :], *["step"] * is_numbered]
+    return _table(table, titles, lines, "each stage is one machine")
+
+
+def from_any_layout(table: Table, account: Account) -> Table | None:
+    return from_pairs(table) or from_choices(table, account) or _from_routes_in_cells(table) or _from_stages(table)
+
+
+def joined(steps: Table, ways: Table, account: Account) -> Table:
+    """One table lists each job's operations, and another their machines and times."""
+    ours, theirs = (candidates(each.sheet, each.header, account, ROUTING)["operation"][0] for each in (steps, ways))
+    kept, rows = [c for c in range(len(ways.header.cells)) if c != theirs], defaultdict(list)
+    for table in (steps, ways):
+        table.check_widths()
+    for line in ways.lines:
+        rows[ways.name(line, theirs, "the operation")].append([ways.cell(line, c) for c in kept])
+    lines = []
+    for line in steps.lines:
+        if (name := steps.name(line, ours, "the operation")) not in rows:
+            raise steps.error(line, ours, f"sheet {ways.sheet.name!r} has no machine for {name!r}")
+        own = [steps.cell(line, c) for c in range(len(steps.header.cells))]
+        lines += [Line(line.number, [*own, *row]) for row in rows[name]]
+        check_size(0, 0, len(lines))
+    header = [*steps.header.cells, *(ways.header.cells[c] for c in kept)]
+    return _table(steps, header, lines, f"with the machines and times of sheet {ways.sheet.name!r}")
 
 
 def route_sheets(sheets: Sequence[Sheet]) -> tuple[Sheet, Sheet] | None:

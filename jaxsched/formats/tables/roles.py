@@ -2,23 +2,24 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from jaxsched.errors import column_option, some
-from jaxsched.formats import dates
-from jaxsched.formats.cells import Table, as_name, column_letter, filled_columns, looks_numeric
+from jaxsched.formats.cells import Table, as_name, column_letter, is_share, looks_numeric
 from jaxsched.formats.headers import find_columns, header_of, key_of, ranked_columns
-from jaxsched.formats.sheets import Line
-from jaxsched.formats.tables.account import CARRY, Account, Use
+from jaxsched.formats.sheets import Line, Sheet
+from jaxsched.formats.tables.account import CARRY, Account, Roles
 from jaxsched.formats.tables.columns import RELEASED, ROUTING, ROUTING_COLUMNS, Holds, roles_holding
-from jaxsched.formats.tables.contents import cells_of, contradicts_role, numbers_steps
-from jaxsched.formats.tables.spellings import TELLING
+from jaxsched.formats.tables.contents import cells_of, contradicts_role, names_in, numbers_steps
+from jaxsched.formats.tables.kinds import KINDS
+from jaxsched.formats.tables.values import says
 from jaxsched.problems.carried import CellValue
 
-Roles = dict[str, list[int]]
 TIMES = ("time", "piece_time", "lot_time", "rate")
 _NAMING = roles_holding(Holds.NAME)
-_SEVERAL = [role for role, column in ROUTING_COLUMNS.items() if column.several]
+_SEVERAL = {
+    role for own in (ROUTING_COLUMNS, *(kind.columns for kind in KINDS.values())) for role in own if own[role].several
+}
 _MASS = re.compile(r"\b(kgs?|g|lbs?|t|tons?|tonnes?|oz|grams?)\b")
 
 
@@ -26,24 +27,37 @@ def is_mass(header: CellValue) -> bool:
     return bool(_MASS.search(str(header).casefold()))
 
 
-def told_roles(line: Line, account: Account, roles: Iterable[str]) -> Roles:
-    """A header is matched as it stands, or else loosely, or else as a column's letter."""
-    found, allowed = defaultdict(list), {*roles, CARRY}
+def column_told(sheet: Sheet, line: Line, header: str, by_letter: bool = True) -> int | None:
+    """A header is matched as it stands, or else loosely, or else as a letter. "Orders!Date" holds for one sheet."""
+    name, mark, rest = header.partition("!")
+    if mark and name.casefold() == sheet.name.casefold():
+        header, by_letter = rest, True
     titles = ["" if cell is None else as_name(cell) for cell in line.cells]
-    for role, header in account.told:
-        tests = (
-            [title == header.strip() for title in titles],
-            [bool(title) and key_of(title) == key_of(header) for title in titles],
-            [column_letter(column) == header and "job" in allowed for column in range(len(titles))],
-        )
-        if role in allowed and (matches := next(filter(any, tests), None)):
-            found[role].append(matches.index(True))
+    tests = (
+        [title == header.strip() for title in titles],
+        [bool(title) and key_of(title) == key_of(header) for title in titles],
+        [by_letter and column_letter(column) == header for column in range(len(titles) + 8)],
+    )
+    return next((matches.index(True) for matches in tests if any(matches)), None)
+
+
+def told_roles(sheet: Sheet, line: Line, account: Account, roles: Iterable[str]) -> Roles:
+    found, allowed = defaultdict(list), {*roles, CARRY}
+    for role, header, _ in account.told:
+        if role in allowed and (column := column_told(sheet, line, header, "job" in allowed)) is not None:
+            found[role].append(column)
     return dict(found)
 
 
-def candidates(line: Line, account: Account, spellings: Mapping[str, tuple[str, ...]]) -> Roles:
+def told_as(table: Table, account: Account, column: int) -> str | None:
+    """The role that a flag gave a column, which may be one of the `VARIANTS`."""
+    found = (each.as_given for each in account.told if column_told(table.sheet, table.header, each.header) == column)
+    return next(found, None)
+
+
+def candidates(sheet: Sheet, line: Line, account: Account, spellings: Mapping[str, tuple[str, ...]]) -> Roles:
     """For each role, the columns that it was told to have, or else those that could have it, the likeliest first."""
-    told = told_roles(line, account, spellings)
+    told = told_roles(sheet, line, account, spellings)
     taken = {column for columns in told.values() for column in columns}
     free = Line(line.number, [None if column in taken else cell for column, cell in enumerate(line.cells)])
     found = {role: [column for _, column in ranks] for role, ranks in ranked_columns(free, spellings).items()}
@@ -66,10 +80,38 @@ def candidates(line: Line, account: Account, spellings: Mapping[str, tuple[str, 
     return {role: own for role, own in (found | told).items() if own}
 
 
+def _settle_progress(table: Table, roles: Roles, told: Roles) -> None:
+    """A column "Complete" may be a tick, a percentage or a count of pieces."""
+    for column in roles.get("done", [])[:] if "done" not in told else ():
+        cells, header = set(cells_of(table, column)), header_of(table.header.cells[column])
+        numbers = {as_name(cell) for cell in cells if looks_numeric(cell)}
+        role = "percent_done" if header.is_share or any(map(is_share, cells)) else "pieces_done"
+        if role == "pieces_done" and numbers <= {"0", "1"}:
+            counts = (
+                table.cell(line, c)
+                for line in table.lines
+                if says(table.cell(line, column), "yes")
+                for c in roles.get("quantity", ())
+            )
+            if (
+                "1" not in numbers
+                or not header.words.startswith(("complete", "finished"))
+                or all(c in (1, "1") for c in counts)
+            ):
+                continue
+            either = f"{advice(table, 'pieces_done', column)} for a count, or {advice(table, 'done', column)}"
+            raise table.error(table.header, column, f"1 could be one piece or the whole step; give {either}")
+        if role not in roles:
+            roles[role] = [roles["done"].pop(roles["done"].index(column))]
+    if not roles.get("done", True):
+        del roles["done"]
+
+
 def chosen(table: Table, account: Account, spellings: Mapping[str, tuple[str, ...]], found: Roles) -> Roles:
     """Each column gets one role at most, and most roles one column."""
-    told, ranks = told_roles(table.header, account, spellings), ranked_columns(table.header, spellings)
-    account.found.update(header for role, header in account.told if _is_in(table.header, role, header))
+    told, ranks = told_roles(table.sheet, table.header, account, spellings), ranked_columns(table.header, spellings)
+    headers = (each.header for each in account.told)
+    account.found.update(each for each in headers if column_told(table.sheet, table.header, each) is not None)
     roles, taken = dict(told), {column for columns in told.values() for column in columns}
     for role in (each for each in spellings if each not in told):
         columns = [column for column in found.get(role, ()) if column not in taken]
@@ -82,20 +124,24 @@ def chosen(table: Table, account: Account, spellings: Mapping[str, tuple[str, ..
         if columns:
             roles[role] = columns
             taken.update(columns)
+    due = [column for column in found.get("due", ()) if column not in taken]
+    if due and "deadline" in spellings and "deadline" not in roles and "due" not in told:
+        pair = sorted([*roles["due"], due[0]], key=lambda column: key_of(table.header.cells[column]) == "deadline")
+        if key_of(table.header.cells[pair[1]]) == "deadline":  # beside a due date, it is a hard one
+            roles["due"], roles["deadline"] = pair[:1], pair[1:]
+    if "done" in spellings:
+        _settle_progress(table, roles, told)
     for role, columns in told.items():
         if len(columns) > 1 and role not in (*_SEVERAL, "job", "time", "setup", CARRY):
             raise table.error(table.header, columns[1], f"only one column can be the {role.replace('_', ' ')}")
     return roles
 
 
-def _is_in(line: Line, role: str, header: str) -> bool:
-    return bool(told_roles(line, Account([(role, header)]), [role, "job"]))
-
-
-def advice(table: Table, role: str, column: int) -> str:
+def advice(table: Table, role: str, column: int, *, with_sheet: bool = False) -> str:
     title = table.cell(table.header, column)
     unique = title is not None and table.header.cells.count(title) == 1 and not re.search('["\n$`]', as_name(title))
-    return column_option(role, as_name(title) if unique else column_letter(column))
+    sheet = f"{table.sheet.name}!" * bool(table.sheet.name and (with_sheet or not unique))
+    return column_option(role, sheet + (as_name(title) if unique else column_letter(column)))
 
 
 def _go_together(table: Table, first: int, second: int) -> bool:
@@ -163,9 +209,10 @@ def _borne_out(table: Table, found: Roles, told: Roles) -> Roles:
     return {role: own for role, own in kept.items() if own}
 
 
-def routing_roles(table: Table, account: Account) -> Roles:
-    every, told = candidates(table.header, account, ROUTING), told_roles(table.header, account, ROUTING)
-    empty = set(range(len(table.header.cells))) - filled_columns(table.lines)
+def routing_roles(table: Table, account: Account, materials: Collection[int]) -> Roles:
+    every, told = (find(table.sheet, table.header, account, ROUTING) for find in (candidates, told_roles))
+    every = {role: kept for role, own in every.items() if (kept := [c for c in own if c not in materials])}
+    empty = {c for c in range(len(table.header.cells)) if all(table.cell(line, c) is None for line in table.lines)}
     found = {role: kept for role, own in every.items() if (kept := [c for c in own if c not in empty or role in told])}
     found = _borne_out(table, found, told)
     found = {role: own for role, own in every.items() if role in ("job", "machine", "time")} | found
@@ -175,39 +222,16 @@ def routing_roles(table: Table, account: Account) -> Roles:
     _settle_operation(table, found, told)
     if "time" not in told:
         _settle_time(table, found)
-    roles = chosen(table, account, ROUTING, found)
+    roles = chosen(table, account, ROUTING, found) | ({"material": [*materials]} if materials else {})
     if "both" in found:
         roles["time"] = found["both"]
     if "step" not in roles and "operation" in roles and numbers_steps(table, roles["operation"][0]):
         roles["step"] = roles["operation"]
+    if "operation" not in roles and "after" in roles and "machine" in roles:  # stations stand for their work
+        named, steps = names_in(table, roles["after"]), names_in(table, [*roles.get("job", ()), *roles.get("step", ())])
+        if named.isdisjoint(steps) and not named.isdisjoint(names_in(table, roles["machine"])):
+            roles["operation"] = roles["machine"]
     return roles
-
-
-def record(table: Table, account: Account, roles: Mapping[str, list[int]], *, kept: bool = True) -> list[int]:
-    """State each column's role. Returns the others, which are `kept` for the outputs, or else not used."""
-    role_of: dict[int, str] = {}
-    for role, columns in roles.items():
-        for column in columns if role != CARRY else ():
-            role_of[column] = f"{role_of[column]} and {role}" if column in role_of else role
-    filled, others = sorted(filled_columns([table.header, *table.lines])), []
-    for column in filled:
-        title = table.cell(table.header, column)
-        role = role_of.get(column, "carried along" if kept else "not used")
-        letter = "" if table.sheet.reshaped else column_letter(column)
-        account.columns.append(Use(table.sheet.name, letter, "" if title is None else as_name(title), role))
-        if column in role_of:
-            continue
-        others.append(column)
-        cells, header = cells_of(table, column), header_of(title)
-        measured = cells and all(looks_numeric(cell) or dates.looks_like_date(cell) for cell in cells[:100])
-        known = {role for role in ranked_columns(Line(0, [title]), ROUTING) if ROUTING_COLUMNS[role].matters}
-        telling = measured and (known or header.seconds or set(TELLING).intersection(header.words.split()))
-        if column not in roles.get(CARRY, ()) and (telling or (cells and known - {"needs", "operation"})):
-            account.warnings.append(
-                f"{table.place()}column {table.label(column)} may matter, but the plan does not use it; "
-                f"give it a role with {column_option()}, or accept this with {advice(table, CARRY, column)}"
-            )
-    return others
 
 
 def require(table: Table, roles: Roles, what: str, *needed: str) -> None:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from jaxsched.errors import some
 from jaxsched.formats.cells import Table, as_name, is_total
 from jaxsched.formats.sheets import Line
-from jaxsched.formats.tables.account import Account
+from jaxsched.formats.tables.account import Account, Part, Roles
 from jaxsched.formats.tables.columns import ROUTING_COLUMNS
 from jaxsched.formats.tables.contents import step_number
-from jaxsched.formats.tables.roles import TIMES, Roles
+from jaxsched.formats.tables.roles import TIMES
 from jaxsched.formats.tables.values import Spellings, flag, loosely, says
 from jaxsched.problems.base import counted
 
@@ -45,8 +45,8 @@ def rows_text(numbers: Collection[int]) -> str:
 
 def drop_page_furniture(table: Table, account: Account) -> None:
     """The header again on each page, and lines of text below the table."""
-    repeats = [line.number for line in table.lines if line.cells == table.header.cells]
-    table.lines = [line for line in table.lines if line.cells != table.header.cells]
+    if repeats := [line.number for line in table.lines if line.cells == table.header.cells]:
+        table.lines = [line for line in table.lines if line.cells != table.header.cells]
     table.notes += [f"{rows_text(repeats)}: the header again"] * bool(repeats)
     below: list[int] = []
     while len(table.lines) > 1 and len(table.header.cells) > 2:
@@ -61,9 +61,19 @@ def drop_page_furniture(table: Table, account: Account) -> None:
         account.warnings.append(f"{table.place()}{rows_text(hidden)}: hidden or filtered out, and read all the same")
 
 
-def skipped_rows(table: Table, account: Account, roles: Roles) -> set[int]:
-    """Those whose status is done or cancelled."""
-    skipped, unclear = set(), Counter[str]()
+def _has_nothing_left(part: Part, line: Line) -> bool:
+    if not says(part.cell(line, "percent_done"), "nothing"):
+        return part.table.share(line, part.roles["percent_done"][0], "the progress") >= 1
+    done, quantity = (part.number(line, role) for role in ("pieces_done", "quantity"))
+    return part.number(line, "pieces_left") == 0 or bool(done and quantity and done >= quantity)
+
+
+def skipped_rows(part: Part, account: Account) -> set[int]:
+    """Those that are done or cancelled."""
+    (table, roles, _), skipped, unclear = part, set(), Counter[str]()
+    if columns := part.columns("percent_done", "pieces_done", "pieces_left"):
+        table.expect_numbers([], [*columns, *part.columns("quantity")])
+        skipped = {line.number for line in table.lines if _has_nothing_left(part, line)}
     for line in table.lines if roles.keys() & {"status", "done"} else ():
         statuses = [table.cell(line, column) for column in roles.get("status", ())]
         marks = [column for column in roles.get("done", ()) if not says(table.cell(line, column), "open")]
@@ -89,6 +99,10 @@ def _filled_down(table: Table, roles: Roles) -> Iterator[Line]:
     shared = [column for role in _OF_THE_JOB for column in roles.get(role, ())]
     own = [column for role in ("operation", "step", "machine", *TIMES) for column in roles.get(role, ())]
     above, heading, filled = Line(0, []), None, 0
+    distinct = [set(table.column(column)) for column in (*roles["job"], *own)]
+    if not any(None in cells for cells in distinct) and not any(map(is_total, distinct[1])):
+        yield from table.lines
+        return
     for line in table.lines:
         cells = [table.cell(line, column) for column in (*roles["job"], *own)]
         if None in cells or all(map(is_total, cells[:2])):
@@ -118,7 +132,7 @@ class _MachineCells:
     def __init__(self, table: Table, account: Account, roles: Roles, listed: Collection[str]) -> None:
         self._table, self._account, self._listed = table, account, listed
         self._columns = [*roles["machine"], *roles.get("alternatives", ())]
-        cells = {table.cell(line, column) for line in table.lines for column in self._columns}
+        cells = {cell for column in self._columns for cell in table.column(column)}
         self._known = {as_name(cell) for cell in cells - {None}} | set(listed)
         self._mentions = Counter(name for text in self._known for name in set(_OR.split(text)))
         self._outside, self._split = roles.get("outside"), dict[str, tuple[str, ...]]()
@@ -165,32 +179,47 @@ class _MachineCells:
         return tuple(dict.fromkeys(found))
 
 
-def steps_of(table: Table, account: Account, roles: Roles, machines: Collection[str]) -> list[Step]:
+def steps_of(routing: Part, account: Account, machines: Collection[str]) -> list[Step]:
     """`machines` are those that a sheet of their own lists. The table's lines are then filled down."""
+    table, roles, _ = routing
     table.lines = list(_filled_down(table, roles))
-    skipped, cells = skipped_rows(table, account, roles), _MachineCells(table, account, roles, machines)
-    spellings, listed, steps = Spellings(table), {loosely(name): name for name in machines}, []
+    skipped, cells = skipped_rows(routing, account), _MachineCells(table, account, roles, machines)
+    spellings, listed = Spellings(table), {loosely(name): name for name in machines}
 
-    def text(line: Line, column: int) -> str | None:
-        return None if table.cell(line, column) is None else table.name(line, column, "the name")
+    def names(role: str, what: str, *, may_lack: bool = False) -> Iterator[list[str | None]]:
+        def name(line: Line) -> str | None:
+            return None if may_lack and table.cell(line, column) is None else table.name(line, column, what)
 
-    for line in table.lines:
-        job = " / ".join(table.name(line, column, "the job") for column in roles["job"])
-        spellings.check(line, roles["job"][0], "jobs", job)
-        name = number = None
-        for column in roles.get("operation", ()):
-            name = table.name(line, column, "the operation")
-            spellings.check(line, column, (job,), name)
-        for column in roles.get("step", ()):
-            if (number := step_number(label := table.name(line, column, "the step"))) is None:
-                raise table.error(line, column, f"the step must be a number, not {label!r}")
-        able = () if line.number in skipped else cells.of(line)
-        for machine in able:
+        for column in roles.get(role, ()):
+            yield table.read_column(column, name)
+
+    def number(line: Line) -> float:
+        if (found := step_number(label := table.name(line, roles["step"][0], "the step"))) is None:
+            raise routing.error(line, "step", f"the step must be a number, not {label!r}")
+        return found
+
+    def able(line: Line) -> tuple[str, ...]:
+        for machine in (found := () if line.number in skipped else cells.of(line)):
             spellings.check(line, roles["machine"][0], "machines", machine)
             if listed and listed.get(loosely(machine), machine) != machine:
                 cause = f"{machine!r} is nearly {listed[loosely(machine)]!r} of the machines' sheet; spell them alike"
-                raise table.error(line, roles["machine"][0], cause)
-        part = tuple(text(line, column) for column in roles.get("part", ()))
-        description = next((text(line, column) for column in roles.get("description", ())), None)
-        steps.append(Step(line, job, part, name, number, description, able, line.number in skipped))
-    return steps
+                raise routing.error(line, "machine", cause)
+        return found
+
+    jobs = list(map(" / ".join, zip(*names("job", "the job"), strict=True)))
+    nothing = [None] * len(jobs)
+    operations = next(names("operation", "the operation"), nothing)
+    spellings.check_all(roles["job"][0], ["jobs"] * len(jobs), jobs)
+    for column in roles.get("operation", ()):
+        spellings.check_all(column, jobs, operations)
+    is_by_cell = not skipped and not routing.columns("alternatives", "outside")
+    columns = (
+        jobs,
+        zip(*names("part", "the name", may_lack=True), strict=True) if "part" in roles else [()] * len(jobs),
+        operations,
+        table.read_column(roles["step"][0], number) if "step" in roles else nothing,
+        next(names("description", "the name", may_lack=True), nothing),
+        table.read_column(roles["machine"][0], able) if is_by_cell else map(able, table.lines),
+        [line.number in skipped for line in table.lines] if skipped else [False] * len(jobs),
+    )
+    return list(map(Step._make, zip(table.lines, *columns, strict=True)))

@@ -1,4 +1,4 @@
-"""What sheets are called, and what cells may say. `columns` has the headers."""
+"""What cells may say, and the words by which a header or a sheet shows whether it matters."""
 
 
 def words(text: str) -> tuple[str, ...]:
@@ -9,20 +9,11 @@ def _listed(spellings: dict[str, str]) -> dict[str, tuple[str, ...]]:
     return {role: words(text) for role, text in spellings.items()}
 
 
-SHEET_NAMES = _listed({
-    "orders": """orders, order, jobs, work orders, open orders, order book, demand, auftrage, commandes, pedidos,
-        ordenes, ordens, ordini, commesse, 订单, 工单""",
-    "machines": """machines, machine, work centers, work centres, workstations, equipment, maschinen, arbeitsplatze,
-        postes, maquinas, macchine, 设备""",
-    "shifts": """shifts, shift, calendar, calendars, working hours, opening hours, schichten, arbeitszeiten, horaires,
-        equipes, turnos, turni, 班次""",
-    "downtime": """downtime, downtimes, maintenance, holidays, breakdowns, closures, closed, stillstand, wartung,
-        feiertage, arrets, paradas, fermi, 停机""",
-    "changeovers": """changeovers, changeover, changeover times, changeover matrix, setups, setup times, setup matrix,
-        rustzeiten, rustmatrix, changements, cambios, trocas, cambi, 换型""",
-    "resources": "resources, shared resources, operators, tools, ressourcen, ressources, recursos, risorse, 资源",
-    "settings": "settings, einstellungen, parametres",
-})  # fmt: skip
+# Words in a sheet's name that leave its kind as it is, as in "Holiday list".
+SHEET_FILLERS = words(
+    """list, lists, table, sheet, data, records, entries, master, schedule, plan, planned, public, bank, company, plant,
+    factory, shop, our, all, the, of, and, weekly, scheduled, preventive, details, lines, tbl, liste, export, dates"""
+)
 ROUTE_SHEETS = _listed({
     "routes": """routes, route, routing, routings, machines, machine order, machine sequence, machines sequence,
         sequence, sequences, order""",
@@ -38,6 +29,9 @@ WORDS = _listed({
     "any": ", any, all, alle, tous, todos, tutti, plant, whole plant, all machines",
     "always": "always, 247, 24x7, none, continuous",
     "closed": ", closed, off, frei, geschlossen, ferme, cerrado, fechado, chiuso, 休息",
+    "weekly": "weekly, every week, each week, week, wochentlich, hebdomadaire, semanal",
+    "daily": "daily, every day, each day, taglich",
+    "once": ", once, one off, never, none, einmalig",
     "over": """done, complete, completed, finished, closed, shipped, delivered, cancelled, canceled, void, deleted,
         scrapped, skip, skipped, cnf, teco, erledigt, fertig, abgeschlossen, storniert, termine, terminee, fait, annule,
         annulee, cloture, terminado, terminada, completado, completada, hecho, cancelado, cancelada, cerrado, concluido,
@@ -67,18 +61,61 @@ DAY_NAMES = _listed({
     "mon tue wed thu fri sat sun": "daily, every day, all, taglich, 每天",
 })  # fmt: skip
 
-# A header with one of these words may matter to the plan, so an unused column of numbers or dates gets a warning.
-TELLING = words(
-    """qty, quantity, remaining, setup, seq, sequence, step, date, time, times, duration, hours, hrs, minutes, min,
-    days, start, end, finish, due, deadline, lead, wait, queue, move, lag, overlap, complete, progress, efficiency,
-    capacity, count, yield, scrap, batch, rate, break, breaks, lunch, operators, workers, menge, zeit, datum, termin,
-    duree, temps, fecha, tiempo, data, tempo"""
+# In a row of shifts, one of these words makes it a break, unless one of the next stands beside it.
+BREAK_WORDS = words(
+    """break, breaks, lunch, meal, dinner, pause, mittagspause, fruhstuckspause, dejeuner, descanso, almuerzo, pausa,
+    午休"""
 )
-# In a time matrix, a header with one of these words is no machine.
+AROUND_A_BREAK = words("before, after, pre, post, incl, including, with, without, no, excl, vor, nach, avant, apres")
+
+# A header with one of these words may matter to the plan, whatever else it says,
+TELLING = words(
+    """qty, quantity, remaining, setup, seq, sequence, step, duration, hours, hrs, minutes, days, start, end, finish,
+    due, deadline, lead, wait, queue, move, lag, overlap, complete, progress, efficiency, capacity, count, yield, scrap,
+    batch, break, breaks, lunch, operators, workers, release, promise, promised, menge, zeit, termin, duree, temps,
+    tiempo, tempo"""
+)
+# unless it speaks of money.
+MONEY = words(
+    """price, prices, pricing, cost, costs, costing, value, revenue, sales, margin, profit, discount, vat, tax, markup,
+    commission, wage, wages, salary, pay, hourly, fee, budget, invoice, invoiced, paid, payment, deposit,
+    credit, freight, currency, eur, usd, gbp, chf, preis, einzelpreis, kosten, wert, rabatt, mwst, umsatz, prix,
+    cout, remise, tva, montant, precio, coste, costo, importe, iva, preco, custo, valor, prezzo, sconto, 单价, 价格,
+    金额, 成本"""
+)
+# A header or a sheet with one of these is beside the point.
+BESIDE_THE_POINT = words(
+    """note, notes, comment, comments, remark, remarks, memo, description, desc, text, info, information, reason, help,
+    readme, read, instructions, about, cover, legend, history, changelog, log, customer, customers, client,
+    clients, supplier, suppliers, vendor, vendors, contact, contacts, address, addresses, street, city, town,
+    country, region, zip, postcode, postal, phone, tel, telephone, mobile, fax, email, mail, department, dept,
+    area, location, site, building, room, bin, planner, buyer, supervisor, manager, owner, author, salesperson,
+    rep, id, no, nr, num, number, code, ref, reference, index, row, line, po, drawing, dwg, rev, revision,
+    version, issue, serial, barcode, ean, badge, model, make, manufacturer, grade, spec, tolerance, length,
+    width, height, depth, thickness, diameter, dia, weight, mass, volume, gauge, size, temperature, power,
+    voltage, age, year, built, created, entered, ordered, updated, modified, changed, edited, printed, exported,
+    approved, checked, quote, quoted, hired, hire, birth, purchased, purchase, installed, installation,
+    warranty, uom, unit, pallets, cartons, boxes, cert, certificate, bemerkung, notiz, notizen, hinweise, kunde,
+    kunden, adresse, plz, telefon, zeichnung, gewicht, lange, breite, baujahr, bestelldatum, auftragsdatum,
+    remarque, poids, cliente, clientes, direccion, notas, peso, 备注, 客户, 地址"""
+)
+BESIDE_THE_POINT_WHOLE = words(
+    "order date, date of order, job date, entry date, wo date, last service, last serviced, last maintenance, amount"
+)
+PEOPLE_WORDS = words("operator, operators, person, people, employee, worker, workers, who, bediener, mitarbeiter")
+PHYSICAL_UNITS = words("kg, kgs, lb, lbs, tons, tonnes, mm, cm, inch, inches, ft, sqm, kw, kwh, litres, liters")
+# In a time matrix, a header with one of these words is no machine, unless it also names one.
 NO_MACHINE = words(
-    """id, no, nr, number, index, qty, quantity, priority, note, notes, comment, comments, remarks, price, cost, value,
-    amount, revenue, margin, profit, customer, client, year, week, date, zip, phone, kg, length, width, height,
-    thickness, diameter"""
+    """id, no, nr, number, index, priority, note, notes, comment, comments, remarks, price, cost, value, amount,
+    revenue, margin, profit, customer, client, year, week, zip, phone, kg, length, width, height, thickness, diameter"""
+)
+# And one that speaks of a date, a total or a count is none in any case. A word may also end in one of these.
+DATES_AND_SUMS = words(
+    """date, due, deadline, promised, promise, required, needed, wanted, requested, eta, latest, earliest, month, datum,
+    termin, frist, echeance, fecha, plazo, prazo, scadenza, 日期, total, totals, subtotal, sum, overall, combined,
+    cumulative, average, avg, gesamt, gesamtzeit, summe, somme, totale, totaal, suma, soma, somma, 合计, 总计, count,
+    qty, quantity, pieces, pcs, units, items, copies, pages, demand, anzahl, menge, stuckzahl, quantite, cantidad,
+    quantidade, quantita, aantal, 数量"""
 )
 # These could head a date, and in a time matrix are more likely a stage.
 STAGES_TOO = words("delivery, entrega, livraison, consegna, preparation, prep, material, cycle, transport")
