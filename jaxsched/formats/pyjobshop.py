@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsched.errors import InputError
 from jaxsched.formats.pyjobshop_lags import NO_LIMIT, SPARE_MACHINE, Lags, Steps, no_counterpart
+from jaxsched.formats.pyjobshop_optional import SELECTIONS, absent_mode, never_needed, selections
 from jaxsched.problems.graphs import groups_of
 from jaxsched.problems.job_shop import JobShop
 
@@ -41,11 +42,15 @@ def from_pyjobshop(model_or_data: Any) -> JobShop:
     machines = _true_machines(data)
     resources, needs = _resources(data, machines)
     steps: Steps = {}
+    left_out = never_needed(data, ends_pay := "weighted_earliness" in terms)
     for number, task in enumerate(data.tasks):
         modes = [_mode(data.modes[each], machines, needs[each]) for each in data.task2modes(number)]
+        if task.optional:
+            modes *= number not in left_out
+            modes.append({"machine": SPARE_MACHINE, "time": 0, "needs": needs[absent_mode(data, number)]})
         steps[str(number)] = {"name": str(number), "modes": modes, "after": [], "pausable": bool(task.allow_breaks)}
         steps[str(number)] |= {"family": str(number)} if data.constraints.setup_times else {}
-    Lags(data, steps, ends_pay="weighted_earliness" in terms).add_all()
+    Lags(data, steps, ends_pay, left_out).add_all()
     for step in steps.values():
         if not any(mode["needs"] for mode in step["modes"]):
             times = {mode["machine"]: mode["time"] for mode in step["modes"]}
@@ -68,15 +73,13 @@ def from_pyjobshop(model_or_data: Any) -> JobShop:
 
 
 def _refuse_the_rest(data: "ProblemData") -> None:
-    known = {*Lags.KINDS, *_OF_MODES, "setup_times"}
+    known = {*Lags.KINDS, *_OF_MODES, *SELECTIONS, "setup_times"}
     for field in dataclasses.fields(data.constraints):
         if field.name not in known and getattr(data.constraints, field.name):
             raise no_counterpart(f"the constraint {field.name}")
     for field in dataclasses.fields(data.objective):
         if field.name not in _TERMS and getattr(data.objective, field.name):
             raise no_counterpart(f"the objective's {field.name}")
-    for number in (number for number, task in enumerate(data.tasks) if task.optional):
-        raise no_counterpart(f"task {number} is optional, which")
     for number in (number for number, each in enumerate(data.resources) if getattr(each, "no_idle", False)):
         raise no_counterpart(f"machine {number} has no_idle, which")
     for machine in (each.machine for each in data.constraints.setup_times if each.duration):
@@ -125,7 +128,7 @@ def _true_machines(data: "ProblemData") -> list[int]:
 
 def _resources(data: "ProblemData", machines: list[int]) -> tuple[list[dict[str, Any]], list[dict[str, int]]]:
     """And what each mode needs."""
-    resources, needs = list[dict[str, Any]](), [dict[str, int]() for _ in data.modes]
+    resources, needs = list[dict[str, Any]](), [dict[str, int]() for _ in (*data.modes, *data.tasks)]
     for number, resource in (pair for pair in enumerate(data.resources) if pair[0] not in machines):
         is_machine = number in data.machine_idcs
         key = "stock" if number in data.consumable_idcs else "capacity"
@@ -136,7 +139,7 @@ def _resources(data: "ProblemData", machines: list[int]) -> tuple[list[dict[str,
             mode = data.modes[each]
             needs[each][f"R{number}"] = 1 if is_machine else mode.demands[mode.resources.index(number)]
             needs[each] |= {f"R{number} hours": 1} if resource.breaks else {}
-    for number, (kind, most, modes) in enumerate(_exclusions(data)):
+    for number, (kind, most, modes) in enumerate([*_exclusions(data), *selections(data)]):
         resources.append({"name": f"{kind} {number}", "stock": most})
         for each in modes:
             needs[each][f"{kind} {number}"] = needs[each].get(f"{kind} {number}", 0) + 1
@@ -147,7 +150,8 @@ def _exclusions(data: "ProblemData") -> Iterator[tuple[str, int, list[int]]]:
     """Sets of modes of which at most so many may be chosen. Each becomes a material."""
 
     def using(task: int, resource: int, does: bool = True) -> list[int]:
-        return [each for each in data.task2modes(task) if (resource in data.modes[each].resources) == does]
+        own = [each for each in data.task2modes(task) if (resource in data.modes[each].resources) == does]
+        return own + [absent_mode(data, task)] * (not does)
 
     for first, second in data.constraints.identical_resources:
         for one, other in ((first, second), (second, first)):
@@ -159,7 +163,7 @@ def _exclusions(data: "ProblemData") -> Iterator[tuple[str, int, list[int]]]:
     for mode, allowed in data.constraints.mode_dependencies:
         tasks = sorted({data.modes[each].task for each in allowed})
         others = [each for task in tasks for each in data.task2modes(task) if each not in allowed]
-        yield "mode_dependencies", len(tasks), [mode, *others]
+        yield "mode_dependencies", len(tasks), [mode, *others, *(absent_mode(data, task) for task in tasks)]
 
 
 def _mode(mode: "Mode", machines: list[int], needs: dict[str, int]) -> dict[str, Any]:

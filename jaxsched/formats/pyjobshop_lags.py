@@ -39,8 +39,8 @@ class _Lag(NamedTuple):
 class Lags:
     KINDS = tuple(f"{a}_{how}_{b}" for a in ("start", "end") for how in ("before", "at") for b in ("start", "end"))
 
-    def __init__(self, data: "ProblemData", steps: Steps, ends_pay: bool) -> None:
-        self._data, self._steps, self._ends_pay = data, steps, ends_pay
+    def __init__(self, data: "ProblemData", steps: Steps, ends_pay: bool, left_out: set[int]) -> None:
+        self._data, self._steps, self._ends_pay, self._left_out = data, steps, ends_pay, left_out
         self._limits: dict[int, int] = {}  # by task, the most that its only successor may wait
         self._lengths = [self._length(task) for task in range(len(data.tasks))]
 
@@ -58,7 +58,7 @@ class Lags:
             for one, other, delay in getattr(self._data.constraints, kind):
                 points = _Point(one, first == "end"), _Point(other, second == "end")
                 lags += [_Lag(*points, delay), *[_Lag(*points[::-1], -delay)] * (how == "at")]  # type: ignore[call-arg]
-        return lags
+        return [lag for lag in lags if self._left_out.isdisjoint((lag.first.task, lag.second.task))]
 
     def _helper(self, after: list[str], time: int = 0, **more: int) -> str:
         name = f"helper {len(self._steps) - len(self._lengths) + 1}"
@@ -101,7 +101,7 @@ class Lags:
         given, tasks = self._lags(), self._data.tasks
         # A task that may idle never gains by it, unless something asks for a later end.
         pushed = {lag.second.task for lag in given if lag.second.is_end}
-        for number, task in enumerate(tasks):
+        for number, task in (pair for pair in enumerate(tasks) if pair[0] not in self._left_out):
             if task.allow_idle and (number in pushed or task.earliest_end or self._ends_pay):
                 raise no_counterpart(f"task {number} has allow_idle and a reason to end later, which")
             self._add_window(number, task)

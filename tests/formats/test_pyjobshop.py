@@ -16,7 +16,7 @@ LAGS = [f"add_{a}_{how}_{b}" for a in ("start", "end") for how in ("before", "be
 WEIGHTS = "makespan tardy_jobs total_flow_time total_tardiness total_earliness max_tardiness total_setup_time"
 
 
-def random_model(seed):
+def random_model(seed, optional=False):
     rng, model = random.Random(seed), pyjobshop.Model()
 
     def rarely(value, otherwise):
@@ -33,6 +33,7 @@ def random_model(seed):
             for key, value in (("earliest_start", 1), ("latest_start", 5), ("earliest_end", 5), ("latest_end", 8))
             if rarely(1, 0)
         }
+        windows = {"optional": True} if optional and rng.random() < 0.7 else windows
         tasks.append(model.add_task(job, allow_breaks=rng.random() < 0.5, allow_idle=rarely(True, False), **windows))
         for _ in range(rng.randint(1, 2)):
             used = [
@@ -40,10 +41,13 @@ def random_model(seed):
                 *rng.sample(others, rng.randint(0, 1)),
             ] or others
             model.add_mode(tasks[-1], used, rng.randint(1, 3), [rng.randint(0, 2) * (each in others) for each in used])
-    for _ in range(rng.randint(0, 2)):
+    for _ in range(rng.randint(0, 2) * (not optional or rarely(1, 0))):
         getattr(model, rng.choice(LAGS))(*rng.sample(rarely(tasks, tasks[:2]), 2), rng.choice([0, 0, 1, 2, -2]))
     if kind := rng.choice([None, None, None, "add_identical_resources", "add_different_resources"]):
         getattr(model, kind)(*rng.sample(tasks, 2))
+    for kind in rng.sample(["all_or_none", "at_least_one", "exactly_one"], rng.randint(0, 2)) if optional else ():
+        condition, *chosen = rng.sample(tasks, 3)
+        getattr(model, f"add_select_{kind}")(*rng.choice([(chosen, condition), (chosen,), (tasks,)]))
     if rarely(1, 0):
         model.add_mode_dependency(model.modes[0], [model.modes[-1]])
     for first, second in ((0, 1), (1, 0), (2, 0), (0, 2)) if rng.random() < 0.3 else ():
@@ -79,11 +83,11 @@ def best_of_many_lists(shop, wanted, tries=1500):
 
 
 @pytest.mark.thorough(but=["0]"])
-@pytest.mark.parametrize("first", [0, 41, 82, 123, 164])
+@pytest.mark.parametrize("first", [0, 41, 82, 123, 164, 205, 246, 290])
 def test_a_model_keeps_its_optimum_or_is_refused_by_name(first):
     same = 0
     for seed in range(first, first + 41):
-        model = random_model(seed)
+        model = random_model(seed, optional=first > 200)
         optimum = model.solve(display=False, num_workers=1).objective
         try:
             shop = js.from_pyjobshop(model if seed % 2 else model.data())
@@ -116,10 +120,12 @@ def test_a_plain_model_needs_no_helpers():
 def test_what_has_no_counterpart_is_named():
     model, tasks = two_tasks()
     model.add_consecutive(*tasks)
+    chosen, tasks = two_tasks(task={"optional": True, "earliest_start": 3})
+    chosen.add_select_exactly_one(tasks)
     refused = {
         "consecutive": model,
         "no_idle": two_tasks({"no_idle": True})[0],
-        "optional": two_tasks(task={"optional": True})[0],
+        "optional": chosen,
     }
     for word, model in (refused | {"expected a Model": "shop.json"}).items():
         with pytest.raises(js.InputError, match=word):
