@@ -59,6 +59,18 @@ HOURS = {
         {"Breaks": "From|To / 12:00|13:00"},
         ["Saw, Lathe: 35 h a week (Mon-Fri 08:00-12:00, 13:00-16:00)"],
     ),
+    "days across": (
+        {"Shifts": "Machine|Mon|Tue|Wed|Thu|Fri / Saw|8-16|off / Lathe|||||6-14"},
+        ["Saw: 8 h a week (Mon 08:00-16:00)", "Lathe: 8 h a week (Fri 06:00-14:00)"],
+    ),
+    "days ticked": (
+        {"Shifts": "From|To|Mon|Tue|Wed|Thu|Fri|Note / 08:00|16:00|x||yes|no||includes lunch"},
+        ["Saw, Lathe: 16 h a week (Mon 08:00-16:00; Wed 08:00-16:00)"],
+    ),
+    "closed by its status": (
+        {"Shifts": "Days|From|To|Status|Valid from / Mon-Fri|08:00|16:00|Open|2026-01-05 / Sat|08:00|16:00|Closed"},
+        ["Saw, Lathe: 40 h a week (Mon-Fri 08:00-16:00)"],
+    ),
     "before lunch is work": (
         {"Shifts": "Shift|Days|From|Length (h) / Before lunch|Mon-Fri|08:00|4"},
         ["Saw, Lathe: 20 h a week (Mon-Fri 08:00-12:00)"],
@@ -104,6 +116,7 @@ def test_hours(read, case):
     [
         ({"Shutdowns": "Start date|Start time|End date|End time / 2027-01-05|12:00|2027-01-06|10:00"},
          ["Saw, Lathe: Tue 2027-01-05 12:00 to Wed 2027-01-06 10:00"], []),
+        ({"Bank_holidays": "2027-01-05"}, ["Saw, Lathe: Tue 2027-01-05"], []),
         ({"Holidays_2027": "Date|Days / 2027-01-05|2"}, ["Saw, Lathe: Tue 2027-01-05 to Wed 2027-01-06"], []),
         ({"Calendar": "Date|Working / 2027-01-05|no / 2027-01-06|yes"}, ["Saw, Lathe: Tue 2027-01-05"], []),
         ({"Shifts": "Days|Date|From|To / Mon-Fri||08:00|16:00 / |2027-01-05|08:00|12:00"},
@@ -154,6 +167,15 @@ def first_job(shop):
 def test_people_in_a_cell(read, cell, needs, skills):
     shop = read(Routings=CREWED.format(cell), Staff="Name|Skills / Ann|Welder, Driver / Bob|Welder")
     assert first_job(shop)[0].needs == needs and [list(each.skills) for each in shop.resources] == [skills] * 2
+
+
+def test_skills_may_be_ticked_and_machines_known_by_a_code(read):
+    shop = read(
+        Routings=CREWED.format("Welding"),
+        Skills="Name|Welding|Driving / Ann||x / Bob|x",
+        Machines="Code|Qty / Bay|2 / Saw|1",
+    )
+    assert [list(each.skills) for each in shop.resources] == [[], ["Welding"]] and len(shop.machines) == 3
 
 
 def test_rows_with_other_needs_are_modes(read):
@@ -224,6 +246,10 @@ QUESTIONS = {
     "overtime": ({"Saturdays": SATURDAY}, "sheet 'Saturdays' holds hours", "ignore",
                  lambda shop: not said(shop, "Overtime")),
     "under notes": ({"Notes": SATURDAY}, "sheet 'Notes' holds hours", "ignore", bool),
+    "a date in a calendar": ({"Calendar": "Date|Name / 2027-01-05|Stocktaking"}, "no hours", "downtime",
+                             lambda shop: said(shop, "Closed")),
+    "a word more": ({"Winter_shutdowns": "Date / 2027-01-05"}, "holds dates", "downtime",
+                    lambda shop: said(shop, "Closed")),
     "second shifts": ({"Cleaning": SHIFTS}, "sheet 'Cleaning'", "ignore", bool),
     "yield": ({"Machines": "Machine|Yield / Saw|90% / Lathe|1"}, r"column B \(Yield\): it holds", "ignore", bool),
     "capacity": ({"Machines": "Machine|Capacity / Saw|2 / Lathe|1"}, "such as count", "ignore", bool),
@@ -284,6 +310,10 @@ def test_a_sheet_can_be_given_a_role_also_a_hidden_one(book, command, read):
         ({"People": "Name|Count / Ann|1 / Total|1"}, "row 3, column A .* summary"),
         ({"Shifts": "Calendar|Days|From|To / Day|Mon|8|16 / day|Tue|8|16"}, "row 3, column A .* is nearly 'Day'"),
         ({"Routings": "Job|Machine|Minutes / A|Saw|30 / B|Saw| 2.880"}, "2.880 is ambiguous"),
+        ({"Downtime": "Date|Reason / 2027-01-05|Saw: new blade"}, "it names 'Saw', but holds for the whole plant"),
+        ({"Machines": "Machine|Operator / Saw|Ann / Lathe|Ann"}, "belong in the routings"),
+        ({"Machines": "Machine|Status / Saw|Running / Lathe|Down"}, "column B .* holds states"),
+        ({"Absences": "Date|Reason / 2027-01-05|Dentist"}, "an absence needs who is away"),
         ({"Absences": "Date / 2027-01-05"}, "sheet 'Absences' holds dates"),
         ({"Absences": "Name|Date / Zoe|2027-01-05"}, "unknown person 'Zoe'"),
         ({"Overtime": "Machine|Date|Hours / Saw|2027-01-05|2"}, "row 2: it needs the time at which it begins"),
@@ -308,7 +338,7 @@ def test_an_ordinary_workbook_needs_no_flag(read):
         "Weight (kg)|Finish / "
         "Gate|2027-01-08|Elm Farm|1 Mill Lane|40213|950|5%|2026-12-01|7|80|matt / "
         "Rail|2027-01-08|Oak Ltd|2 High St|10115|99.5",
-        Customers="Customer|Phone|Since / Elm Farm|0171 555 / Oak Ltd|0172 556",
+        Customers="Customer|Phone|Since|Terms (days) / Elm Farm|0171 555|2019-04-01|30 / Oak Ltd|0172 556",
         Price_list="Order|Price|VAT / Gate|950|19%",
         Machines="Machine|Make|Year built|Location|Hourly rate / Saw|Ace|1998|Hall 1|40 / Lathe|Top|2004|Hall 2|55",
         Lists="Machines / Saw / Lathe",

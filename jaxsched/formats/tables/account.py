@@ -57,7 +57,7 @@ class Part(NamedTuple):
     kind: str = ROUTINGS
 
     def cell(self, line: Line, role: str) -> CellValue:
-        return self.table.cell(line, self.roles[role][0]) if role in self.roles else None
+        return self.table.cell(line, self.roles[role][0]) if self.roles.get(role) else None
 
     def title(self, role: str) -> CellValue:
         return self.cell(self.table.header, role)

@@ -77,6 +77,7 @@ class Calendars:
     ) -> None:
         self._account, self._values, self._rows = account, values, rows
         self._weeks: dict[str, _Week] = {}
+        self._inside: list[Period] = []  # shifts that add nothing
         self._private: dict[Owner, str] = {}
         self._shifts: dict[str, list[Weekly]] = defaultdict(list)  # by their own names, such as Early
 
@@ -94,7 +95,10 @@ class Calendars:
             shifts = _without([period.weekly], period.gaps) if period.weekly and period.kind == "shifts" else []
             if is_shift and period.owners is None:
                 name = period.part.name(period.line, "calendar") or USUAL
-                self._weeks.setdefault(name, _Week(bases={name})).shifts += shifts
+                week = self._weeks.setdefault(name, _Week(bases={name}))
+                if shifts and _overlap(shifts, week.shifts) == _minutes(_spans(shifts)):
+                    self._inside.append(period)
+                week.shifts += shifts
                 label = period.part.name(period.line, "label") or ""
                 self._shifts[next((own for own in self._shifts if loosely(own) == loosely(label)), label)] += shifts
             for owner in period.owners or () if period.kind == "shifts" else ():
@@ -269,6 +273,10 @@ class Calendars:
         used = names.union(*(self._weeks[name].bases for name in names))
         if idle := [name for name in general if name not in used]:
             self._account.warnings.append(f"nothing follows the calendar {some(map(repr, idle), 6)}")
+
+        for period in (each for each in self._inside if (each.part.name(each.line, "label") or "?") not in used):
+            cause = "it lies within another shift, and was read as working time; for a break, call it Break"
+            self._account.warnings.append(str(period.error(cause)))
 
         def shift(weekly: Weekly) -> Shift:
             return Shift(list(weekly.days or ()), *("{:02}:{:02}".format(*divmod(time, 60)) for time in weekly[1:]))

@@ -98,7 +98,8 @@ def _read(main: list[Sheet], beside: list[Sheet], account: Account, told: dict[S
             found = found or (Table(sheet, header), [sheet])
     if found:
         parts = parts_of([sheet for sheet in beside if sheet not in found[1]], account, told)
-        return read_job_shop(found[0], account, parts), [*found[1], *(part.table.sheet for part in parts)]
+        names = {part.table.sheet.name for part in parts}
+        return read_job_shop(found[0], account, parts), [*found[1], *(each for each in beside if each.name in names)]
     problem, sheet = _only_matrix(main, account)
     if account.start and not account.among_many:
         raise InputError(

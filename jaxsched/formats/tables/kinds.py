@@ -62,11 +62,12 @@ _PERIODS = {
     "machine": _MACHINE,
     "person": Column(_PEOPLE, Holds.NAME, "Person"),
     "calendar": _CALENDAR,
-    "working": Column("working, work, workday, active, open, available, in use, arbeitstag", Holds.FLAG, "Working"),
+    "working": Column("working, work, workday, active, open, available, in use, status", Holds.PROGRESS, "Working"),
+    "off": Column("off, closed, non working, not working, frei", Holds.FLAG),
     "repeat": Column("repeat, repeats, every week, weekly, recurring, recurrence, frequency", Holds.TEXT, "Repeat"),
     "label": Column(
         f"""shift, schicht, equipe, turno, {_NAMES}, type, kind, category, reason, description, activity, event,
-        holiday, grund, motif, motivo""",
+        holiday, grund, motif, motivo, note, notes, comment, comments, remarks""",
         Holds.TEXT, "Reason", several=True,
     ),
 }  # fmt: skip
@@ -87,7 +88,7 @@ KINDS = {
     ),
     "downtime": Kind(
         words("""downtime, downtimes, maintenance, holidays, breakdowns, closures, closed, stillstand, wartung,
-            feiertage, arrets, paradas, fermi, 停机, shutdowns, outages, non working days, jours feries, festivos,
+            feiertage, arrets, paradas, fermi, 停机, shutdowns, outages, pm, non working days, jours feries, festivos,
             feriados, festivita, 节假日"""),
         _PERIODS, (_WHEN,), several=True,
     ),
@@ -111,7 +112,8 @@ KINDS = {
     "shifts": Kind(
         words("""shifts, calendars, working hours, opening hours, schichten, arbeitszeiten, horaires, equipes, turnos,
             turni, 班次, work hours, working times, shift patterns, rota, roster, kalender, schichtplan"""),
-        _PERIODS, ({"days", "date"}, {"from", "length", "working"}), ({"days"}, {"from"}, {"to"}), several=True,
+        _PERIODS, ({"days", "date"}, {"from", "length", "working", "off", "label"}),
+        ({"days"}, {"from"}, {"to"}), several=True,
     ),
     "materials": Kind(
         words("""materials, raw materials, stock, inventory, deliveries, receipts, bestand, lieferungen, matieres,
@@ -146,6 +148,7 @@ KINDS = {
                 "skills, skill, qualifications, qualification, can do, trade, role, qualifikation, competences, 技能",
                 Holds.TEXT, "Skills", several=True,
             ),
+            "skill_ticks": Column("skill ticks", Holds.FLAG, several=True),  # each is headed with its skill
             "calendar": _CALENDAR.also("shift, shifts"),
             **_WEEK,
             "place": _PLACE,
@@ -156,7 +159,7 @@ KINDS = {
         words("""machines, work centers, work centres, workstations, equipment, maschinen, arbeitsplatze, postes,
             maquinas, macchine, 设备, stations"""),
         {
-            "machine": _MACHINE.also(_NAMES),
+            "machine": _MACHINE.also(f"{_NAMES}, code, id"),
             "group": Column(
                 "group, machine group, resource group, work center, work centre, pool, maschinengruppe",
                 Holds.NAME, "Group", several=True, matters=False,

@@ -26,7 +26,7 @@ DATES, HOURS, SHARES, DAYS, STATES = "dates", "hours", "percentages", "days of t
 NUMBERS, FLAGS, NAMES, STEPS = "numbers", "yes or no", "names that the shop uses", "what could be operations"
 _HELD_BY = {
     DATES: [Holds.MOMENT],
-    HOURS: [Holds.WORK, Holds.ELAPSED, Holds.MOMENT],
+    HOURS: [Holds.ELAPSED, Holds.WORK, Holds.MOMENT],
     SHARES: [Holds.SHARE],
     DAYS: [Holds.DAYS],
     STATES: [Holds.TEXT, Holds.PRIORITY],
@@ -104,6 +104,8 @@ class _Judge:
         header, kinds = header_of(table.cell(table.header, column)), Counter(map(measure_of, cells))
         if all(re.fullmatch(r"0+([.,]0*)?%?|0+:00", as_name(cell)) for cell in cells):
             return None
+        if any(says(cell, "stopped") for cell in cells):
+            return STATES
         if 2 * kinds[None] > len(cells) or kinds[NUMBERS] == len(cells):
             if 5 * sum(map(self.is_name, cells)) >= 4 * len(cells):
                 return NAMES
@@ -148,6 +150,11 @@ class _Judge:
 
     def _text_that_matters(self, part: Part, column: int, known: Collection[str]) -> str | None:
         """People or tools that two machines share, and names that could join rows into one operation."""
+        if part.kind == "machines" and "needs" in ranked_columns(
+            Line(0, [part.table.cell(part.table.header, column)]), ROUTING
+        ):
+            cells = cells_of(part.table, column)
+            return "people or tools that machines share, which belong in the routings" * (len(set(cells)) < len(cells))
         if part.kind != ROUTINGS:
             return None
         rows = [line for line in part.table.lines if not says(part.table.cell(line, column), "nothing")]
@@ -170,16 +177,19 @@ class _Judge:
         option = functools.partial(advice, table, column=column, with_sheet=is_shared)
         able = known or [
             role
+            for holds in _HELD_BY.get(held, ())
             for role, record in records.items()
-            if record.holds in _HELD_BY.get(held, ()) and (record.several or role not in part.roles)
+            if record.holds is holds and record.title and (record.several or role not in part.roles)
+            if held == HOURS or part.kind in PERIOD_KINDS or role not in KINDS["shifts"].columns.keys() - {"calendar"}
         ]
         if part.kind == MATRIX:
             able = ["quantity"] if "quantity" in known else ["machine", "due", "release", "weight", "quantity"]
-        use = option(able[0]) if len(able) == 1 else f"{option('ROLE')} with a role such as {some(able, 20)}"
-        cause = f"it holds {held}, and the plan would not use it; " + f"give {use}, or " * bool(able)
-        error = table.error(
-            table.header, column, f"{cause}if it does not matter, {'give ' * (not able)}{option(IGNORE)}"
+        use = option(able[0]) if known and len(able) == 1 else f"{option('ROLE')} with a role such as {some(able, 10)}"
+        use = f"give {use}" if able else "move it to one of the template's sheets"
+        cause = (
+            f"it holds {held}, and the plan would not use it; {use}, or if it does not matter, give {option(IGNORE)}"
         )
+        error = table.error(table.header, column, cause)
         return _Doubt(f"{table.place()}column {table.label(column)}", error)
 
     def rows_above(self, part: Part) -> Iterator[_Doubt]:
@@ -200,18 +210,22 @@ class _Judge:
         table = Table(Sheet([header, *(line for line in sheet.lines if line is not header)]), 0)
         columns = (c for c in sorted(filled_columns(table.lines)) if not is_beside_the_point(table.cell(header, c)))
         held = [own for column in itertools.islice(columns, _SAMPLE) if (own := self.held(table, column))]
+        keys = (
+            self.held(table, c) for c, title in enumerate(header.cells[:_SAMPLE]) if key_of(title) in ("id", "code")
+        )
+        held += [NAMES] * (NAMES in keys) + [DAYS] * (sum(map(bool, map(days_in, header.cells))) > 4)
         if key_of(header.cells[0] if header.cells else None) == "setting" and table.lines:
             return "settings"
         cells = [cell for line in table.lines[:_SAMPLE] for cell in line.cells if cell is not None]
         is_prose = is_beside_the_point(sheet.name) or 2 * sum(str(cell).count(" ") > 3 for cell in cells) > len(cells)
-        is_dated = len(held) > 1 or any(words_in(cell) == ["from"] for cell in header.cells)
-        telling = [HOURS, *[DATES, SHARES, DAYS] * (not is_prose or NAMES in held or is_dated)]
-        if kind in (*PERIOD_KINDS, "changeovers") or (NAMES in held and not is_prose):
+        telling = [HOURS, DATES, SHARES, DAYS]
+        if is_prose:  # one date is its own, but two say when
+            is_about_us = NAMES in held and not set(spellings.MONEY).intersection(words_in(sheet.name))
+            telling *= is_about_us or sum(each in telling for each in held) > 1
+        elif kind in (*PERIOD_KINDS, "changeovers") or NAMES in held:
             telling += [NUMBERS, FLAGS, *[NAMES] * (held.count(NAMES) > 1), *[STATES] * (NAMES in held)]
-        found = next((each for each in telling if each in held), None)
-        return found or (
-            "rows" if kind in ("overtime", "downtime", "absences") and len(rows) > 1 and not is_prose else None
-        )
+        is_closing = kind in ("overtime", "downtime", "absences") and len(rows) > 1 and not is_prose
+        return next((each for each in telling if each in held), "rows" if is_closing else None)
 
 
 def _says_yes_throughout(table: Table, column: int) -> bool:
@@ -242,6 +256,8 @@ def _about_sheet(sheet: Sheet, held: str, kind: str | None, is_matrix: bool) -> 
         use = f"it is hidden, so give {sheet_option(kind, sheet.name)}"
     else:
         use = f"say what it is with {sheet_option('ROLE', sheet.name)} and a role such as {some(KINDS)}"
+        if likely := [name for name, each in KINDS.items() if set(each.names).intersection(words_in(sheet.name))]:
+            use = f"if it is {likely[0]}, give {sheet_option(likely[0], sheet.name)}" if likely != [kind] else use
         if kind:
             wanted = " and ".join(" or ".join(sorted(need)[:4]) for need in KINDS[kind].needs)
             use = f"as {kind} it needs the columns {wanted}, so name them with {column_option()}, or {use}"

@@ -7,8 +7,8 @@ from jaxsched.formats.cells import Table, as_name, filled_columns, looks_numeric
 from jaxsched.formats.headers import header_of, ranked_columns
 from jaxsched.formats.tables import timing
 from jaxsched.formats.tables.account import CARRY, Account, Part
-from jaxsched.formats.tables.columns import ROUTING
-from jaxsched.formats.tables.contents import cells_of
+from jaxsched.formats.tables.columns import ROUTING, Holds
+from jaxsched.formats.tables.contents import cells_of, contradicts
 from jaxsched.formats.tables.machines import settle_names
 from jaxsched.formats.tables.resources import Resources, resource_in
 from jaxsched.formats.tables.roles import advice, require, routing_roles, told_as
@@ -87,6 +87,12 @@ def narrowed(table: Table, account: Account, parts: list[Part]) -> tuple[Part, R
         else set()
     )
     account.parts = [routing, *with_machines_apart(parts, account, used, "needs" in roles)]
+    asked = " ".join(map(as_name, {cell for column in routing.columns("needs") for cell in cells_of(table, column)}))
+    for part in (each for each in parts if each.kind == "resources"):
+        titles = ((column, part.table.cell(part.table.header, column)) for column in part.others)
+        ticked = {c: title for c, title in titles if title is not None and not contradicts(part.table, Holds.FLAG, c)}
+        if any(as_name(title) in asked for title in ticked.values()):
+            part.roles["skill_ticks"] = list(ticked)
     sheets, resources = {part.kind: part for part in account.parts}, Resources(account.parts, account)
     if "machines" in sheets:
         settle_names(sheets["machines"], used)

@@ -1,10 +1,11 @@
 """Rows that say when something works or does not. Shifts, overtime, breaks, downtime and absences are read alike."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from jaxsched.errors import InputError
+from jaxsched.errors import InputError, sheet_option
 from jaxsched.formats.cells import DAY, as_name, duration, is_date, looks_numeric
 from jaxsched.formats.headers import header_of, words_in
 from jaxsched.formats.sheets import Line
@@ -13,7 +14,7 @@ from jaxsched.formats.tables.contents import cells_of
 from jaxsched.formats.tables.kinds import PERIOD_KINDS
 from jaxsched.formats.tables.roles import advice
 from jaxsched.formats.tables.side_sheets import kind_by_name
-from jaxsched.formats.tables.spellings import AROUND_A_BREAK, BREAK_WORDS
+from jaxsched.formats.tables.spellings import BREAK_WORDS, KINDS_OF_BREAK
 from jaxsched.formats.tables.values import Moments, days_in, flag, hours_in, members_in, minute_of_day, says
 from jaxsched.problems.plant_records import Moment, Span
 from jaxsched.problems.wall_clock import DAYS, iso_date
@@ -53,7 +54,7 @@ class Period(NamedTuple):
 
 def is_break(cell: object) -> bool:
     words = set(words_in(str(cell)))
-    return bool(words.intersection(BREAK_WORDS)) and not words.intersection(AROUND_A_BREAK)
+    return bool(words.intersection(BREAK_WORDS)) and words <= {*BREAK_WORDS, *KINDS_OF_BREAK}
 
 
 class _Reader:
@@ -73,6 +74,7 @@ class _Reader:
         for column in self._part.columns("label"):
             kinds = {owner.kind for cell in cells_of(table, column) for owner in self._owners.get(as_name(cell), ())}
             is_nameless = self._part.kind == "absences" and not roles.keys() & {"machine", "person"}
+            is_nameless &= "name" in words_in(table.cell(table.header, column))
             for role in sorted((kinds or {"person"} if is_nameless else kinds) - roles.keys())[:1]:
                 roles[role] = [roles["label"].pop(roles["label"].index(column))]
 
@@ -96,10 +98,20 @@ class _Reader:
             return "breaks"
         said = [kind for kind in map(kind_by_name, labels) if kind in ("overtime", "downtime", "absences")]
         kind = said[0] if said and (said[0] in _CLOSING) != (usual in _CLOSING) else usual
-        for column in (each for each in part.columns("working") if part.table.cell(line, each) is not None):
-            if flag(part.table, line, column, otherwise=True) == (kind in _CLOSING):
-                return "overtime" if kind in _CLOSING else "off"
+        if self._works(line) == (kind in _CLOSING):
+            return "overtime" if kind in _CLOSING else "off"
         return kind
+
+    def _works(self, line: Line) -> bool | None:
+        """If a cell of its own says."""
+        part = self._part
+        if any(flag(part.table, line, column, otherwise=False) for column in part.columns("off")):
+            return False
+        if (cell := part.cell(line, "working")) is None:
+            return None
+        if says(cell, "open") or says(cell, "closed"):
+            return not says(cell, "closed")
+        return flag(part.table, line, part.roles["working"][0], otherwise=True)
 
     def _who(self, line: Line) -> list[Owner] | None:
         part = self._part
@@ -111,8 +123,16 @@ class _Reader:
             for name in members_in(part, line, role, {name: [name] for name in self._owners}) or ():
                 own = self._owners[name]
                 found = [*(found or ()), *([owner for owner in own if owner.kind == role] or own)]
-        if found is None and part.kind == "absences" and not says(part.cell(line, "machine") or "?", "any"):
-            raise part.table.refusal("an absence needs the name of who is away", line)
+        if found is None and part.kind == "absences" and part.cell(line, "machine") is None:
+            closes = sheet_option("downtime", part.table.sheet.name)
+            raise part.table.refusal(f"an absence needs who is away; if it is the whole plant, give {closes}", line)
+        for column in part.columns("label") if found is None and self._kind(line) != "shifts" else ():
+            text = re.sub("[ ,.:;()]+", " ", f" {part.table.cell(line, column) or ''} ")
+            for name in (each for each in self._owners if f" {each} " in text and not each.isdigit()):
+                either = (
+                    f"give it a column Machine or Person, or give {advice(part.table, IGNORE, column, with_sheet=True)}"
+                )
+                raise part.table.error(line, column, f"it names {name!r}, but holds for the whole plant; {either}")
         return found
 
     def _seconds(self, line: Line) -> float | None:
@@ -129,11 +149,16 @@ class _Reader:
     def _minute(self, line: Line, role: str) -> int:
         if (minute := minute_of_day(cell := self._part.cell(line, role))) is None:
             cause = f"{'an empty cell' if cell is None else cell} is no time of day such as 07:30"
-            raise self._part.error(line, role, cause) if role in self._part.roles else self._lacks(line, "an end")
+            raise (
+                self._part.error(line, role, cause)
+                if role in self._part.roles
+                else self._lacks(line, "a start and an end")
+            )
         return minute
 
     def _lacks(self, line: Line, what: str) -> InputError:
-        return self._part.table.refusal(f"it needs {what}, as in the columns Days or Date, From and To", line)
+        ignore = f", or give {sheet_option(IGNORE, self._part.table.sheet.name)}" * (not self._is_listing)
+        return self._part.table.refusal(f"it needs {what}, as in the columns Days or Date, From and To{ignore}", line)
 
     def _checked(self, line: Line, role: str, hours: Weekly) -> Weekly:
         """8:00 to 5:00 is seldom 21 hours."""
@@ -233,6 +258,10 @@ class _Reader:
             begins, ends = map(iso_date, self._whole_span(line, first, last if self._has_no_day(line) else None))
             hours = [Weekly(None, *(60 * each.hour + each.minute for each in (begins, ends)))]
             first, last = begins.date().isoformat(), self._point(line, "last_date")
+        elif not hours and period.kind == "shifts" and not self._works(line):
+            raise period.error(
+                f"it has no hours; if it is closed, give {sheet_option('downtime', self._part.table.sheet.name)}"
+            )
         elif not hours:
             yield period._replace(span=self._whole_span(line, first, last))
             return
@@ -240,6 +269,8 @@ class _Reader:
             raise self._part.error(line, "date", "it should be a date, or days such as Mon-Fri")
         repeats, begins = self._repeats(line, first), iso_date(first[:10])
         count = (iso_date((last or first)[:10]) - begins).days + 1
+        if days and (last is None or count > _MOST_DAYS) and days != [DAYS[begins.weekday()]]:  # valid from then on
+            repeats, last, count = days, None, 1
         if not 0 < count <= _MOST_DAYS:
             raise self._part.error(line, "last_date", "it ends before it begins, or over ten years later")
         if repeats and last is None:
@@ -276,7 +307,7 @@ class _Reader:
             raise self._lacks(line, "its days and hours")
         self._account.require_start(part.table.refusal("shifts need a calendar date", line))
         if not hours:
-            says_it_works = says(part.cell(line, "working"), "yes") or self._seconds(line) or self._is_listing
+            says_it_works = self._works(line) or self._seconds(line) or self._is_listing
             if period.kind == "overtime" or (period.kind == "shifts" and says_it_works):
                 raise self._lacks(line, "the time at which it begins")
             period = period._replace(kind="off" if period.kind == "shifts" else period.kind)

@@ -12,7 +12,7 @@ from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables.account import Account, Part
 from jaxsched.formats.tables.roles import advice, told_as
 from jaxsched.formats.tables.spellings import PEOPLE_WORDS, PHYSICAL_UNITS
-from jaxsched.formats.tables.values import Moments, listed, says, split
+from jaxsched.formats.tables.values import Moments, flag, listed, says, split
 
 Needs = dict[str, float]
 _KINDS = ("resources", "materials")
@@ -44,6 +44,8 @@ class Resources:
                     each for column in part.columns("skills") for each in split(part.table.cell(line, column))
                 ):
                     self.add_skill(skill, name)
+                for column in (each for each in part.columns("skill_ticks") if flag(part.table, line, each, False)):
+                    self.add_skill(as_name(part.table.header.cells[column]), name)
 
     def add_skill(self, skill: str, name: str) -> None:
         if name not in self.skills[skill]:

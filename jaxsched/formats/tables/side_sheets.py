@@ -4,20 +4,22 @@ import copy
 import functools
 import itertools
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 from jaxsched.errors import InputError, sheet_option
-from jaxsched.formats.cells import Table, as_name, filled_columns
+from jaxsched.formats.cells import Table, as_name, filled_columns, is_date
 from jaxsched.formats.headers import header_of, key_of, words_in
-from jaxsched.formats.sheets import Sheet
+from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.account import IGNORE, Account, Part, Roles
 from jaxsched.formats.tables.columns import spellings_of
 from jaxsched.formats.tables.contents import cells_of, contradicts
 from jaxsched.formats.tables.kinds import KINDS
+from jaxsched.formats.tables.leftovers import is_beside_the_point
 from jaxsched.formats.tables.matrices import HEADER_SEARCH, matrix_header
 from jaxsched.formats.tables.roles import candidates, chosen, told_roles
 from jaxsched.formats.tables.rows import drop_page_furniture, refuse_totals
 from jaxsched.formats.tables.spellings import SHEET_FILLERS
-from jaxsched.formats.tables.values import Spellings, split
+from jaxsched.formats.tables.values import Spellings, days_in, says, split
 
 SPELLINGS = {name: spellings_of(kind.columns) for name, kind in KINDS.items()}
 _NAMED = {key_of(name).removesuffix("s"): kind for kind, record in reversed(KINDS.items()) for name in record.names}
@@ -58,7 +60,7 @@ def _kind_by_signs(sheet: Sheet, account: Account, taken: Collection[str]) -> st
         return None
     for name, kind in ({"shifts": KINDS["shifts"]} | KINDS).items():  # whose Days could be a changeover's time
         if kind.signs and header_line(sheet, account, SPELLINGS[name], kind.signs) is not None:
-            return None if name in taken else name
+            return None if name in taken or (name == "resources" and is_beside_the_point(sheet.name)) else name
     return None
 
 
@@ -112,8 +114,32 @@ def _check_names(part: Part) -> None:
                 spellings.check(line, column, role, name)
 
 
+def _with_days_down(sheet: Sheet) -> Sheet:
+    """A column for each day of the week, with ticks or with hours, becomes a row for each."""
+    for place, header in enumerate(sheet.lines[:HEADER_SEARCH]):
+        days = [column for column, cell in enumerate(header.cells) if len(days_in(cell) or ()) == 1]
+        if len(days) < 5:
+            continue
+        kept = [column for column in range(len(header.cells)) if column not in days]
+        lines = [Line(header.number, [*(header.cells[column] for column in kept), "Days", "Hours"])]
+        for line, day in itertools.product(sheet.lines[place + 1 :], days):
+            if not any(says(cell := Table.cell(line, day), word) for word in ("closed", "no")):
+                own = [header.cells[day], None if says(cell, "yes") else cell]
+                lines.append(Line(line.number, [*(Table.cell(line, column) for column in kept), *own]))
+        return replace(sheet, lines=[*sheet.lines[:place], *lines], reshaped=True)
+    return sheet
+
+
 def _part(sheet: Sheet, kind: str, account: Account) -> Part | None:
     """None if it lacks a column that its kind needs."""
+    if kind in ("shifts", "machines", "resources"):
+        sheet = _with_days_down(sheet)
+    elif (
+        kind == "downtime"
+        and sheet.lines
+        and all(is_date(line.cells[0]) and len(line.cells) < 2 for line in sheet.lines)
+    ):
+        sheet = replace(sheet, lines=[Line(0, ["Date"]), *sheet.lines])
     header = header_line(sheet, account, SPELLINGS[kind], KINDS[kind].needs)
     if kind == "changeovers" and header_line(sheet, account, SPELLINGS[kind], ({"time"}, {"to"})) is None:
         listing = header is not None and len(sheet.lines[header].cells) <= 2

@@ -12,7 +12,8 @@ def _listed(spellings: dict[str, str]) -> dict[str, tuple[str, ...]]:
 # Words in a sheet's name that leave its kind as it is, as in "Holiday list".
 SHEET_FILLERS = words(
     """list, lists, table, sheet, data, records, entries, master, schedule, plan, planned, public, bank, company, plant,
-    factory, shop, our, all, the, of, and, weekly, scheduled, preventive, details, lines, tbl, liste, export, dates"""
+    factory, shop, our, all, the, of, and, weekly, scheduled, preventive, details, lines, tbl, liste, export, dates,
+    q"""
 )
 ROUTE_SHEETS = _listed({
     "routes": """routes, route, routing, routings, machines, machine order, machine sequence, machines sequence,
@@ -29,6 +30,8 @@ WORDS = _listed({
     "any": ", any, all, alle, tous, todos, tutti, plant, whole plant, all machines",
     "always": "always, 247, 24x7, none, continuous",
     "closed": ", closed, off, frei, geschlossen, ferme, cerrado, fechado, chiuso, 休息",
+    "stopped": """down, broken, offline, out of service, out of order, inactive, unavailable, in repair, under repair,
+        maintenance, on hold, hold, blocked, sick, absent, on leave, defekt, gesperrt, en panne""",
     "weekly": "weekly, every week, each week, week, wochentlich, hebdomadaire, semanal",
     "daily": "daily, every day, each day, taglich",
     "once": ", once, one off, never, none, einmalig",
@@ -61,12 +64,14 @@ DAY_NAMES = _listed({
     "mon tue wed thu fri sat sun": "daily, every day, all, taglich, 每天",
 })  # fmt: skip
 
-# In a row of shifts, one of these words makes it a break, unless one of the next stands beside it.
+# In a row of shifts, one of these words makes it a break, if only the next stand beside it.
 BREAK_WORDS = words(
     """break, breaks, lunch, meal, dinner, pause, mittagspause, fruhstuckspause, dejeuner, descanso, almuerzo, pausa,
     午休"""
 )
-AROUND_A_BREAK = words("before, after, pre, post, incl, including, with, without, no, excl, vor, nach, avant, apres")
+KINDS_OF_BREAK = words(
+    "morning, afternoon, evening, night, day, tea, coffee, rest, first, second, short, paid, unpaid, time, am, pm"
+)
 
 # A header with one of these words may matter to the plan, whatever else it says,
 TELLING = words(
@@ -79,7 +84,8 @@ TELLING = words(
 MONEY = words(
     """price, prices, pricing, cost, costs, costing, value, revenue, sales, margin, profit, discount, vat, tax, markup,
     commission, wage, wages, salary, pay, hourly, fee, budget, invoice, invoiced, paid, payment, deposit,
-    credit, freight, currency, eur, usd, gbp, chf, preis, einzelpreis, kosten, wert, rabatt, mwst, umsatz, prix,
+    credit, freight, currency, terms,
+    eur, usd, gbp, chf, preis, einzelpreis, kosten, wert, rabatt, mwst, umsatz, prix,
     cout, remise, tva, montant, precio, coste, costo, importe, iva, preco, custo, valor, prezzo, sconto, 单价, 价格,
     金额, 成本"""
 )
@@ -91,7 +97,8 @@ BESIDE_THE_POINT = words(
     country, region, zip, postcode, postal, phone, tel, telephone, mobile, fax, email, mail, department, dept,
     area, location, site, building, room, bin, planner, buyer, supervisor, manager, owner, author, salesperson,
     rep, id, no, nr, num, number, code, ref, reference, index, row, line, po, drawing, dwg, rev, revision,
-    version, issue, serial, barcode, ean, badge, model, make, manufacturer, grade, spec, tolerance, length,
+    version, issue, serial, barcode, ean, badge, model, make, manufacturer, grade, spec, tolerance, tol,
+    length,
     width, height, depth, thickness, diameter, dia, weight, mass, volume, gauge, size, temperature, power,
     voltage, age, year, built, created, entered, ordered, updated, modified, changed, edited, printed, exported,
     approved, checked, quote, quoted, hired, hire, birth, purchased, purchase, installed, installation,
@@ -100,7 +107,8 @@ BESIDE_THE_POINT = words(
     remarque, poids, cliente, clientes, direccion, notas, peso, 备注, 客户, 地址"""
 )
 BESIDE_THE_POINT_WHOLE = words(
-    "order date, date of order, job date, entry date, wo date, last service, last serviced, last maintenance, amount"
+    "order date, date of order, job date, entry date, wo date, last service, last serviced, last maintenance, amount,"
+    "total, subtotal"
 )
 PEOPLE_WORDS = words("operator, operators, person, people, employee, worker, workers, who, bediener, mitarbeiter")
 PHYSICAL_UNITS = words("kg, kgs, lb, lbs, tons, tonnes, mm, cm, inch, inches, ft, sqm, kw, kwh, litres, liters")
