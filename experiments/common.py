@@ -3,10 +3,12 @@
 import contextlib
 import csv
 import functools
+import io
 import os
 import re
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,7 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jaxsched as js
-from experiments.ledger import Ledger
+from experiments.ledger import ROOT, Ledger
 from jaxsched import built_in
 
 with resources.files("jaxsched").joinpath("data/best_known.csv").open() as _lines:
@@ -76,6 +78,17 @@ def python(*arguments: Any, **environment: str) -> Process:
     done = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=os.environ | environment)
     seconds, peak = map(float, done.stdout.split())
     return Process(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+@contextlib.contextmanager
+def released(commit: str) -> Iterator[Path | None]:
+    """A folder with the package as it was then, if this clone has the commit."""
+    archive = subprocess.run(["git", "archive", commit, "jaxsched"], cwd=ROOT, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        if not archive.returncode:
+            with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+                files.extractall(folder, filter="data")
+        yield None if archive.returncode else Path(folder)
 
 
 def solve_command(problem: Any, *options: Any, **environment: str) -> tuple[Any, Process]:

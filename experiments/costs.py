@@ -1,14 +1,25 @@
 """Time and memory around the search: start-up, large shops, sweeps, tables and simulation."""
 
-import itertools
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-import jaxsched as js
-from experiments.common import Context, fastest, python, solve_command, table
+import numpy as np
 
+import jaxsched as js
+from experiments.common import Context, fastest, python, released, solve_command, table
+from experiments.ledger import ROOT
+from jaxsched.formats.schedule_tables import csv_bytes
+from jaxsched.formats.workbooks import Page, workbook_of
+
+_FIRST_RELEASE = "f860d28"
+_READING = (
+    "import sys, time, openpyxl; from jaxsched import read;"
+    "began = time.perf_counter(); read(sys.argv[1]); print(time.perf_counter() - began)"
+)
 _TRIVIAL = "import jax, jax.numpy as jnp; jax.jit(lambda x: x + 1)(jnp.ones(3)).block_until_ready()"
 
 
@@ -77,18 +88,31 @@ def sweeps(context: Context) -> str:
     return table(["Runs on 20x10 shops", "Loop over `solve` s", "`solve_many` s", "Ratio"], rows)
 
 
-def tables(context: Context) -> str:
-    def rows(counts: tuple[int, ...]) -> list[Any]:
-        with tempfile.TemporaryDirectory() as folder:
-            paths = [Path(folder) / f"{count}.csv" for count in counts]
-            for path, count in zip(paths, counts, strict=True):
-                lines = (f"J{n // 10},step {n % 10},M{n * 7 % 50},{n % 97}.5" for n in range(count))
-                path.write_text("job,operation,machine,time\n" + "\n".join(lines))
-            seconds = fastest([lambda path=path: js.read(path) for path in paths], 3)
-        return [[f"{count:,}", own, own / seconds[0]] for count, own in zip(counts, seconds, strict=True)]
+def _reading_seconds(package: Path, path: Path) -> float:
+    return float(subprocess.check_output([sys.executable, "-c", _READING, path], cwd=package))
 
-    found = context.rows(rows, [context.pick((10_000, 100_000), (1000, 10_000))], ["jaxsched.formats.reading"])
-    return table(["Rows of a routing table", "Reading s", "Ratio"], itertools.chain(*found))
+
+def tables(context: Context) -> str:
+    """Beside the first release, whose reader knew little more than the four columns."""
+    with released(_FIRST_RELEASE) as release:
+        if not release:
+            return f"Skipped: this needs a clone that has the commit {_FIRST_RELEASE}."
+
+        def row(case: tuple[int, str]) -> list[Any]:
+            count, suffix = case
+            header, path = ["job", "operation", "machine", "time"], release / f"table.{suffix}"
+            rows = [[f"J{n // 10}", f"step {n % 10}", f"M{n * 7 % 50}", n % 97 + 0.5] for n in range(count)]
+            path.write_bytes(
+                csv_bytes([header, *rows]) if suffix == "csv" else workbook_of({"Routings": Page(header, rows)})
+            )
+            old, new = np.min(
+                [[_reading_seconds(each, path) for each in (release, ROOT)] for _ in range(3)], 0
+            ).tolist()
+            return [f"{count:,}", suffix, old, new, new / old]
+
+        cases = context.pick([(20_000, "csv"), (20_000, "xlsx"), (100_000, "csv")], [(1000, "csv")])
+        found = context.rows(row, cases, ["jaxsched.formats.reading"])
+    return table(["Rows of a routing table", "As", "First release s", "Now s", "Ratio"], found)
 
 
 def simulation(context: Context) -> str:

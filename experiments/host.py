@@ -1,15 +1,13 @@
 """What a sweep costs beside its searches: the host's time, beside the release before batches, and disk and memory."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from experiments.common import Context, python, table
+from experiments.common import Context, python, released, table
 from experiments.ledger import ROOT
 
 _RELEASE = "4271b3e"
@@ -27,17 +25,15 @@ def _marginal(package: Path, *arguments: Any) -> float:
 
 
 def host_time(context: Context) -> str:
-    archive = subprocess.run(["git", "archive", _RELEASE, "jaxsched"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        return f"Skipped: this needs a clone that has the commit {_RELEASE}."
-    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(release, filter="data")
+    with released(_RELEASE) as release:
+        if not release:
+            return f"Skipped: this needs a clone that has the commit {_RELEASE}."
 
         def row(case: tuple[Any, ...]) -> list[Any]:
             shop, grows, layout, *counts = case
             new, old = (count // context.pick(1, 5) for count in counts)
             rounds = [
-                (_marginal(Path(release), shop, grows, "files", old), _marginal(ROOT, shop, grows, layout, new))
+                (_marginal(release, shop, grows, "files", old), _marginal(ROOT, shop, grows, layout, new))
                 for _ in range(context.pick(2, 1))
             ]
             before, now = map(min, zip(*rounds, strict=True))

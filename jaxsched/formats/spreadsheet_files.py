@@ -92,7 +92,7 @@ def _ods_merges(xml: bytes) -> dict[str, list[Merge]]:
     def count(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_ODS}number-{what}", 1))
 
-    merges = defaultdict(list)
+    merges: dict[str, list[Merge]] = defaultdict(list)
     for table in ElementTree.fromstring(xml).iter(f"{_ODS}table") if b"rows-spanned" in xml else ():
         top = 1
         for row in table.iter(f"{_ODS}table-row"):

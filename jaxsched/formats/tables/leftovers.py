@@ -37,6 +37,7 @@ _HELD_BY = {
 }
 _NAMING = ("job", "part", "operation", "machine", "alternatives", "group", "name", "skills", "calendar", "family")
 _SEPARATORS = re.compile(r"[,;|/\n+&]|\s(?:and|or)\s|^\d+\s*[x×]\s")
+_COUNTING = re.compile(r"(\bno\.?|\bnumber|#) of\b", re.IGNORECASE)
 _SAMPLE = 200  # distinct cells by which a column is judged
 
 
@@ -62,13 +63,17 @@ def measure_of(cell: CellValue) -> str | None:
     return HOURS if hours_in(cell) and ":" in str(cell) else DAYS if len(str(cell)) > 2 and days_in(cell) else None
 
 
-def is_beside_the_point(title: CellValue) -> bool:
+def is_beside_the_point(title: CellValue, held: str | None = None) -> bool:
+    """A header must say more to excuse dates or percentages than to excuse numbers."""
     words, text = set(words_in(title)), str(title)
+    if held == DATES and words.intersection(spellings.OF_THE_PLANS_DATES) and words.isdisjoint(("invoice", "payment")):
+        return False
     if words.intersection(spellings.MONEY) or any(unicodedata.category(letter) == "Sc" for letter in text):
         return True
     is_plain = words.intersection((*spellings.BESIDE_THE_POINT, *spellings.PHYSICAL_UNITS)) or "#" in text
     is_plain = is_plain or key_of(title) in map(key_of, spellings.BESIDE_THE_POINT_WHOLE)
-    return bool(is_plain) and not words.intersection(spellings.TELLING) and not header_of(title).seconds
+    is_telling = words.intersection(spellings.TELLING) or header_of(title).seconds or _COUNTING.search(text)
+    return bool(is_plain) and not is_telling and held != SHARES
 
 
 class _Judge:
@@ -127,13 +132,12 @@ class _Judge:
             title = table.cell(table.header, column)
             known = list(ranked_columns(Line(0, [title]), spellings_of(records)))
             is_told = any(told.role in known for told in self._account.told)  # so this column lost its role
-            if (
-                is_told
-                or (is_beside_the_point(title) and "needs" not in known)
-                or _repeats_another(table, column, used)
-            ):
+            if is_told or _repeats_another(table, column, used):
                 continue
-            held = self._text_that_matters(part, column, known) or self.held(table, column)
+            held = self._text_that_matters(part, column) or self.held(table, column)
+            says_who = "needs" in known or (held == NAMES and part.kind in PERIOD_KINDS)
+            if is_beside_the_point(title, held) and not says_who:
+                continue
             telling = set(spellings.TELLING + spellings.DATES_AND_SUMS).intersection(words_in(title))
             matters = any(records[role].matters for role in known) or bool(telling)
             if part.kind == MATRIX and {"due", "weight", "priority"}.intersection(known):  # only some objectives ask
@@ -148,24 +152,17 @@ class _Judge:
                     f"give it a role with {column_option()}, or accept this with {advice(table, CARRY, column)}"
                 )
 
-    def _text_that_matters(self, part: Part, column: int, known: Collection[str]) -> str | None:
+    def _text_that_matters(self, part: Part, column: int) -> str | None:
         """People or tools that two machines share, and names that could join rows into one operation."""
-        if part.kind == "machines" and "needs" in ranked_columns(
-            Line(0, [part.table.cell(part.table.header, column)]), ROUTING
-        ):
-            cells = cells_of(part.table, column)
-            return "people or tools that machines share, which belong in the routings" * (len(set(cells)) < len(cells))
-        if part.kind != ROUTINGS:
-            return None
-        rows = [line for line in part.table.lines if not says(part.table.cell(line, column), "nothing")]
-        with_machine, with_job = (
-            {(line.cells[column], part.cell(line, role)) for line in rows} for role in ("machine", "job")
-        )
-        if "needs" in known and len(rows if self._is_strict else with_machine) > len(
-            {name for name, _ in with_machine}
-        ):
-            return "the names of people or tools"
-        is_unnamed = self._is_strict and not part.roles.keys() & {"operation", "step"}
+        table = part.table
+        is_of_needs = "needs" in ranked_columns(Line(0, [table.cell(table.header, column)]), ROUTING)
+        rows = [line for line in table.lines if not says(table.cell(line, column), "nothing")]
+        on_machines = {(line.cells[column], part.cell(line, "machine")) for line in rows}
+        is_shared = len(rows if self._is_strict else on_machines) > len({name for name, _ in on_machines})
+        if is_of_needs and is_shared and part.kind in (ROUTINGS, "machines"):
+            return "the names of people or tools" + ", which belong in the routings" * (part.kind != ROUTINGS)
+        with_job = {(line.cells[column], part.cell(line, "job")) for line in rows if part.kind == ROUTINGS}
+        is_unnamed = self._is_strict and part.kind == ROUTINGS and not part.roles.keys() & {"operation", "step"}
         is_unnamed = is_unnamed and not any(measure_of(cell) for cell, _ in with_job)
         return STEPS if is_unnamed and len(rows) > len(with_job) > len({job for _, job in with_job}) else None
 

@@ -13,9 +13,9 @@ from jaxsched.formats.tables.account import Account, Part
 from jaxsched.formats.tables.columns import ROUTING_COLUMNS, Holds
 from jaxsched.formats.tables.machines import Machines, efficiency_of
 from jaxsched.formats.tables.orders import Order
+from jaxsched.formats.tables.precedence import Visit
 from jaxsched.formats.tables.resources import NeedsReader, Resources, for_the_lot
 from jaxsched.formats.tables.roles import TIMES
-from jaxsched.formats.tables.routes import Visit
 from jaxsched.formats.tables.rows import OUTSIDE
 from jaxsched.formats.tables.values import Moments, flag, says
 from jaxsched.problems.job_records import Mode, Operation

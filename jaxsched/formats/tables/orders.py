@@ -12,8 +12,8 @@ from jaxsched.formats.tables import timing
 from jaxsched.formats.tables.account import Account, Part, Roles
 from jaxsched.formats.tables.columns import ROUTING_COLUMNS, Holds, roles_holding
 from jaxsched.formats.tables.contents import names_in
+from jaxsched.formats.tables.precedence import Route
 from jaxsched.formats.tables.resources import for_the_lot
-from jaxsched.formats.tables.routes import Route
 from jaxsched.formats.tables.rows import refuse_totals, skipped_rows
 from jaxsched.formats.tables.spellings import URGENCIES
 from jaxsched.formats.tables.values import Moments, Spellings, listed, meaning, says

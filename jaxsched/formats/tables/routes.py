@@ -1,37 +1,17 @@
-"""From a table's steps to each job's operations: which rows are choices for one, and which comes after which."""
+"""From a table's steps to each job's operations: which rows are choices for one, and what each is called."""
 
 import itertools
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
 
-import numpy as np
-
-from jaxsched.errors import some, unknown
+from jaxsched.errors import some
 from jaxsched.formats.cells import Table, as_name
 from jaxsched.formats.tables.account import CARRY, Account, Part, Roles
+from jaxsched.formats.tables.precedence import Route, Visit, link
 from jaxsched.formats.tables.roles import advice, told_as
 from jaxsched.formats.tables.rows import Step
-from jaxsched.formats.tables.values import listed, loosely, says
+from jaxsched.formats.tables.values import loosely
 from jaxsched.problems.carried import CellValue
-from jaxsched.problems.graphs import groups_of
-
-
-@dataclass(eq=False, slots=True)
-class Visit:
-    """One operation, with a row for each choice."""
-
-    steps: list[Step]
-    name: str = ""
-    after: list["Visit"] | None = None  # None in a job that runs in the order of the list
-
-
-@dataclass
-class Route:
-    steps: list[Step]
-    visits: list[Visit] = field(default_factory=list)
-    after: list[str] = field(default_factory=list)  # other jobs
 
 
 def _jobs(table: Table, account: Account, roles: Roles, steps: list[Step]) -> dict[str, list[Step]]:
@@ -81,9 +61,8 @@ def _repeats(steps: list[Step]) -> tuple[Step, Step] | None:
 
 def _visits(steps: list[Step], is_second_visit: Callable[[Step], bool]) -> list[Visit]:
     """It is asked about a name that comes again further down, on another machine."""
-    if (steps[0].name is None and steps[0].number is None) or len({(step.name, step.number) for step in steps}) == len(
-        steps
-    ):
+    are_distinct = len({(step.name, step.number) for step in steps}) == len(steps)
+    if are_distinct or (steps[0].name is None and steps[0].number is None):
         return [Visit([step]) for step in steps]
 
     def identity(step: Step) -> tuple[Hashable, ...]:
@@ -123,105 +102,6 @@ def _name(table: Table, roles: Roles, visits: list[Visit]) -> None:
         visit.name = name if used[name] == 1 else f"{name} ({used[name]})"
 
 
-def _by_name(roles: Roles, visits: list[Visit]) -> dict[str, list[Visit]]:
-    by_name: dict[str, list[Visit]] = {}
-    for names in (
-        [as_name(visit.steps[0].line.cells[roles["step"][0]]) for visit in visits] if "step" in roles else [],
-        [visit.steps[0].name or visit.name for visit in visits],
-        [visit.name for visit in visits],
-    ):
-        found = defaultdict(list)
-        for name, visit in zip(names, visits, strict=False):
-            found[name].append(visit)
-        by_name |= found
-    return by_name
-
-
-def _named_in(routing: Part, role: str, job: str, routes: dict[str, Route]) -> dict[Visit, list[Visit]]:
-    """What the cells of `after` or `successor` name in the job, where there is one. Other jobs are linked at once."""
-    named: dict[Visit, list[Visit]] = {}
-    by_name, (column, *_) = None, routing.roles.get(role, [0])
-    for visit in routes[job].visits if role in routing.roles else ():
-        cells = [(cell, step.line) for step in visit.steps if (cell := Table.cell(step.line, column)) is not None]
-        for cell, line in cells[1:]:
-            if len({frozenset(map(str.strip, re.split("[;,|]", as_name(each)))) for each in (cell, cells[0][0])}) > 1:
-                earlier = f"{cells[0][0]!r} in row {cells[0][1].number}"
-                raise routing.error(line, role, f"{job!r}, {visit.name!r} has {cell!r} here, but {earlier}")
-        for cell, line in cells[:1]:
-            text, by_name = as_name(cell), by_name or _by_name(routing.roles, routes[job].visits)
-            if text not in by_name and (says(text, "nothing") or text == "0"):
-                named[visit] = []
-                continue
-            for name in listed(text, by_name):
-                if name not in by_name and name in routes and (name != job or role == "successor"):
-                    first, second = (name, job) if role == "after" else (job, name)
-                    routes[second].after += [first] * (name != job)
-                    continue
-                if name not in by_name:
-                    raise routing.error(line, role, unknown("predecessor" if role == "after" else role, name, by_name))
-                if len(by_name[name]) > 1 and len({each.steps[0].number for each in by_name[name]} - {None}) != 1:
-                    raise routing.error(line, role, f"{job!r} has {name!r} more than once; name its operations apart")
-                named.setdefault(visit, []).extend(by_name[name])
-    return named
-
-
-def _is_whole_precedence(
-    routing: Part, told: str | None, visits: list[Visit], before: dict[Visit, list[Visit]]
-) -> bool:
-    """Beside step numbers, cells that join all steps are the whole precedence, and one cell alone is one more arc."""
-    if told in ("only_after", "also_after") or "step" not in routing.roles:
-        return told != "also_after"
-    first, place = min(visit.steps[0].number or 0 for visit in visits), {v: n for n, v in enumerate(visits)}
-    arcs = [(place[other], place[visit]) for visit, own in before.items() for other in own]
-    is_joined = groups_of(len(visits), np.array(arcs)).max() == 0
-    if is_joined or all(visit in before or visit.steps[0].number == first for visit in visits):
-        return True
-    is_forwards = all((visits[a].steps[0].number or 0) <= (visits[b].steps[0].number or 0) for a, b in arcs)
-    if is_forwards and sum(map(bool, before.values())) == 1:
-        return False
-    blank = next(visit for visit in visits if visit not in before and visit.steps[0].number != first)
-    only, also = (
-        advice(routing.table, role, routing.columns("after", "successor")[0]) for role in ("only_after", "also_after")
-    )
-    cause = f"{blank.name!r} could follow the step before it, or nothing; give {also} for the step, or {only}"
-    raise routing.table.error(blank.steps[0].line, routing.columns("after", "successor")[0], cause)
-
-
-def _link(routing: Part, told: str | None, job: str, routes: dict[str, Route]) -> None:
-    """Without cells, the step numbers give the order, and else the rows."""
-    visits, before = routes[job].visits, _named_in(routing, "after", job, routes)
-    has_own_cells = any(before.values()) or bool(before and told == "only_after")
-    for visit, own in _named_in(routing, "successor", job, routes).items():
-        for other in own:
-            before[other] = [*before.get(other, ()), visit]
-    in_order = sorted(visits, key=lambda visit: visit.steps[0].number or 0) if before else []
-    if not has_own_cells and (
-        not any(before.values())
-        or {v: own for v, own in before.items() if own} == {b: [a] for a, b in itertools.pairwise(in_order)}
-    ):
-        before = {}
-    if before and (not has_own_cells or _is_whole_precedence(routing, told, visits, before)):
-        for visit, own in before.items():
-            visit.after = own if own or told == "only_after" else None
-    elif "step" in routing.roles:
-        _follow_numbers(visits)
-        for visit, own in before.items() if visits[0].after is not None else ():
-            visit.after = list(dict.fromkeys([*(visit.after or ()), *own]))
-        for visit in (
-            each for each, own in before.items() if any(in_order.index(other) > in_order.index(each) for other in own)
-        ):
-            if visits[0].after is None:
-                raise routing.error(visit.steps[0].line, "after", "it names a later step, against the step numbers")
-
-
-def _follow_numbers(visits: list[Visit]) -> None:
-    visits.sort(key=lambda visit: visit.steps[0].number or 0)
-    stages = [list(own) for _, own in itertools.groupby(visits, lambda visit: visit.steps[0].number)]
-    for before, stage in itertools.pairwise([[], *stages]) if len(stages) < len(visits) else ():
-        for visit in stage:
-            visit.after = before
-
-
 def _without_skipped(visits: list[Visit]) -> list[Visit]:
     """What came after a skipped operation comes after its predecessors."""
     if not any(step.skipped for visit in visits for step in visit.steps):
@@ -247,7 +127,7 @@ def _is_over(visit: Visit) -> bool:
 
 
 def routes_of(routing: Part, account: Account, steps: list[Step]) -> dict[str, Route]:
-    (table, roles, _), routes, resorted, overlapping = routing, {}, [], []
+    (table, roles, _), routes, resorted, overlapping, added = routing, {}, [], [], []
     repeats, linking = (
         told_as(table, account, roles[role][0]) if role in roles else None for role in ("operation", "after")
     )
@@ -264,10 +144,12 @@ def routes_of(routing: Part, account: Account, steps: list[Step]) -> dict[str, R
         _name(table, roles, routes[job].visits)
     for job, route in routes.items():
         listing = list(route.visits)
-        _link(routing, "only_after" if account.as_listed else linking, job, routes)
+        added += [job] * link(routing, "only_after" if account.as_listed else linking, job, routes)
         resorted += [job] * (listing != route.visits)
         overlapping += [job] * (route.visits[0].after is not None and not roles.keys() & {"after", "successor"})
         route.visits = _without_skipped(route.visits)
+    if added:
+        table.notes.append(f"the steps still follow their numbers, beside After, in {some(map(repr, added), 4)}")
     if resorted:
         table.notes.append(f"the step numbers, not the rows, give the order in {some(map(repr, resorted), 4)}")
     if overlapping:

@@ -110,6 +110,9 @@ BESIDE_THE_POINT_WHOLE = words(
     "order date, date of order, job date, entry date, wo date, last service, last serviced, last maintenance, amount,"
     "total, subtotal"
 )
+OF_THE_PLANS_DATES = words(
+    "due, delivery, deliver, ship, shipping, required, requested, need, needed, wanted, available, arrival, eta"
+)
 PEOPLE_WORDS = words("operator, operators, person, people, employee, worker, workers, who, bediener, mitarbeiter")
 PHYSICAL_UNITS = words("kg, kgs, lb, lbs, tons, tonnes, mm, cm, inch, inches, ft, sqm, kw, kwh, litres, liters")
 # In a time matrix, a header with one of these words is no machine, unless it also names one.
