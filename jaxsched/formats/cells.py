@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
+from operator import itemgetter
 from typing import TypeVar, cast
 
 from jaxsched.errors import InputError
@@ -122,14 +123,16 @@ class Table:
         return as_name(self._filled(line, column, what))
 
     def column(self, column: int) -> list[CellValue]:
-        return [cells[column] if column < len(cells) else None for _, cells in self.lines]
+        try:
+            return list(map(itemgetter(column), map(itemgetter(1), self.lines)))
+        except IndexError:  # a line ends with its last filled cell
+            return [cells[column] if column < len(cells) else None for _, cells in self.lines]
 
     def read_column(self, column: int, read: Callable[[Line], T]) -> list[T]:
         """Of every line, with one call for each distinct cell. Few differ, even in a large table."""
-        cells, firsts = self.column(column), dict[CellValue, Line]()
-        for cell, line in zip(cells, self.lines, strict=True):
-            firsts.setdefault(cell, line)
-        return list(map({cell: read(line) for cell, line in firsts.items()}.__getitem__, cells))
+        cells = self.column(column)
+        firsts = dict(zip(reversed(cells), reversed(self.lines), strict=True))
+        return list(map({cell: read(firsts[cell]) for cell in dict.fromkeys(cells)}.__getitem__, cells))
 
     def check_widths(self) -> None:
         """In text, a cell beyond the header means that a delimiter inside a cell has shifted the row."""

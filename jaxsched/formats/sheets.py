@@ -74,8 +74,8 @@ def lines_of(rows: Iterable[tuple[int, Iterable[CellValue]]]) -> list[Line]:
         while cells and cells[-1] is None:
             cells.pop()
         if cells:
-            lines.append(Line(number, cells))
-    return lines
+            lines.append((number, cells))
+    return list(map(Line._make, lines))
 
 
 def _delimiter(text: str) -> str:

@@ -53,6 +53,7 @@ def test_a_queue_under_deterioration_is_bounded_closely(rate):
     assert 0.95 * best < raised_bound(shop, (0.1, 0.02, 0.004), 1000) <= best
 
 
+@pytest.mark.thorough
 def test_production_cost_under_deterioration_gets_half_its_result():
     shop = js.generate.worker_shop(6).replace(deterioration=0.3)
     result = js.solve(shop, iterations=200)

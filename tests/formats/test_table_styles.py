@@ -126,6 +126,7 @@ STYLES = {
         "A,Saw,2,120,2026-12-01,3.5,5%,3,12,7\nB,Saw,1,60,2026-12-02,4,0%,2,10,9\n",
         {"A": "Saw 2", "B": "Saw 1"},
     ),
+    "matrix with its total": ("Job,Saw,Mill,Total\nA,1,2,3\n", {"A": "Saw 1, Mill 2"}),
     "outside last": ("Job,Op,Machine,Time (h),Outside days\nA,10,Saw,1,2\n", {"A": "Saw 1, Outside 48"}),
 }
 

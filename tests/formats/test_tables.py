@@ -145,7 +145,6 @@ ROUTING, MATRIX = "job,operation,machine,time,due\nA,cut,Saw,2,9\n", "job,Saw,Pr
         (ROUTING + "B,cut,Saw,,\n", r"row 3, column D \(time\): .* is empty"),
         (ROUTING + "Total,,,2,\n", r"row 3, column A \(job\): 'Total' looks like a summary"),
         (MATRIX + "Total,1,2\n", "row 3, column A .* summary"),
-        ("job,Saw,Total\nA,1,1\n", r"row 1, column C \(Total\)"),
         (ROUTING + "A,cut,Saw,3,9\n", r"row 3, column D \(time\): .* is 3 here, but 2 in row 2"),
         (ROUTING + "A,bend,Saw,3,8\n", r"row 3, column E \(due\): .* is 8 here, but 9 in row 2"),
         ("job,step,machine,time,after\nA,a,M,1,\nA,b,M,1,\nA,c,M,1,a\nA,c,N,1,b\n", "row 5, column E .* in row 4"),

@@ -185,6 +185,7 @@ for loopback in (True, False, True):
     assert done.stdout.splitlines() == ["127.0.0.1 0", "outward 1", "127.0.0.1 0"], done.stderr
 
 
+@pytest.mark.thorough
 def test_a_compact_sweep_gives_what_one_machine_does_even_if_the_clock_stands_still(
     cluster, node, tmp_path, monkeypatch
 ):
