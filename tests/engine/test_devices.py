@@ -42,7 +42,8 @@ def widths(monkeypatch):
 @pytest.mark.parametrize(
     "arguments", [("solve", "ta001"), ("sweep", "ta001", "-o", "out")], ids=lambda arguments: arguments[0]
 )
-def test_a_missing_or_misspelt_device_is_refused(command, arguments):
+def test_a_missing_or_misspelt_device_is_refused(command, arguments, monkeypatch):
+    monkeypatch.setattr(backends, "find_gpu", lambda: None)
     status, _, errors = command(*arguments, "--device", "gpu")
     assert status == 2 and "JAX found none; install jaxsched's `cuda` extra" in errors
     assert "unknown device 'cuda'" in command(*arguments, "--device", "cuda")[2]
