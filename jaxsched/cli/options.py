@@ -139,13 +139,9 @@ _READING = (
 
 def reading(given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `read`, from a command's."""
-    roles: dict[str, dict[str, list[str]]] = {"columns": {}, "sheets": {}}
-    for flag, what in (("column", "HEADER"), ("sheet", "NAME")):
-        for pair in given[flag] or ():
-            role, equals, name = pair.partition("=")
-            if not equals:
-                raise InputError(f"--{flag} takes ROLE={what}, not {pair!r}")
-            roles[f"{flag}s"].setdefault(role, []).append(name)
+    from jaxsched.formats.options import names_by_role
+
+    roles = {f"{flag}s": names_by_role(flag, given[flag] or ()) for flag in ("column", "sheet")}
     return {key: given[key] for key in _READING if key in given} | roles
 
 

@@ -173,7 +173,8 @@ def _search(given: dict[str, Any], problem: Problem, search: Callable[..., "js.R
 
 def _shop_and_plan(given: dict[str, Any], path: Path) -> tuple[Any, Any]:
     """The shop is under the objective and the rules that a result records."""
-    from jaxsched.formats.reading import Options, read_plan, with_options
+    from jaxsched.formats.options import Options, with_options
+    from jaxsched.formats.reading import read_plan
 
     options.one_from_stdin(given["source"], path)
     try:

@@ -2,95 +2,30 @@
 
 import contextlib
 import gc
-import itertools
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxsched.errors import InputError, column_option, located, option, sheet_option, some, unknown
 from jaxsched.formats import benchmark_text, json_files, schedule_tables, scheduleopt, spreadsheet_files
 from jaxsched.formats.benchmark_text import projects
 from jaxsched.formats.files import FileLike, content_of, decode, is_alone, read_bytes, read_stream
 from jaxsched.formats.inspection import Inspection
+from jaxsched.formats.options import Options, Reading, check_options, with_options
 from jaxsched.formats.sheets import Sheet, from_frame, from_text, is_frame
 from jaxsched.formats.tables import finding
-from jaxsched.formats.tables.account import Account, Names, account_for
+from jaxsched.formats.tables.account import Account, Names
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
-from jaxsched.problems.flow_shop import RULES, FlowShop
 from jaxsched.problems.job_shop import JobShop
-from jaxsched.problems.objectives import name_of, terms_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
-FORMATS = ("json", "psplib", *finding.FORMATS, *benchmark_text.READERS)
 _TABLE_SUFFIXES = (".csv", ".tsv")
-
-
-class Options(NamedTuple):
-    """Changes to a shop as it is read."""
-
-    no_idle: bool = False
-    no_wait: bool = False
-    blocking: bool = False
-    objective: str | None = None
-
-    def that_fit(self, problem: Shop) -> "Options":
-        """Those that this kind of shop has."""
-        objective = self.objective if self.objective and _takes(problem, self.objective) else None
-        return self._replace(objective=objective) if isinstance(problem, FlowShop) else Options(objective=objective)
-
-
-class Reading(NamedTuple):
-    """The arguments of `read` that say how to take a file."""
-
-    format: str | None = None
-    instance: str | int | None = None
-    encoding: str | None = None
-    start: str | date | None = None
-    columns: Names | None = None
-    sheets: Names | None = None
-    time_unit: str | None = None
-    dates: str | None = None
-
-    def account(self) -> Account:
-        check_options(self.format, None)
-        account = account_for(self.columns, self.sheets, self.start, self.time_unit, self.dates)
-        account.format = self.format and self.format.lower().replace("_", "-")
-        return account
-
-    def flags(self) -> Iterator[tuple[str, str]]:
-        """As a command takes them."""
-        for key, value in self._asdict().items():
-            if isinstance(value, Mapping):
-                pairs = ((role, own if isinstance(own, list | tuple) else [own]) for role, own in value.items())
-                yield from ((f"--{key[:-1]}", f"{role}={name}") for role, names in pairs for name in names)
-            elif value is not None:
-                yield f"--{key.replace('_', '-')}", value.isoformat() if isinstance(value, date) else str(value)
-
-    @classmethod
-    def from_flags(cls, words: Sequence[str]) -> "Reading":
-        values: dict[str, Any] = {}
-        for flag, value in itertools.pairwise(words):
-            if flag in ("--column", "--sheet"):
-                values.setdefault(f"{flag[2:]}s", {}).setdefault(value.partition("=")[0], []).append(
-                    value.partition("=")[2]
-                )
-            elif flag.startswith("--") and (key := flag[2:].replace("-", "_")) in cls._fields:
-                values[key] = value
-        return cls(**values)
-
-
-def _takes(problem: Shop, objective: str | Mapping[str, float]) -> bool:
-    try:
-        terms = terms_of(objective)
-    except InputError:  # a result may record an objective of a user's own
-        return False
-    return terms.keys() <= set(problem.objectives)
 
 
 def file_name(source: object) -> str | None:
@@ -119,15 +54,6 @@ def _is_benchmark(path: Path, text: str) -> bool:
     first = text.lstrip().partition("\n")[0]
     could_be_table = path.suffix.lower() in _TABLE_SUFFIXES or any(mark in first for mark in ",;\t|")
     return benchmark_text.looks_like_benchmark(text) or not (could_be_table or any(m in text for m in ",;\t|"))
-
-
-def check_options(format: str | None, objective: str | None) -> None:
-    if format is not None and format.lower().replace("_", "-") not in FORMATS:
-        raise unknown("format", format, FORMATS)
-    if callable(objective):
-        raise InputError("objective takes a name; for a function, solve jaxsched.OwnObjective(shop, function)")
-    if objective is not None:
-        terms_of(objective)
 
 
 def read(
@@ -183,9 +109,8 @@ def read_with(source: object, reading: Reading, options: Options, *, among_many:
 def inspect(source: object, **options: Any) -> Inspection:
     """How `read` takes a file with these options: each column's role, the notes, and why it is refused if it is."""
     reading = Reading(**{key: options.pop(key) for key in Reading._fields if key in options})
-    account = reading._replace(format=None).account()
+    account = reading.account()
     try:
-        account = reading.account()
         problem, error = _read(source, account, Options(**options), reading), None
     except InputError as refusal:
         problem, error = None, refusal
@@ -193,7 +118,7 @@ def inspect(source: object, **options: Any) -> Inspection:
 
 
 def _read(source: Any, account: Account, options: Options, reading: Reading) -> Shop:
-    check_options(None, options.objective)
+    check_options(reading.format, options.objective)
     instance, encoding = reading.instance, reading.encoding
     name, choice = file_name(source), None if instance is None else str(instance)
     with located(name, file=name), _collector_paused():
@@ -304,22 +229,6 @@ def instances_in(path: Path) -> list[str | None]:
         return [None]
     keys = [] if _is_json(path, text) else list(benchmark_text.sections(text))
     return [*keys] if len(keys) > 1 else [None]
-
-
-def with_options(problem: Shop, options: Options) -> Shop:
-    changes: dict[str, Any] = {rule: True for rule in RULES if getattr(options, rule)}
-    if changes and not isinstance(problem, FlowShop):
-        rule = next(iter(changes)).replace("_", "-")
-        raise InputError(f"{rule} applies to flow shops only, and this is a {problem.describe()}")
-    objective = options.objective and name_of(terms_of(options.objective))
-    if objective is not None and objective != problem.network.objective:
-        if not _takes(problem, objective):
-            able = f", and can be {' or '.join(problem.objectives)}" if problem.objectives else ""
-            raise InputError(
-                f"the objective of a {problem.describe()} is {problem.network.objective}{able}, but not {objective}"
-            )
-        changes["objective"] = objective
-    return problem.replace(**changes) if changes else problem
 
 
 def read_plan(path: FileLike) -> Result | Schedule:

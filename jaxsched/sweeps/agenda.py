@@ -9,7 +9,7 @@ from jaxsched.algorithms import Algorithm, check_fit
 from jaxsched.algorithms.protocol import fits, name_of
 from jaxsched.engine.budget import Budget
 from jaxsched.errors import InputError, located
-from jaxsched.formats.reading import Options, Reading
+from jaxsched.formats.options import Options, Reading
 from jaxsched.problems.ticks import Ints
 from jaxsched.schedules.columns import ResultColumns
 from jaxsched.sweeps import own_code, planning

@@ -17,7 +17,8 @@ from jaxsched.algorithms.protocol import AlgorithmLike, name_of
 from jaxsched.engine.budget import Budget
 from jaxsched.engine.runs import check_seed, parameters_of
 from jaxsched.errors import InputError, located, unknown
-from jaxsched.formats.reading import Options, Reading, instances_in, read_with, with_options
+from jaxsched.formats.options import Options, Reading, with_options
+from jaxsched.formats.reading import instances_in, read_with
 from jaxsched.models.protocol import released_fingerprint
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.flow_shop import RULES

@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxsched.errors import ScheduleError, located
 from jaxsched.formats.files import PathLike
-from jaxsched.formats.reading import Reading, inspect, read_result
+from jaxsched.formats.options import Reading
+from jaxsched.formats.reading import inspect, read_result
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import RULES
 from jaxsched.schedules.checker import check

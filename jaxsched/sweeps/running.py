@@ -16,7 +16,7 @@ from jaxsched.engine.runs import refuse_without_jit
 from jaxsched.engine.stopping import Cancel, Outrun, Signals, exit_if_terminated, give_way, stopping
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.formats.files import PathLike
-from jaxsched.formats.reading import Options, Reading, check_options
+from jaxsched.formats.options import Options, Reading, check_options
 from jaxsched.formats.tables.account import Names
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
