@@ -118,6 +118,11 @@ def ranked_columns(
     return found
 
 
+def roles_spelt(title: CellValue, spellings: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """Those that one header could have."""
+    return list(ranked_columns(Line(0, [title]), spellings))
+
+
 def find_columns(line: Line, spellings: Mapping[str, tuple[str, ...]]) -> dict[str, list[int]]:
     """For each role that the line names, the columns of the best rank."""
     found = ranked_columns(line, spellings).items()

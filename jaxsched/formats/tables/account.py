@@ -9,9 +9,9 @@ from typing import NamedTuple
 from jaxsched.errors import InputError, located, option, unknown
 from jaxsched.formats import dates
 from jaxsched.formats.cells import Table, as_name, column_letter, filled_columns
-from jaxsched.formats.headers import ranked_columns
+from jaxsched.formats.headers import roles_spelt
 from jaxsched.formats.sheets import Line
-from jaxsched.formats.tables.columns import ROUTING, VARIANTS, spellings_of
+from jaxsched.formats.tables.columns import ROUTING, ROUTING_COLUMNS, VARIANTS, Column, spellings_of
 from jaxsched.formats.tables.kinds import KINDS
 from jaxsched.problems.carried import CellValue
 from jaxsched.problems.limits import or_none
@@ -74,11 +74,18 @@ class Part(NamedTuple):
     def columns(self, *roles: str) -> list[int]:
         return [column for role in roles for column in self.roles.get(role, ())]
 
+    @property
+    def records(self) -> dict[str, Column]:
+        """Of the columns that its kind may have."""
+        return KINDS[self.kind].columns if self.kind in KINDS else ROUTING_COLUMNS
+
+    def spelt_as(self, column: int) -> list[str]:
+        """The roles that a column's header could have."""
+        return roles_spelt(self.table.cell(self.table.header, column), spellings_of(self.records))
+
     def _is_unfilled(self, column: int) -> bool:
         """Whether it is one of ours, with nothing in it yet."""
-        spellings = spellings_of(KINDS[self.kind].columns) if self.kind in KINDS else ROUTING
-        is_empty = all(self.table.cell(line, column) is None for line in self.table.lines)
-        return is_empty and bool(ranked_columns(Line(0, [self.table.cell(self.table.header, column)]), spellings))
+        return all(self.table.cell(line, column) is None for line in self.table.lines) and bool(self.spelt_as(column))
 
     @property
     def unused(self) -> list[int]:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from jaxsched.errors import InputError, column_option, sheet_option, some
 from jaxsched.formats.cells import Table, as_name, duration, filled_columns, is_date, is_share, looks_numeric
-from jaxsched.formats.headers import header_of, key_of, ranked_columns, words_in
+from jaxsched.formats.headers import header_of, key_of, ranked_columns, roles_spelt, words_in
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables import spellings
 from jaxsched.formats.tables.account import CARRY, IGNORE, ROUTINGS, Account, Part
-from jaxsched.formats.tables.columns import ROUTING, ROUTING_COLUMNS, Column, Holds, spellings_of
+from jaxsched.formats.tables.columns import ROUTING, Holds
 from jaxsched.formats.tables.contents import cells_of
 from jaxsched.formats.tables.kinds import KINDS, PERIOD_KINDS
 from jaxsched.formats.tables.roles import advice
@@ -127,10 +127,10 @@ class _Judge:
 
     def columns(self, part: Part) -> Iterator[_Doubt]:
         table, used = part.table, part.columns(*part.roles)
-        records = KINDS[part.kind].columns if part.kind in KINDS else ROUTING_COLUMNS
+        records = part.records
         for column in (each for each in part.others if each not in used):
             title = table.cell(table.header, column)
-            known = list(ranked_columns(Line(0, [title]), spellings_of(records)))
+            known = part.spelt_as(column)
             is_told = any(told.role in known for told in self._account.told)  # so this column lost its role
             if is_told or _repeats_another(table, column, used):
                 continue
@@ -145,7 +145,7 @@ class _Judge:
             if held in (NUMBERS, FLAGS, STATES) and not (self._is_strict or (held == NUMBERS and matters)):
                 held = None
             if held and not (held == FLAGS and _says_yes_throughout(table, column)):
-                yield self._about_column(part, column, held, known, records)
+                yield self._about_column(part, column, held, known)
             elif any(records[role].matters for role in known if role not in ("needs", "operation")):
                 self._account.warnings.append(
                     f"{table.place()}column {table.label(column)} may matter, but the plan does not use it; "
@@ -155,7 +155,7 @@ class _Judge:
     def _text_that_matters(self, part: Part, column: int) -> str | None:
         """People or tools that two machines share, and names that could join rows into one operation."""
         table = part.table
-        is_of_needs = "needs" in ranked_columns(Line(0, [table.cell(table.header, column)]), ROUTING)
+        is_of_needs = "needs" in roles_spelt(table.cell(table.header, column), ROUTING)
         rows = [line for line in table.lines if not says(table.cell(line, column), "nothing")]
         on_machines = {(line.cells[column], part.cell(line, "machine")) for line in rows}
         is_shared = len(rows if self._is_strict else on_machines) > len({name for name, _ in on_machines})
@@ -166,16 +166,14 @@ class _Judge:
         is_unnamed = is_unnamed and not any(measure_of(cell) for cell, _ in with_job)
         return STEPS if is_unnamed and len(rows) > len(with_job) > len({job for _, job in with_job}) else None
 
-    def _about_column(
-        self, part: Part, column: int, held: str, known: list[str], records: Mapping[str, Column]
-    ) -> _Doubt:
+    def _about_column(self, part: Part, column: int, held: str, known: list[str]) -> _Doubt:
         table, key = part.table, key_of(part.table.cell(part.table.header, column))
         is_shared = sum(key in map(key_of, each.table.header.cells) for each in self._account.parts) > 1
         option = functools.partial(advice, table, column=column, with_sheet=is_shared)
         able = known or [
             role
             for holds in _HELD_BY.get(held, ())
-            for role, record in records.items()
+            for role, record in part.records.items()
             if record.holds is holds and record.title and (record.several or role not in part.roles)
             if held == HOURS or part.kind in PERIOD_KINDS or role not in KINDS["shifts"].columns.keys() - {"calendar"}
         ]

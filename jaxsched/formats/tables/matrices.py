@@ -11,7 +11,7 @@ from typing import Any
 from jaxsched.errors import InputError, column_option, option, some
 from jaxsched.formats.cells import Table, as_name, filled_columns, looks_numeric, single_columns
 from jaxsched.formats.dates import from_number
-from jaxsched.formats.headers import find_columns, header_of, ranked_columns, words_in
+from jaxsched.formats.headers import find_columns, header_of, roles_spelt, words_in
 from jaxsched.formats.sheets import Line, Sheet
 from jaxsched.formats.tables.account import CARRY, NUMBERS, Account, Part
 from jaxsched.formats.tables.columns import RELEASED, ROUTING
@@ -56,11 +56,7 @@ def matrix_header(sheet: Sheet) -> int | None:
 
 def roles_of(title: CellValue) -> set[str]:
     is_stage = header_of(title).words in STAGES_TOO or _MACHINE.fullmatch(as_name(title))
-    return (
-        set()
-        if is_stage and "machine" not in header_of(title).words
-        else set(ranked_columns(Line(0, [title]), ROUTING))
-    )
+    return set() if is_stage and "machine" not in header_of(title).words else set(roles_spelt(title, ROUTING))
 
 
 def like_machines(names: Iterable[CellValue], *, surely: bool = False) -> bool:

@@ -76,6 +76,36 @@ def _narrow_to_ovens(work: list[Part], account: Account, machines: Part | None, 
     return bool(sizes)
 
 
+def _find_ticked_skills(routing: Part, parts: list[Part]) -> None:
+    table = routing.table
+    asked = " ".join(map(as_name, {cell for column in routing.columns("needs") for cell in cells_of(table, column)}))
+    for part in (each for each in parts if each.kind == "resources"):
+        titles = ((column, part.table.cell(part.table.header, column)) for column in part.others)
+        ticked = {c: title for c, title in titles if title is not None and not contradicts(part.table, Holds.FLAG, c)}
+        if any(as_name(title) in asked for title in ticked.values()):
+            part.roles["skill_ticks"] = list(ticked)
+
+
+def _take_names_as_families(routing: Part, changeovers: Part) -> None:
+    table, roles, _ = routing
+    is_by_job = bool({"job", "order"} & set(header_of(changeovers.title("to")).words.split()))
+    roles["family"] = (roles["job"] if is_by_job else roles.get("part", roles["job"]))[:1]
+    table.notes.append(f"the families for changeovers are those of column {table.label(roles['family'][0])}")
+
+
+def _check_quantities(work: list[Part], account: Account) -> None:
+    """`work` is the routings, and any orders."""
+    roles = work[0].roles
+    is_counted = any("quantity" in part.roles for part in work)
+    for part, role in ((part, role) for part in work for role in ("transfer", "pieces_done") if role in part.roles):
+        if not is_counted:
+            raise part.error(part.table.header, role, f"it counts pieces, so give {column_option('quantity')} too")
+    if roles.keys() & {"piece_time", "rate"} and "time" not in roles and not is_counted:
+        account.warnings.append(
+            f"the times are for one piece, and there is no quantity; give {column_option('quantity')}"
+        )
+
+
 def narrowed(table: Table, account: Account, parts: list[Part]) -> tuple[Part, Resources]:
     """The routings with their final roles. The account gets all the parts."""
     routing = Part(table, roles := routing_roles(table, account, _material_columns(table, account, parts)))
@@ -87,12 +117,7 @@ def narrowed(table: Table, account: Account, parts: list[Part]) -> tuple[Part, R
         else set()
     )
     account.parts = [routing, *with_machines_apart(parts, account, used, "needs" in roles)]
-    asked = " ".join(map(as_name, {cell for column in routing.columns("needs") for cell in cells_of(table, column)}))
-    for part in (each for each in parts if each.kind == "resources"):
-        titles = ((column, part.table.cell(part.table.header, column)) for column in part.others)
-        ticked = {c: title for c, title in titles if title is not None and not contradicts(part.table, Holds.FLAG, c)}
-        if any(as_name(title) in asked for title in ticked.values()):
-            part.roles["skill_ticks"] = list(ticked)
+    _find_ticked_skills(routing, parts)
     sheets, resources = {part.kind: part for part in account.parts}, Resources(account.parts, account)
     if "machines" in sheets:
         settle_names(sheets["machines"], used)
@@ -103,21 +128,12 @@ def narrowed(table: Table, account: Account, parts: list[Part]) -> tuple[Part, R
         _drop(work, "size")
         _drop(work if "changeovers" not in sheets else (), "family")
     if "changeovers" in sheets and not account.as_listed and not any("family" in part.roles for part in work):
-        is_by_job = bool({"job", "order"} & set(header_of(sheets["changeovers"].title("to")).words.split()))
-        roles["family"] = (roles["job"] if is_by_job else roles.get("part", roles["job"]))[:1]
-        table.notes.append(f"the families for changeovers are those of column {table.label(roles['family'][0])}")
+        _take_names_as_families(routing, sheets["changeovers"])
     _narrow_needs(routing, account, resources, in_lots)
     if not all(looks_numeric(cell) for column in routing.columns("mode") for cell in cells_of(table, column)):
         del roles["mode"]
     for role in [role for role, columns in roles.items() if not columns]:
         del roles[role]
-    is_counted = any("quantity" in part.roles for part in work)
-    for part, role in ((part, role) for part in work for role in ("transfer", "pieces_done") if role in part.roles):
-        if not is_counted:
-            raise part.error(part.table.header, role, f"it counts pieces, so give {column_option('quantity')} too")
-    if roles.keys() & {"piece_time", "rate"} and "time" not in roles and not is_counted:
-        account.warnings.append(
-            f"the times are for one piece, and there is no quantity; give {column_option('quantity')}"
-        )
+    _check_quantities(work, account)
     timing.settle_times(routing, account, in_lots)
     return routing, resources
