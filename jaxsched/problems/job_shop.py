@@ -28,6 +28,7 @@ from jaxsched.problems.needs import needs_of
 from jaxsched.problems.network import Network, Staffing
 from jaxsched.problems.objectives import OBJECTIVES, name_of, terms_of
 from jaxsched.problems.plant_records import Calendar, Changeover, Resource
+from jaxsched.problems.progress import Origin
 from jaxsched.problems.records import precedence, records
 from jaxsched.problems.rules import RULES, with_rule
 from jaxsched.problems.rules.rule import Parts
@@ -52,6 +53,7 @@ class JobShop(Shop):
     objectives = OBJECTIVES
     priorities: Mapping[str, float] | None = None  # from its table, as the jobs' weights
     rates: Mapping[str, float] | None = None  # and its machines' costs
+    origin: Origin | None = None  # those tables
     required_keys = ("machines", "jobs")
     optional_keys = (
         "objective", "cells", "worker_effect", "deterioration",
@@ -121,7 +123,7 @@ class JobShop(Shop):
         if priorities and weighted:
             changes["jobs"] = [msgspec.structs.replace(job, weight=priorities.get(job.name, 1.0)) for job in self.jobs]
         changed = super().replace(**changes)
-        changed.priorities, changed.rates = priorities, rates
+        changed.priorities, changed.rates, changed.origin = priorities, rates, self.origin
         return changed
 
     def describe(self) -> str:

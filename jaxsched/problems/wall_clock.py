@@ -15,6 +15,8 @@ from jaxsched.problems.ticks import Floats, plain
 
 UNITS = {name: timedelta(**{name: 1}) for name in ("seconds", "minutes", "hours", "days")}
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MICROSECOND = timedelta(microseconds=1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
@@ -96,6 +98,24 @@ def length_text(time: float, clock: WallClock | None) -> str:
         return f"{seconds:.4g} s" if 0 < seconds < 60 else f"{seconds / 60:.4g} min"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours:,} h" + f" {minutes} min" * bool(minutes)
+
+
+def day_text(time: float, clock: WallClock | None, *, closing: bool = False) -> str:
+    """As in "Friday 8 Jan 14:00". With `closing`, midnight is just the day that it ends."""
+    if clock is None:
+        return f"at {time:.10g}"
+    moment = clock.at(time)
+    is_whole = closing and moment == datetime(*moment.timetuple()[:3]) and moment > datetime.min
+    day = moment - timedelta(days=is_whole)
+    year = f" {day.year}" * (day.year != clock.zero.year and abs((day - clock.zero).days) > 180)
+    return f"{_DAY_NAMES[day.weekday()]} {day.day} {_MONTHS[day.month - 1]}{year}" + f" {moment:%H:%M}" * (not is_whole)
+
+
+def days_text(time: float, clock: WallClock | None) -> str:
+    """A length of time on the clock, such as lateness."""
+    if clock is None or (days := time * (UNITS[clock.unit] / UNITS["days"])) < 1:
+        return length_text(time, clock)
+    return f"{plain(round(days, 1 if days < 100 else 0)):,} day{'s' * (round(days, 1) != 1)}"
 
 
 def point(value: float | str, clock: WallClock | None, key: str, *, closing: bool = False) -> float:

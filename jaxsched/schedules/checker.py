@@ -1,12 +1,13 @@
 """The exact check of a schedule, on the host and independent of any search."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from jaxsched.errors import InputError, ScheduleError, refuse
 from jaxsched.problems.base import Problem, Shop, require_problem
+from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.limits import or_none
 from jaxsched.problems.network import Network
 from jaxsched.problems.placement import Placement, ticks_for
@@ -18,13 +19,16 @@ from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import GivenRow, Row, Schedule, entries_of
 
+P = TypeVar("P", bound=Problem)
 PlanLike = Schedule | Result | Iterable[GivenRow]
 
 
 def check(problem: Problem, schedule: PlanLike, *, now: GivenMoment | None = None) -> float:
-    """The objective. With `now`, what started before then is taken as it stands."""
+    """The objective. With `now`, or in a plan that carries its progress, what has started is taken as it stands."""
     require_problem(problem)
-    if or_none(now) is not None:
+    if isinstance(problem, Shop):
+        schedule = schedule_in(schedule)
+    if or_none(now) is not None or (isinstance(schedule, Schedule) and schedule.progress):
         return objective_of(placement_since(problem, schedule, now))
     if isinstance(problem, Shop):
         return objective_of(checked_placement(problem, schedule))
@@ -50,13 +54,21 @@ def on_clock_of(network: Network, plan: PlanLike) -> Schedule:
     return schedule.on_clock(network.clock)
 
 
+def shop_of(problem: P, schedule: Schedule) -> P:
+    """With the finished work that a plan carries, and that the shop's tables leave out."""
+    if isinstance(problem, JobShop) and problem.origin and schedule.progress:
+        return cast(P, problem.origin.with_finished(problem, {row[:2]: row.machine for row in schedule}))
+    return problem
+
+
 def placement_since(problem: Problem, plan: PlanLike, now: GivenMoment | None) -> Placement:
     """Checked, in the network of what remains to be planned."""
-    network, time = past.plant_and_time(problem, now)
+    network, time = past.plant_and_time(shop_of(problem, schedule_in(plan)), now)
     schedule = on_clock_of(network, plan)
+    time = max(time, schedule.as_of or 0)
     rows = list(map(entries_of(schedule).__getitem__, rows_by_operation(network, schedule).tolist()))
-    started = {operation: row for operation, row in enumerate(rows) if row.start < time}
-    past.check_started(network, started, time)
+    started = past.started_in(rows, time)
+    refuse(past.faults_of_the_past(network, started, time))
     rest = past.remainder(network, started, time)
     return _checked(rest, past.folded(rest, rows, started))
 

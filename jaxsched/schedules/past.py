@@ -4,28 +4,30 @@ An operation that has started stays in the network, for its successors and the o
 of its own, at the moment of its end. What it did to the real machines and resources becomes their first state.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.errors import InputError, located
 from jaxsched.problems.base import Problem, Shop
-from jaxsched.problems.hours import Hours, Timeline
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.limits import check_amount, or_none
 from jaxsched.problems.network import Network
-from jaxsched.problems.placement import Placement, leaders_of, ticks_for
+from jaxsched.problems.placement import Placement, leaders_of
 from jaxsched.problems.plant_records import GivenMoment
-from jaxsched.problems.rules.calendars import Calendars, option_hours, pausable_of
+from jaxsched.problems.progress import Status
 from jaxsched.problems.rules.fixed import fixed_of
 from jaxsched.problems.rules.rule import ANY, Past
 from jaxsched.problems.rules.unlimited import unlimited_of
 from jaxsched.problems.ticks import Floats, common_scale, to_ticks
 from jaxsched.problems.wall_clock import moment_text, time_of
 from jaxsched.schedules.objective import job_ends
+from jaxsched.schedules.row_options import amounts_of, option_of
 from jaxsched.schedules.schedule import Entry, Schedule, entries_of
+from jaxsched.schedules.under_way import end_of_running, reported_ends
 
 _PAST = ""  # no real machine has this name
 
@@ -60,93 +62,59 @@ def plant_and_time(problem: Problem, now: GivenMoment | None) -> tuple[Network, 
     return network, float(time)
 
 
-def option_of(network: Network, operation: int, row: Entry) -> int:
-    """The one on its machine that has its mode, or else the first there. -1 if today's shop has none."""
-    first, modes = int(network.first_option[operation]), network.option_mode
-    options = range(first, first + network.option_count[operation])
-    there = [each for each in options if network.machines[network.option_machine[each]] == row.machine]
-    return min(there, key=lambda each: modes is None or modes[each] != row.mode, default=-1)
+def started_in(rows: Sequence[Entry], now: float) -> dict[int, Entry]:
+    """Of a whole schedule, in the order of the operations."""
+    return {operation: row for operation, row in enumerate(rows) if row.start < now or row.standing}
 
 
-def people_of(network: Network, row: Entry) -> tuple[int, ...]:
-    """In the order of their skills' names, and without those who are gone."""
-    names = (name for _, own in sorted((row.people or {}).items()) for name in own)
-    return tuple(network.resources.index(name) for name in names if name in network.resources)
-
-
-def amounts_of(network: Network, operation: int, row: Entry) -> list[tuple[int, float]]:
-    """What a row takes of each resource, its people included."""
-    option = option_of(network, operation, row)
-    needs = network.needs_at(network.first_option[operation] if option < 0 else option)
-    return [*needs.amounts, *((person, 1) for person in people_of(network, row))]
-
-
-def _end_from(network: Network, operation: int, row: Entry, time: float, now: float) -> tuple[Hours, int, float, float]:
-    """The hours that it has from its start on, their scale, the slack in that, and when so much work is done."""
-    machine, (scale, slack) = (
-        network.machine_numbers[row.machine],
-        ticks_for(network, np.array([row.start, row.end, now])),
-    )
-    assert scale
-    calendars = network.rule(Calendars) or Calendars(0.0, [Timeline()] * len(network.machines), np.ones(0, bool), False)
-    lines = [calendars.timelines[machine], Timeline(None, ((now, network.available[machine]),))]
-    lines += [calendars.own_lines.get(resource, Timeline()) for resource, _ in amounts_of(network, operation, row)]
-    hours = calendars.hours_from(lines, to_ticks(row.start, scale).item(), scale)
-    return hours, scale, slack, hours.first_moment(to_ticks(time, scale).item())
-
-
-def _load_of(network: Network, operation: int, rows: Mapping[int, Entry]) -> dict[int, Entry]:
-    row = rows[operation]
-    if row.machine not in network.machine_numbers or not network.is_oven[network.machine_numbers[row.machine]]:
-        return {operation: row}
-    return {other: own for other, own in rows.items() if own[2:5] == row[2:5]}
-
-
-def end_of_running(network: Network, operation: int, rows: Mapping[int, Entry], now: float) -> float | None:
-    """When an operation that runs at `now` will end, by today's shop. None if it must pause and may not."""
-    load, row = _load_of(network, operation, rows), rows[operation]
-    options = {member: option for member, own in load.items() if (option := option_of(network, member, own)) >= 0}
-    if not options:  # today's shop says nothing of it there
-        return row.end
-    time = network.option_time[list(options.values())].max()
-    found = (_end_from(network, member, load[member], time, now) for member in options)
-    hours, scale, slack, end = max(found, key=lambda each: each[-1])
-    start, planned, moment, time = to_ticks([row.start, row.end, now, time], scale).tolist()
-    if end > hours.until or (not pausable_of(network)[list(load)].all() and end > start + time + slack):
-        return None
-    return row.end if planned >= end - slack and hours.worked(planned) <= time + slack else max(end, moment) / scale
-
-
-def started_by(network: Network, planned: Mapping[int, Entry], now: float) -> dict[int, Entry]:
-    """The rows that stay, with today's ends for those under way. What was fixed before `now` has started too."""
-    fixed, rows = fixed_of(network), {operation: row for operation, row in planned.items() if row.start < now}
-    options = network.options_on(fixed.machine)
-    for operation in np.flatnonzero(fixed.is_fixed & (fixed.start < now)).tolist():
-        option, start = options[operation], fixed.start[operation]
-        hours, time = option_hours(network)[option], network.option_time[option]
-        end = hours.first_moment(hours.worked(network.ticks(start).item()) + network.ticks(time).item())
-        names = network.job_names[operation], network.names[operation], network.machines[fixed.machine[operation]]
-        mode = None if network.option_mode is None else int(network.option_mode[option]) or None
-        rows.setdefault(operation, Entry(*names, start, max(start, end / (network.scale or 1)), mode=mode))
-    started = {}
-    for operation, row in rows.items():
-        if row.end < row.start:
-            said = f"{network.describe(operation)} starts at {moment_text(row.start, network.clock)}"
-            raise InputError(f"in the plan, {said} and ends before that, at {moment_text(row.end, network.clock)}")
-        if (ends := row.end if row.end <= now else end_of_running(network, operation, rows, now)) is not None:
-            started[operation] = row._replace(end=ends)
-    return started
-
-
-def check_started(network: Network, started: Mapping[int, Entry], now: float) -> None:
+def faults_of_the_past(network: Network, started: Mapping[int, Entry], now: float) -> Iterator[str]:
+    """What a plan carries as progress is a fact. The rest of its past must at least have been possible."""
+    reported, clock = reported_ends(network, started), network.clock
     for operation, row in started.items():
-        said = f"{network.describe(operation)}, which started at {moment_text(row.start, network.clock)},"
+        said = f"{network.describe(operation)}, which started at {moment_text(row.start, clock)},"
+        end = reported.get(operation, row.end)
+        if operation not in reported and row.end > now:
+            end = end_of_running(network, operation, started, now)
         if row.end < row.start:
-            raise ScheduleError(f"{said} cannot end at {moment_text(row.end, network.clock)}")
-        if row.end > now and (end := end_of_running(network, operation, started, now)) != row.end:
-            if end is None:
-                raise ScheduleError(f"{said} may not pause, and {row.machine!r} stops before it is done")
-            raise ScheduleError(f"{said} should end at {moment_text(end, network.clock)}")
+            yield f"{said} cannot end at {moment_text(row.end, clock)}"
+        elif row.standing and (row.end if row.standing.status is Status.DONE else row.start) > row.standing.as_of:
+            yield f"{said} cannot have been {row.standing.status} at {moment_text(row.standing.as_of, clock)}"
+        elif end is None:
+            yield f"{said} may not pause, and {row.machine!r} stops before it is done"
+        elif is_before(end, row.end) or is_before(row.end, end):
+            yield f"{said} should end at {moment_text(end, clock)}"
+        for before in () if row.standing else network.predecessors[operation]:
+            if before not in started or is_before(row.start, handed_on(network, before, started[before])):
+                yield f"{said} comes before the end of {network.describe(before)}"
+    fixed, is_as_planned = fixed_of(network), started and not any(row.standing for row in started.values())
+    for operation in np.flatnonzero(fixed.is_fixed & (fixed.start < now)).tolist() if is_as_planned else ():
+        if operation not in started:
+            yield f"{network.describe(operation)} is fixed at {moment_text(fixed.start[operation], clock)}"
+
+
+def is_before(first: float, second: float) -> bool:
+    """By more than a spreadsheet or a date rounds."""
+    return first < second and not math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-9)
+
+
+def has_lots(network: Network, operation: int) -> bool:
+    return network.lots is not None and bool(network.lots[operation] > 1)
+
+
+def handed_on(network: Network, operation: int, row: Entry) -> float:
+    """No successor can have started sooner."""
+    return row.start if has_lots(network, operation) else row.end
+
+
+def _after_running_work(network: Network, past: Past) -> Floats:
+    """A step may be reported done while its predecessor still runs. What follows then waits for both."""
+    least, (before, after) = np.zeros(len(network)), network.arcs.T
+    if (past.started[before] & (past.ends[before] > np.maximum(past.ends[after], past.now))).any():
+        for first, second in network.precedence.ordered_arcs:
+            if past.started[first]:
+                own = past.ends[first] if past.started[second] and not has_lots(network, first) else 0
+                least[second] = max(least[second], least[first], own)
+    return least
 
 
 def _past(network: Network, started: Mapping[int, Entry], now: float) -> Past:
@@ -186,14 +154,15 @@ def remainder(network: Network, started: Mapping[int, Entry], now: float) -> Net
         )
     fields |= {name: np.append(own, 0) for name in ("rate", "batch") if (own := getattr(network, name)) is not None}
     # The rule has the lots that are on their way, since a successor may start before such an operation ends.
-    has_lots = False if network.lots is None else network.lots[before] > 1
+    in_lots = False if network.lots is None else network.lots[before] > 1
+    ready = np.maximum(network.release[network.job].clip(now), _after_running_work(network, past))
     return replace(
         network,
         **fields,
         machines=(*network.machines, _PAST),
-        arcs=network.arcs[~over[after] & ~(over[before] & has_lots)],
+        arcs=network.arcs[~over[after] & ~(over[before] & in_lots)],
         release=0.0,  # it is part of the next
-        not_before=np.where(over, ends.clip(0), network.release[network.job].clip(now)),
+        not_before=np.where(over, ends.clip(0), ready),
         # What ended before today's start counts as ending then, with its wait and its due date moved alike.
         lag=(network.lag + ends.clip(max=0)).clip(0),
         due=network.due - job_ends(network, ends).clip(max=0),
@@ -212,4 +181,4 @@ def folded(rest: Network, rows: Sequence[Entry], started: Mapping[int, Entry]) -
 
 def unfolded(schedule: Schedule, started: Mapping[int, Entry]) -> Schedule:
     rows = (started.get(operation, row) for operation, row in enumerate(entries_of(schedule)))
-    return Schedule.from_rows(rows).on_clock(schedule.clock)
+    return Schedule.from_rows(rows, clock=schedule.clock)

@@ -10,12 +10,14 @@ import numpy as np
 from jaxsched.errors import InputError, unknown
 from jaxsched.problems.limits import is_number, or_none
 from jaxsched.problems.placement import Placement
+from jaxsched.problems.progress import Standing, Status
 from jaxsched.problems.ticks import Floats, plain, plain_list
-from jaxsched.problems.wall_clock import WallClock, iso_writer
+from jaxsched.problems.wall_clock import UNITS, WallClock, iso_writer
 from jaxsched.schedules.crews import Crew, crew_from, crews_of
 from jaxsched.schedules.row_dates import clock_of, warn_of_edits
 
 COLUMNS = ("job", "operation", "machine", "start", "end", "pass", "mode", "people")
+_OF_PROGRESS = Standing._fields
 _DATES = ("start_at", "end_at")  # which only repeat the numbers
 
 
@@ -41,6 +43,7 @@ class Entry(NamedTuple):
     pass_number: int | None = None
     mode: int | None = None
     people: Crew | None = None
+    standing: Standing | None = None
 
 
 GivenRow = Row | tuple[object, ...] | Mapping[str, object]
@@ -60,6 +63,8 @@ class Schedule:
     clock: WallClock | None = None  # of a shop with a start
     modes: Sequence[int | None] | None = None  # from 1, for the operations that have `modes`
     people: Sequence[Crew | None] | None = None  # names by skill, for those that need any
+    progress: Sequence[Standing | None] | None = None  # of what had started, in a replan that had reports
+    _typed: object = None  # what a planner has written into its table, which only `replan` reads
 
     @classmethod
     def from_rows(
@@ -68,8 +73,8 @@ class Schedule:
         """Build a schedule from `Row`s, or from dicts with the keys of a result file, whose dates give the `clock`."""
         rows = [dict(row) if hasattr(row, "keys") else row for row in rows]  # type: ignore[arg-type]  # as sqlite3's are
         checked = [_checked_row(row, number) for number, row in enumerate(rows, 1)]
-        jobs, operations, machines, starts, ends, passes, modes, people = (
-            [row[i] for row in checked] for i in range(8)
+        jobs, operations, machines, starts, ends, passes, modes, people, progress = (
+            [row[i] for row in checked] for i in range(len(Entry._fields))
         )
         warn_of_edits(rows, clock := clock or clock_of(rows))
         return cls(
@@ -83,7 +88,13 @@ class Schedule:
             clock,
             modes if any(modes) else None,
             people if any(people) else None,
+            progress if any(progress) else None,
         )
+
+    @property
+    def as_of(self) -> float | None:
+        """The moment of the progress that it carries."""
+        return max((each.as_of for each in self.progress or () if each), default=None)
 
     def to_dicts(self) -> list[dict[str, Any]]:
         """The rows as in a result file, ready for `pandas.DataFrame`."""
@@ -97,6 +108,11 @@ class Schedule:
             row |= {"mode": mode} if mode else {}
         for row, crew in zip(rows, self.people or (), strict=False):
             row |= {"people": {skill: list(names) for skill, names in crew.items()}} if crew else {}
+        for row, standing in zip(rows, self.progress or (), strict=False):
+            if standing:
+                row |= {"status": standing.status.value, "as_of": plain(standing.as_of)}
+                row |= {} if standing.remaining is None else {"remaining": plain(standing.remaining)}
+                row |= {"assumed": True} if standing.assumed else {}
         if clock := self.clock:
             moments = [(clock.at(row["start"]), clock.at(row["end"])) for row in rows]  # type: ignore[arg-type]
             shown = iso_writer(itertools.chain(*moments))
@@ -110,7 +126,8 @@ class Schedule:
             return replace(self, clock=clock)
         assert self.clock is not None
         starts, ends = (clock.times_from(self.clock, times) for times in (self.starts, self.ends))
-        return replace(self, starts=starts, ends=ends, clock=clock)
+        progress = self.progress and [each and standing_on(clock, self.clock, each) for each in self.progress]
+        return replace(self, starts=starts, ends=ends, clock=clock, progress=progress)
 
     def require_rows(self, verb: str) -> None:
         if not len(self):
@@ -120,7 +137,7 @@ class Schedule:
         return [self.jobs, self.operations, self.machines, plain_list(self.starts), plain_list(self.ends)]
 
     def _entries(self) -> list[Entry]:
-        more = (column or itertools.repeat(None) for column in (self.passes, self.modes, self.people))
+        more = (column or itertools.repeat(None) for column in (self.passes, self.modes, self.people, self.progress))
         return list(map(Entry, *self._columns(), *more))
 
     def __len__(self) -> int:
@@ -143,7 +160,8 @@ class Schedule:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Schedule):
             return NotImplemented
-        return self._entries() == other._entries() and self.workers == other.workers
+        ours, theirs = (replace(each, progress=None)._entries() for each in (self, other))
+        return ours == theirs and self.workers == other.workers
 
     def __repr__(self) -> str:
         return f"Schedule({len(self)} operations, ending at {plain(self.ends.max(initial=0))})"
@@ -164,11 +182,44 @@ def entries_of(schedule: Schedule) -> list[Entry]:
     return schedule._entries()
 
 
+def with_standings(schedule: Schedule, now: float | None) -> Schedule:
+    """A replan that had no reports carries none, since its times say it all."""
+    if schedule.progress or not now:
+        return schedule
+    statuses = (row.start < now and (Status.DONE if row.end <= now else Status.RUNNING) for row in schedule)
+    progress = [Standing(status, now, assumed=True) if status else None for status in statuses]
+    return replace(schedule, progress=progress if any(progress) else None)
+
+
+def standing_on(clock: WallClock, old: WallClock, standing: Standing) -> Standing:
+    remaining = standing.remaining and standing.remaining * (UNITS[old.unit] / UNITS[clock.unit])
+    return standing._replace(as_of=clock.times_from(old, np.array(standing.as_of)).item(), remaining=remaining)
+
+
+def _standing(row: Mapping[str, Any], number: int) -> Standing | None:
+    status, as_of, remaining, assumed = (
+        None if own != own else own for own in map(or_none, map(row.get, _OF_PROGRESS))
+    )
+    if status is as_of is remaining is None:
+        return None
+    if status not in (Status.RUNNING, Status.DONE) or not all(
+        is_number(each) and 0 <= abs(each) < 1e300 for each in (as_of, remaining or 0)
+    ):
+        cause = (
+            'a row with progress has the status "running" or "done", and a number as_of; report new progress as actuals'
+        )
+        raise InputError(f"schedule row {number}: {cause}", row=number, column="status")
+    return Standing(Status(status), float(as_of or 0), remaining and max(0.0, float(remaining)), bool(assumed))
+
+
 def _checked_row(row: object, number: int) -> tuple[Any, ...]:
-    place = f"schedule row {number}"
-    if isinstance(row, Mapping):
-        for key in row.keys() - {*COLUMNS, *_DATES}:
+    place, standing = f"schedule row {number}", None
+    if isinstance(row, Entry):
+        standing, row = row.standing, row[:-1]
+    elif isinstance(row, Mapping):
+        for key in row.keys() - {*COLUMNS, *_DATES, *_OF_PROGRESS}:
             raise InputError(f"{place}: {unknown('key', key, COLUMNS)}", row=number, column=key)
+        standing = None if row.keys().isdisjoint(_OF_PROGRESS) else _standing(row, number)
         row = tuple(row.get(key) for key in COLUMNS)
     elif isinstance(row, tuple) and len(row) in (5, len(Row._fields)):
         row = (*row, None, None, None)[: len(COLUMNS)]
@@ -190,4 +241,4 @@ def _checked_row(row: object, number: int) -> tuple[Any, ...]:
             valid, wanted = value is None or (valid and value == int(value)), "a whole number"
         if not valid:
             raise InputError(f"{place}: {key} must be {wanted}, not {value!r}", row=number, column=key)
-    return *row[:6], mode and int(mode), crew or None
+    return *row[:6], mode and int(mode), crew or None, standing

@@ -63,7 +63,9 @@ class FixedOperations(Rule):
         yield Fault(self.is_fixed & moved, message)
 
     def after(self, past: Past, network: Network) -> Self:
-        return type(self)(np.where(past.started, ANY, self.machine), np.where(past.started, 0, self.start))
+        """One whose time has passed without it is free again."""
+        is_over = past.started | (self.start < past.now)
+        return type(self)(np.where(is_over, ANY, self.machine), np.where(is_over, 0, self.start))
 
     def tracker(self, network: Network) -> Tracker:
         return _Tracker(self.is_fixed.tolist())

@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Self
@@ -40,6 +40,8 @@ class People(Rule):
 
     skilled: Mapping[str, tuple[int, ...]]  # the resources that have each skill
     planned: Mapping[int, Crew] = field(default_factory=dict)  # in a replan: who was to do an operation
+    bound: frozenset[int] = frozenset()  # operations that may have no other crew
+    apart: bool = False  # whether a search tells all people apart, so that it can keep each at their work
     # In a search: under the first of those who are alike, all of them, each with the time until which they are busy.
     alike: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
 
@@ -82,6 +84,9 @@ class People(Rule):
         """For each of its places."""
         return [[each for each in self.skilled[skill] if each not in dict(needs.amounts)] for skill in needs.places]
 
+    def some_crew(self, needs: Needs, busy: Container[int]) -> Crew:
+        return _matched([sorted(own, key=busy.__contains__) for own in self._candidates(needs)]) or ()
+
     def _lack(self, needs: Needs) -> str | None:
         if needs.skills and (
             sum(count for _, count in needs.skills) > len({each for own in self.skilled.values() for each in own})
@@ -116,7 +121,7 @@ class People(Rule):
                 if calendars:
                     pausable = bool(calendars.pausable[operation])
                     own = (each for each in own if times[option] <= longest(machine, each, pausable))
-            for each in itertools.islice(own, most):
+            for each in itertools.islice(own, 1 if operation in self.bound else most):
                 picks.append(option)
                 chosen.append(numbers.setdefault(each, len(numbers)))
         fields = network.options_at(np.array(picks, np.int64))
@@ -140,7 +145,7 @@ class People(Rule):
         lines, groups = rule.own_lines if (rule := network.rule(Calendars)) else {}, defaultdict(list)
         for pool in resources_of(network).pools:
             if skills := tuple(skill for skill, own in self.skilled.items() if pool.resource in own):
-                is_alone = pool.resource in named or pool.capacity != 1
+                is_alone = self.apart or pool.resource in named or pool.capacity != 1
                 groups[pool.resource if is_alone else (skills, lines.get(pool.resource))].append(pool.resource)
         return list(groups.values())
 
