@@ -15,6 +15,7 @@ from jaxsched.formats.tables.columns import ROUTING, ROUTING_COLUMNS, VARIANTS, 
 from jaxsched.formats.tables.kinds import KINDS
 from jaxsched.problems.carried import CellValue
 from jaxsched.problems.limits import or_none
+from jaxsched.problems.progress import Key, Lot, Report
 from jaxsched.problems.wall_clock import check_unit, iso_date
 
 CARRY, NUMBERS, IGNORE, ROUTINGS = "carry", "numbers", "ignore", "routings"
@@ -116,6 +117,13 @@ class Part(NamedTuple):
         return self.table.error(line, self.roles[role][0], str(cause))
 
 
+class Restoring(NamedTuple):
+    """The finished operations that a replan wants in its shop."""
+
+    machines: Mapping[Key, str]  # on which they were planned, if they were
+    dated: bool  # also any other that has an actual end
+
+
 @dataclass
 class Account:
     told: list[Told] = field(default_factory=list)
@@ -130,6 +138,9 @@ class Account:
     parts: list[Part] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    restoring: Restoring | None = None  # only then are the rest filled
+    reports: list[Report] = field(default_factory=list)
+    lots: dict[Key, Lot] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[Use]:
@@ -137,7 +148,7 @@ class Account:
 
     def fresh(self) -> "Account":
         """With what was said, and nothing found."""
-        return replace(self, found=set(), parts=[], notes=[], warnings=[])
+        return replace(self, found=set(), parts=[], notes=[], warnings=[], reports=[], lots={})
 
     def require_start(self, error: InputError) -> datetime:
         if self.start is None:

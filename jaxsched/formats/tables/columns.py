@@ -280,10 +280,34 @@ ROUTING_COLUMNS = {
     ),
     "mode": Column("mode", Holds.STEP, "Mode", matters=False),
     "mode_needs": Column("mode needs", Holds.TEXT, "Mode needs"),
+    # These three are text until a replan reads them, so that a shop with no start may have dates there.
+    "actual_start": Column(
+        """actual start, actual start date, actual start time, actual begin, act start, start actual, started at,
+        started on, date started, ist start, ist beginn, debut reel, inicio real, inizio effettivo, 实际开始""",
+        Holds.TEXT, "Actual start", shown=True,
+    ),
+    "actual_end": Column(
+        """actual end, actual end date, actual end time, actual finish, actual finish date, actual finish time,
+        act end, act finish, end actual, ended at, finished at, finished on, completed at, completed on,
+        date completed, date finished, ist ende, fin reelle, fin real, fim real, fine effettiva, 实际结束, 实际完成""",
+        Holds.TEXT, "Actual end", shown=True,
+    ),
+    "actual_machine": Column(
+        """actual machine, actual resource, actual work center, actual work centre, machine used, ran on, ist maschine,
+        machine reelle, maquina real, 实际设备""",
+        Holds.TEXT, "Actual machine", shown=True,
+    ),
+    "remaining": Column(
+        """remaining, remaining time, time remaining, remaining work, work remaining, remaining duration, time left,
+        work left, hours left, hours remaining, minutes left, minutes remaining, restzeit, restdauer, temps restant,
+        tiempo restante, tempo restante, tempo residuo, 剩余时间, 剩余工时""",
+        Holds.ELAPSED, "Remaining",
+    ),
     "percent_done": Column("progress, completion, fortschritt, avancement, avance, 进度", Holds.SHARE),
     "pieces_done": Column(
         """qty done, qty complete, qty completed, quantity done, quantity complete, quantity completed, completed qty,
-        done qty, pieces done, pcs done, good qty, qty good, produced, qty produced, gutmenge, 完成数量""",
+        completed quantity, done qty, pieces done, pcs done, good qty, qty good, produced, qty produced,
+        gutmenge, 完成数量""",
         Holds.NUMBER, of_order=True,
     ),
     "pieces_left": Column(

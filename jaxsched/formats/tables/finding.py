@@ -9,13 +9,16 @@ from jaxsched.formats.sheets import Sheet
 from jaxsched.formats.tables import reshaping
 from jaxsched.formats.tables.account import CARRY, IGNORE, ROUTINGS, Account
 from jaxsched.formats.tables.columns import ROUTING
+from jaxsched.formats.tables.finished import says_more_than_solve_reads
 from jaxsched.formats.tables.job_shops import read_job_shop
 from jaxsched.formats.tables.kinds import KINDS
 from jaxsched.formats.tables.leftovers import check_leftovers
 from jaxsched.formats.tables.matrices import is_transposed, matrix_header, read_matrix, with_job_names
+from jaxsched.formats.tables.origin import Tables
 from jaxsched.formats.tables.roles import TIMES, column_told
 from jaxsched.formats.tables.side_sheets import header_line, kind_by_name, parts_of
 from jaxsched.problems.base import Shop
+from jaxsched.problems.job_shop import JobShop
 
 FORMATS = ("routing", "matrix", "transposed", "choices")
 _JOB, _ROUTING_NEEDS = {"job", "part"}, ({"job", "part"}, {"machine"}, set(TIMES))
@@ -132,7 +135,7 @@ def _check_flags(account: Account) -> None:
 
 def read_tables(sheets: Iterable[Sheet], account: Account, choice: str | None = None) -> Shop:
     """The one shop among the sheets, or that on the sheet with the chosen name or number."""
-    listed, told = list(sheets), {}
+    listed, told, as_said = list(sheets), {}, account.fresh()
     for role, name in account.sheets:
         if account.among_many and key_of(name) not in (key_of(sheet.name) for sheet in listed):
             continue
@@ -152,6 +155,11 @@ def read_tables(sheets: Iterable[Sheet], account: Account, choice: str | None = 
     free = [sheet for sheet in beside if sheet not in told]
     problem, taken = _read(main or [sheet for sheet in free if not sheet.hidden] or free, beside, account, told)
     problem.from_table = True
+    if account.restoring:
+        return problem
+    if isinstance(problem, JobShop):
+        kept, unit = listed * says_more_than_solve_reads(account.parts), account.parts[0].table.unit
+        problem.origin = Tables(read_tables, kept, choice, as_said, unit, problem.jobs, problem.changeovers)
     if unread := [sheet for sheet in listed if sheet not in taken]:
         account.notes.append(f"ignored sheets: {some(repr(sheet.name) for sheet in unread)}")
     _check_flags(account)

@@ -14,6 +14,7 @@ from jaxsched.formats.tables.account import CARRY, IGNORE, ROUTINGS, Account, Pa
 from jaxsched.formats.tables.calendars import Calendars
 from jaxsched.formats.tables.changeovers import changeovers_of
 from jaxsched.formats.tables.columns import ROUTING_COLUMNS
+from jaxsched.formats.tables.finished import take_reports, without_limits
 from jaxsched.formats.tables.machines import Machines, listed_names, machines_of
 from jaxsched.formats.tables.narrowing import narrowed
 from jaxsched.formats.tables.operations import Operations
@@ -145,10 +146,14 @@ def read_job_shop(table: Table, account: Account, parts: list[Part]) -> JobShop:
     used = dict.fromkeys(m for order in orders for visit in order.route.visits for s in visit.steps for m in s.machines)
     machines = machines_of(sheets.get("machines"), account, used, unit)
     resources.read_amounts(unit)
-    made, names = Operations(routing, account, moments, machines, resources), {order.name for order in orders}
+    timed = (
+        take_reports(routing, sheets.get("orders"), account, orders, machines.values) if account.restoring else routing
+    )
+    made, names = Operations(timed, account, moments, machines, resources), {order.name for order in orders}
     titles = (header_of(part.title("step_release")).words for part in account.parts)
     waits_for_material = any(title.startswith("material") for title in titles)
     jobs = [_job(order, made.of(order), names, waits_for_material) for order in orders]
+    jobs = list(without_limits(jobs, account)) if account.restoring else jobs
     away, kept = _mark_unlimited(made, machines, sheets.get("machines"), account), resources.kept()
     if made.counts_working_days and away:
         account.require_start(routing.error(table.header, "outside", "working days need a calendar date"))
@@ -204,6 +209,8 @@ def _notes_on_routings(shop: JobShop, routing: Part, rows: int, made: Operations
         yield f"an operation takes {'setup + ' * ('setup' in roles)}{lot}{' + cleanup' * ('cleanup' in roles)}"
     if roles.keys() & {"percent_done", "pieces_done", "pieces_left"}:
         yield "a step that is partly done takes only what is left" + ", and its setup again" * ("setup" in roles)
+    if "remaining" in roles:
+        yield "a step with a remaining time takes only that"
     if made.counts_working_days:
         yield "a day outside is 24 hours on one of the plant's working days"
     elif header_of(routing.title("outside")).seconds == DAY:

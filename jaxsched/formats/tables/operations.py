@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from jaxsched.errors import some
+from jaxsched.errors import InputError, some
 from jaxsched.formats.headers import header_of
 from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables import timing
@@ -44,6 +44,7 @@ class Operations:
         timed = {role for role in routing.roles if role in ROUTING_COLUMNS and ROUTING_COLUMNS[role].holds in _OF_TIMES}
         self._time = routing.columns("time")[0] if len(routing.columns("time")) == 1 else -1
         self._is_plain = self._time >= 0 and timed <= {"time", "weight"} and not (self._fields or self._has_needs)
+        self._is_plain &= not account.restoring
         self._is_plain &= set(machines.efficiency.values()) <= {1} and None not in routing.table.column(self._time)
         self.instant: set[int] = set()  # rows
         self.in_house: set[str] = set()
@@ -99,12 +100,20 @@ class Operations:
                 raise self._routing.error(step.line, role, f"the rows of {order.name!r}, {visit.name!r} disagree")
         return {FIELDS[role]: value for role, value in order.facts.items() if role in FIELDS} | rules
 
+    def _time_of(self, order: Order, line: Line, usual: Line | None, what: str) -> float:
+        try:
+            return timing.time_of(self._routing, line, self._quantity(order, line, usual), what, order.facts)
+        except InputError:
+            if self._account.restoring:  # only a finished row can have passed the first reading with no time
+                return 0.0
+            raise
+
     def _ways(self, order: Order, visit: Visit, usual: Line | None) -> tuple[list[tuple[str, float, Line]], float]:
         """Each machine with its time and its row, and the time outside that follows."""
         (table, roles, _), ways, outside = self._routing, [], 0.0
         for step in visit.steps:
             what = f"the time of {order.name!r}, {visit.name!r} on {step.machines[0]!r}"
-            time = timing.time_of(self._routing, step.line, self._quantity(order, step.line, usual), what, order.facts)
+            time = self._time_of(order, step.line, usual, what)
             away = timing.amount(table, step.line, roles["outside"], "the time outside") if "outside" in roles else 0
             (self.away if away and not time else self.in_house).update(step.machines)
             if not time and not away:

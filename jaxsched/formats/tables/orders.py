@@ -13,6 +13,7 @@ from jaxsched.formats.tables.account import Account, Part, Roles
 from jaxsched.formats.tables.columns import ROUTING_COLUMNS, Holds, roles_holding
 from jaxsched.formats.tables.contents import names_in
 from jaxsched.formats.tables.precedence import Route
+from jaxsched.formats.tables.progress import is_finished
 from jaxsched.formats.tables.resources import for_the_lot
 from jaxsched.formats.tables.rows import refuse_totals, skipped_rows
 from jaxsched.formats.tables.spellings import URGENCIES
@@ -34,6 +35,7 @@ class Order:
     facts: dict[str, Any] = field(default_factory=dict)  # by role
     line: Line | None = None  # in the sheet of orders
     after: list[str] = field(default_factory=list)
+    is_done: bool = False  # by that sheet, and kept for a replan
 
 
 def _rank(table: Table, line: Line, column: int) -> float:
@@ -156,23 +158,26 @@ def _listed_orders(sheet: Part, account: Account, moments: Moments, routed: dict
     names = [as_name(table.cell(line, naming)) for line in table.lines]
     shared = {name for name, count in Counter(names).items() if count > 1}
     groups: dict[str, list[str]] = {}
+    wanted = {job for job, _ in account.restoring.machines} if account.restoring else set()
     for line in table.lines:
         refuse_totals(table, line, [naming])
         order, routing = table.name(line, naming, "the order"), table.name(line, key, "the part")
         spellings.check(line, naming, None, order)
         groups.setdefault(order, [])
-        if line.number in skipped:
+        name = f"{order} / {routing}" if order in shared and naming != key else order
+        if line.number in skipped and not (name in wanted and routing in routed and is_finished(sheet, line)):
             continue
         if routing not in routed:
             raise table.error(line, key, f"it has no routing: {unknown('name', routing, routed)}")
-        name = f"{order} / {routing}" if order in shared and naming != key else order
         if (earlier := orders.get(name)) and earlier.line:
             raise table.error(line, naming, f"{name!r} is already in row {earlier.line.number}; name them apart")
         facts = facts_of(table, roles, moments, name, [line])
         for role in (each for each in facts if routed[routing].facts.get(each, facts[each]) != facts[each]):
             raise table.error(line, roles[role][0], f"the routings give {routing!r} another {role}")
         facts |= _for_its_steps(sheet, line, moments)
+        facts = {role: own for role, own in facts.items() if line.number not in skipped or role not in timing.PROGRESS}
         orders[name] = Order(name, routed[routing].route, routed[routing].facts | facts, line, [*routed[routing].after])
+        orders[name].is_done = line.number in skipped
         groups[order].append(name)
     _link(sheet, orders, groups)
     asked = {as_name(table.cell(line, key)) for line in table.lines}

@@ -6,11 +6,12 @@ from collections.abc import Callable, Hashable
 
 from jaxsched.errors import some
 from jaxsched.formats.cells import Table, as_name
-from jaxsched.formats.tables.account import CARRY, Account, Part, Roles
+from jaxsched.formats.tables.account import CARRY, Account, Part, Restoring, Roles
 from jaxsched.formats.tables.precedence import Route, Visit, link
+from jaxsched.formats.tables.progress import is_finished
 from jaxsched.formats.tables.roles import advice, told_as
 from jaxsched.formats.tables.rows import Step
-from jaxsched.formats.tables.values import loosely
+from jaxsched.formats.tables.values import loosely, says
 from jaxsched.problems.carried import CellValue
 
 
@@ -102,6 +103,18 @@ def _name(table: Table, roles: Roles, visits: list[Visit]) -> None:
         visit.name = name if used[name] == 1 else f"{name} ({used[name]})"
 
 
+def _restore(routing: Part, restoring: Restoring, job: str, visits: list[Visit]) -> None:
+    """Those that are done, and wanted, are no longer skipped."""
+    for visit in visits:
+        done = [step for step in visit.steps if step.skipped and is_finished(routing, step.line)]
+        is_dated = restoring.dated and any(not says(routing.cell(step.line, "actual_end"), "nothing") for step in done)
+        if done and (is_dated or (job, visit.name) in restoring.machines):
+            known = restoring.machines.get((job, visit.name)) or routing.name(done[0].line, "actual_machine")
+            steps = [step for step in visit.steps if step.machines and (step in done or not step.skipped)]
+            steps = [done[0]._replace(machines=(known,))] if known and not steps else steps
+            visit.steps = [step._replace(skipped=False) for step in steps] or visit.steps
+
+
 def _without_skipped(visits: list[Visit]) -> list[Visit]:
     """What came after a skipped operation comes after its predecessors."""
     if not any(step.skipped for visit in visits for step in visit.steps):
@@ -147,6 +160,8 @@ def routes_of(routing: Part, account: Account, steps: list[Step]) -> dict[str, R
         added += [job] * link(routing, "only_after" if account.as_listed else linking, job, routes)
         resorted += [job] * (listing != route.visits)
         overlapping += [job] * (route.visits[0].after is not None and not roles.keys() & {"after", "successor"})
+        if account.restoring:
+            _restore(routing, account.restoring, job, route.visits)
         route.visits = _without_skipped(route.visits)
     if added:
         table.notes.append(f"the steps still follow their numbers, beside After, in {some(map(repr, added), 4)}")

@@ -1,16 +1,18 @@
 """A routing table's rows, each accounted for: it becomes a `Step`, or the notes say why not."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from jaxsched.errors import some
+from jaxsched.errors import InputError, some
 from jaxsched.formats.cells import Table, as_name, is_total
 from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables.account import Account, Part, Roles
 from jaxsched.formats.tables.columns import ROUTING_COLUMNS
 from jaxsched.formats.tables.contents import step_number
+from jaxsched.formats.tables.progress import AMOUNTS
 from jaxsched.formats.tables.roles import TIMES
 from jaxsched.formats.tables.values import Spellings, flag, loosely, says
 from jaxsched.problems.base import counted
@@ -18,6 +20,7 @@ from jaxsched.problems.base import counted
 OUTSIDE = "Outside"
 _OF_THE_JOB = [role for role, column in ROUTING_COLUMNS.items() if column.of_job]
 _OR = re.compile(r"\s*(?:[,;|/\n]|\s(?:or|oder|ou|o)\s|或|、)\s*")
+_ZERO = re.compile(r"0+([.,:]0*)* ?[a-z]*")
 _AND = re.compile(r"\s*(?:[+&]|\s(?:and|und|et)\s)\s*")
 
 
@@ -62,6 +65,8 @@ def drop_page_furniture(table: Table, account: Account) -> None:
 
 
 def _has_nothing_left(part: Part, line: Line) -> bool:
+    if not says(part.cell(line, "actual_end"), "nothing") or _ZERO.fullmatch(as_name(part.cell(line, "remaining"))):
+        return True
     if not says(part.cell(line, "percent_done"), "nothing"):
         return part.table.share(line, part.roles["percent_done"][0], "the progress") >= 1
     done, quantity = (part.number(line, role) for role in ("pieces_done", "quantity"))
@@ -71,7 +76,7 @@ def _has_nothing_left(part: Part, line: Line) -> bool:
 def skipped_rows(part: Part, account: Account) -> set[int]:
     """Those that are done or cancelled."""
     (table, roles, _), skipped, unclear = part, set(), Counter[str]()
-    if columns := part.columns("percent_done", "pieces_done", "pieces_left"):
+    if columns := part.columns("actual_end", *AMOUNTS):
         table.expect_numbers([], [*columns, *part.columns("quantity")])
         skipped = {line.number for line in table.lines if _has_nothing_left(part, line)}
     for line in table.lines if roles.keys() & {"status", "done"} else ():
@@ -79,13 +84,14 @@ def skipped_rows(part: Part, account: Account) -> set[int]:
         marks = [column for column in roles.get("done", ()) if not says(table.cell(line, column), "open")]
         if any(says(cell, "over") for cell in statuses) or any(_is_ticked(table, line, column) for column in marks):
             skipped.add(line.number)
-        else:
-            unclear.update(as_name(cell) for cell in statuses if not says(cell, "open"))
+        elif line.number not in skipped:
+            unclear.update(as_name(cell) for cell in statuses if not says(cell, "open") and not says(cell, "waiting"))
     if skipped:
         table.notes.append(f"skipped as done or cancelled: {counted(len(skipped), 'row')} ({some(sorted(skipped), 6)})")
     if unclear:
         statuses_text = some(f"{status!r} ({counted(count, 'row')})" for status, count in unclear.items())
-        account.warnings.append(f"{table.place()}planned in full, whatever their status: {statuses_text}")
+        later = "; a replan lets running work go on" * any(says(status, "running") for status in unclear)
+        account.warnings.append(f"{table.place()}planned in full, whatever their status: {statuses_text}{later}")
     return skipped
 
 
@@ -199,6 +205,9 @@ def steps_of(routing: Part, account: Account, machines: Collection[str]) -> list
         return found
 
     def able(line: Line) -> tuple[str, ...]:
+        if line.number in skipped and account.restoring:
+            with contextlib.suppress(InputError):  # the plan knows where it ran
+                return cells.of(line)
         for machine in (found := () if line.number in skipped else cells.of(line)):
             spellings.check(line, roles["machine"][0], "machines", machine)
             if listed and listed.get(loosely(machine), machine) != machine:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from jaxsched.errors import option
-from jaxsched.formats.cells import UNIT_NAMES, Table, is_share
+from jaxsched.formats.cells import UNIT_NAMES, Table, duration, is_share
 from jaxsched.formats.headers import WORKING_DAYS, header_of
 from jaxsched.formats.sheets import Line
 from jaxsched.formats.tables.account import CARRY, Account, Part, Roles
@@ -51,6 +51,13 @@ def settle_times(routing: Part, account: Account, in_lots: bool) -> None:
         account.warnings.append(
             f"column {table.label(roles[CARRY][-1])} is the same for a whole job, so it was not used"
         )
+    for column in routing.columns("remaining") if in_lots else ():
+        is_plain = header_of(table.header.cells[column])[:2] == ("remaining", None) and not told_as(
+            table, account, column
+        )
+        if is_plain and any(duration(cell) is None for cell in cells_of(table, column)):
+            either = f"{advice(table, 'pieces_left', column)} for pieces, or {advice(table, 'remaining', column)}"
+            raise table.error(table.header, column, f"this could be pieces or time; give {either}")
     for column in routing.columns("overlap"):
         is_marked = header_of(table.cell(table.header, column)).is_share or any(map(is_share, cells_of(table, column)))
         if not is_marked and not told_as(table, account, column):
@@ -122,6 +129,8 @@ def time_of(routing: Part, line: Line, quantity: float, what: str, facts: Mappin
     columns, fixed = roles[role], 0.0
     if "setup" in roles or "cleanup" in roles:
         fixed = amount(table, line, routing.columns("setup", "cleanup"), "the setup")
+    if "remaining" in roles and (remaining := routing.number(line, "remaining")) is not None:
+        return remaining
     if table.cell(line, columns[0]) is None and table.cell(line, columns[-1]) is None:
         if not amount(table, line, roles.get("outside", []), "the time outside"):
             table.number(line, columns[0], what)  # an empty cell is not a zero
