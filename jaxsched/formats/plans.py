@@ -9,6 +9,7 @@ from jaxsched.formats import schedule_tables, sheets
 from jaxsched.formats.files import FileLike
 from jaxsched.formats.plan_workbook import pages_of
 from jaxsched.formats.reading import frames_in, read_plan
+from jaxsched.formats.stamps import STAMP
 from jaxsched.problems.base import Problem
 from jaxsched.problems.plant_records import GivenMoment
 from jaxsched.schedules import checker
@@ -29,7 +30,7 @@ PlanSource = PlanLike | FileLike | Frame | Mapping[str, Frame]
 
 def _is_a_tables(row: object) -> bool:
     """Whether it is a row of a plan's table, which may have more columns, or dates alone."""
-    return isinstance(row, Mapping) and (schedule_tables.STAMP in row or ("start_at" in row and "start" not in row))
+    return isinstance(row, Mapping) and (STAMP in row or ("start_at" in row and "start" not in row))
 
 
 def as_plan(source: Any) -> Any:
@@ -57,7 +58,7 @@ def frame_of(result: Result, table: str) -> "pandas.DataFrame":
         import pandas
     except ImportError:
         raise InputError("a data frame needs pandas; install it, or use `result.schedule.to_dicts()`") from None
-    pages, work_lists = pages_of(result, always=True)
+    pages, work_lists = pages_of(result, as_frames=True)
     named = {title.lower(): page for title, page in pages.items()}
     page = named.get(table) or work_lists.get(table) or named.get(str(table).lower())
     if page is None:

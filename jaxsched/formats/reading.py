@@ -231,17 +231,24 @@ def instances_in(path: Path) -> list[str | None]:
     return [*keys] if len(keys) > 1 else [None]
 
 
+def sheets_in_file(path: FileLike) -> list[Sheet]:
+    content = content_of(path)
+    if spreadsheet_files.is_workbook(content):
+        return list(spreadsheet_files.sheets_of(content))
+    return [from_text(decode(content)[0])]
+
+
 def read_plan(path: FileLike) -> Result | Schedule:
     """A result from JSON, or a schedule from CSV or xlsx."""
     name = file_name(path)
     with located(name, file=name):
         content = content_of(path)
         if spreadsheet_files.is_workbook(content):
-            return schedule_tables.from_sheets(spreadsheet_files.sheets_of(content))
+            return schedule_tables.from_sheets(spreadsheet_files.sheets_of(content), name)
         text = decode(content)[0]
         if _is_json(Path(name or ""), text):
             return json_files.result_from_dict(json_files.load_object(text))
-        return schedule_tables.from_sheets([from_text(text)])
+        return schedule_tables.from_sheets([from_text(text)], name)
 
 
 def read_result(path: FileLike) -> Result:

@@ -4,13 +4,19 @@ With a clock, each time is there as a number and as a date. A last column repeat
 tell which of the two was edited.
 """
 
+import copy
 import csv
 import functools
 import io
+import itertools
+import math
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxsched.errors import InputError
 from jaxsched.formats import dates
@@ -18,16 +24,18 @@ from jaxsched.formats.cells import FORMULA_STARTS, Table, single_columns
 from jaxsched.formats.headers import find_columns
 from jaxsched.formats.plan_names import cell_for, name_in
 from jaxsched.formats.sheets import Line, Sheet
-from jaxsched.formats.tables.columns import RELEASED
+from jaxsched.formats.stamps import STAMP, Stamp, stamp_in, stamp_text, status_text
+from jaxsched.formats.tables import progress
+from jaxsched.formats.tables.columns import RELEASED, ROUTING
 from jaxsched.formats.tables.matrices import HEADER_SEARCH
 from jaxsched.formats.workbooks import is_sheet_date
 from jaxsched.problems.carried import CellValue
-from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text, iso_writer
+from jaxsched.problems.progress import Key, Standing
+from jaxsched.problems.wall_clock import UNITS, WallClock, iso_text, iso_writer
 from jaxsched.schedules.crews import crew_from, crew_text
 from jaxsched.schedules.result import Result
-from jaxsched.schedules.schedule import Entry, Row, Schedule, entries_of
+from jaxsched.schedules.schedule import Entry, Row, Schedule, entries_of, standing_on, with_standings
 
-STAMP = "as_planned"
 _COLUMNS = {
     **{name: RELEASED[name] for name in ("job", "operation", "machine")},
     "start": ("start", "start time", "begin"),
@@ -40,14 +48,23 @@ _COLUMNS = {
     "people": ("people",),
     STAMP: ("as planned",),
 }
-_STAMP = re.compile(rf"from (\S+) to (\S+) ({'|'.join(UNITS)}) after (\S+)")
+_TO_FILL_IN = (
+    "Status",
+    "Actual start",
+    "Actual end",
+    "Actual machine",
+    "Remaining",
+    "% complete",
+    "Completed quantity",
+)
 _ENDS = ("start", "end")
 _CHOICES = ("mode", "people")  # a plan of a shop with neither may carry a column of such a name
 
 
-def rows_of(result: Result) -> tuple[list[str], list[list[CellValue]]]:
+def rows_of(result: Result, *, to_fill_in: bool = False) -> tuple[list[str], list[list[CellValue]]]:
     """The header, and rows by start. A staffed machine with no work has a row for its workers alone."""
     schedule, clock = result.schedule, result.schedule.clock
+    schedule = with_standings(schedule, result.now) if to_fill_in else schedule
     schedule.require_rows("write as a table")
     ordered = sorted(entries_of(schedule), key=lambda row: (row.start, row.end))
     header = ["job", "operation", "machine", "start", "end", *["pass"] * bool(schedule.passes)]
@@ -66,15 +83,21 @@ def rows_of(result: Result) -> tuple[list[str], list[list[CellValue]]]:
         used = set(schedule.machines)
         rows += [[None, None, name, *[None] * (len(header) - 3)] for name in schedule.workers if name not in used]
         header, rows = [*header, "workers"], [[*row, schedule.workers.get(row[2])] for row in rows]
+    if to_fill_in or schedule.progress:
+        titles = [title + " (h)" * bool(clock and title == "Remaining") for title in _TO_FILL_IN]
+        header, blanks = [*header, *titles], [None] * (len(titles) - 1)
+        statuses = itertools.chain((status_text(own.standing, clock) for own in ordered), itertools.repeat(None))
+        rows = [[*row, status, *blanks] for row, status in zip(rows, statuses, strict=False)]
     if result.problem and (shop := result.problem.built_in_shop) and (carried := shop.carried):
         # A carried column must not pass for one of the schedule's own when the table is read back.
         first = {role: names[: 1 if role in RELEASED else None] for role, names in _COLUMNS.items()}
         first = {role: names for role, names in first.items() if role not in _CHOICES or role in header}
+        first |= {role: ROUTING[role] for role in progress.ROLES if _TO_FILL_IN[0] in header}
         header += [f"source: {title}" if find_columns(Line(0, [title]), first) else title for title in carried.headers]
         rows = [[*row, *carried.of(row[0], row[1])] for row in rows]
-    if clock:
-        since = f"{clock.unit} after {iso_text(clock.zero)}"
-        header, rows = [*header, STAMP], [[*row, row[0] and f"from {row[3]} to {row[4]} {since}"] for row in rows]
+    if clock or to_fill_in or schedule.progress:
+        stamps = itertools.chain((stamp_text(own, clock) for own in ordered), itertools.repeat(None))
+        header, rows = [*header, STAMP], [[*row, stamp] for row, stamp in zip(rows, stamps, strict=False)]
     shown = functools.cache(lambda name: name and cell_for(name))
     return header, [[*map(shown, row[:3]), *row[3:]] for row in rows]
 
@@ -104,20 +127,31 @@ def to_csv(result: Result) -> bytes:
     return csv_bytes([header, *texts])
 
 
-def from_sheets(sheets: Iterable[Sheet]) -> Schedule:
+class PlanTable(NamedTuple):
+    """What a replan reads of a plan's table beside its rows."""
+
+    table: Table  # without the statuses that were written into it
+    lines: list[tuple[Line, Key]]
+    edited: dict[Key, tuple[bool, bool]]  # its start and its end, for each row that still says what was planned
+    source: str | None
+    clock: WallClock | None
+    dates: str | None  # the order of day and month, if its other dates show that
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether its columns for progress are those that we write."""
+        return {*_TO_FILL_IN[:4]} <= {*self.table.header.cells}
+
+
+def from_sheets(sheets: Iterable[Sheet], source: str | None = None) -> Schedule:
     """The first table with the columns of a schedule."""
     for sheet in sheets:
         for number, line in enumerate(sheet.lines[:HEADER_SEARCH]):
             found = find_columns(line, _COLUMNS)
             if found.keys() >= {*Row._fields[:3]} and all(found.keys() & {key, f"{key}_at"} for key in _ENDS):
                 table = Table(sheet, number)
-                return _read(table, single_columns(table, found))
+                return _read(table, single_columns(table, found), source)
     raise InputError("found no schedule: it needs the columns job, operation, machine, start and end")
-
-
-class _Stamp(NamedTuple):
-    times: dict[str, float]
-    clock: WallClock
 
 
 class _Times:
@@ -130,28 +164,27 @@ class _Times:
             if key not in self._dates and dates.looks_like_date(table.cell(table.lines[0], column)):
                 self._dates[key] = self._numbers.pop(key)
         table.expect_numbers(self._numbers.values())
-        self._stamps = {line.number: own for line in table.lines if (own := self._stamp(line, columns.get(STAMP)))}
-        self.clock = next((stamp.clock for stamp in self._stamps.values()), None)
-        self._orders = self._possible_orders()
+        self.stamps = {line.number: own for line in table.lines if (own := self._stamp(line, columns.get(STAMP)))}
+        self.clock = next((stamp.clock for stamp in self.stamps.values()), None)
+        self.orders = self._possible_orders()
         if self._dates and not self.clock:
             self.clock = self._clock_of_first_row()
 
-    def _stamp(self, line: Line, column: int | None) -> _Stamp | None:
+    def _stamp(self, line: Line, column: int | None) -> Stamp | None:
         if column is None or (cell := self._table.cell(line, column)) is None:
             return None
         try:
-            start, end, unit, zero = _STAMP.fullmatch(str(cell)).groups()  # type: ignore[union-attr]
-            return _Stamp({"start": float(start), "end": float(end)}, WallClock(iso_date(zero), unit))
-        except (AttributeError, ValueError):
+            return stamp_in(str(cell))
+        except ValueError:
             raise self._table.error(line, column, "this cell was changed; empty it") from None
 
     def _possible_orders(self) -> list[str]:
         """A spreadsheet may have saved the dates in its own way. Those that were not edited show which."""
         votes = dict.fromkeys(dates.ORDERS, 0)
         for line, (key, column) in ((line, pair) for line in self._table.lines for pair in self._dates.items()):
-            stamp = self._stamps.get(line.number)
+            stamp = self.stamps.get(line.number)
             for order, date in dates.readings(self._table.cell(line, column)).items():
-                votes[order] += not stamp or _shows(date.moment, stamp.clock.at(stamp.times[key]))
+                votes[order] += not stamp or not stamp.clock or _shows(date.moment, stamp.clock.at(stamp.times[key]))
         return [order for order in votes if votes[order] == max(votes.values())]
 
     def _clock_of_first_row(self) -> WallClock | None:
@@ -172,7 +205,7 @@ class _Times:
     def _date(self, line: Line, key: str) -> datetime | None:
         if key not in self._dates or (cell := self._table.cell(line, self._dates[key])) is None:
             return None
-        found = {date.moment for order, date in dates.readings(cell).items() if order in self._orders}
+        found = {date.moment for order, date in dates.readings(cell).items() if order in self.orders}
         if not found and (serial := dates.from_number(cell)):
             return serial.moment
         if len(found) != 1:
@@ -186,7 +219,7 @@ class _Times:
         return self._table.number(line, self._numbers[key], f"the {key}", signed=True)
 
     def of(self, line: Line, key: str) -> float:
-        number, date, stamp = self._number(line, key), self._date(line, key), self._stamps.get(line.number)
+        number, date, stamp = self._number(line, key), self._date(line, key), self.stamps.get(line.number)
         column = self._dates.get(key, self._numbers.get(key, 0))
         clock = stamp.clock if stamp else self.clock
         if date is None or clock is None:
@@ -203,6 +236,23 @@ class _Times:
             raise self._table.error(line, column, f"{said}; empty the one that is wrong")
         return self.clock.time_of(clock.at(number)) if clock and self.clock and clock != self.clock else number
 
+    def edited(self, line: Line, start: float, end: float) -> tuple[bool, bool]:
+        stamp = self.stamps[line.number]
+        times = np.array([stamp.times[key] for key in _ENDS])
+        if self.clock and stamp.clock and stamp.clock != self.clock:
+            times = self.clock.times_from(stamp.clock, times)
+        first, second = (
+            not math.isclose(*pair, rel_tol=1e-9, abs_tol=1e-9) for pair in zip(times, (start, end), strict=True)
+        )
+        return first, second
+
+    def standing(self, line: Line) -> Standing | None:
+        stamp = self.stamps.get(line.number)
+        if stamp and stamp.standing and self.clock and stamp.clock not in (None, self.clock):
+            assert stamp.clock
+            return standing_on(self.clock, stamp.clock, stamp.standing)
+        return stamp.standing if stamp else None
+
 
 def _shows(date: datetime, exact: datetime) -> bool:
     """A spreadsheet keeps milliseconds, and may save a date as CSV with no seconds."""
@@ -218,7 +268,7 @@ def _choices(lines: list[Line], read: Callable[[Line], object]) -> list[Any] | N
     return None if errors else cells
 
 
-def _read(table: Table, columns: dict[str, int]) -> Schedule:
+def _read(table: Table, columns: dict[str, int], source: str | None) -> Schedule:
     table.check_widths()
     if not table.lines:
         return Schedule.from_rows([])
@@ -253,6 +303,9 @@ def _read(table: Table, columns: dict[str, int]) -> Schedule:
         _choices(table.lines, read) if key in columns else None
         for key, read in zip(_CHOICES, (mode, people), strict=True)
     )
+    typed = PlanTable(
+        copy.copy(table), [], {}, source, times.clock, times.orders[0] if len(times.orders) == 1 else None
+    )
     for place, line in enumerate(table.lines):
         machine, crew = name(line, "machine"), count(line, "workers")
         if crew is not None and workers.setdefault(machine, crew) != crew:
@@ -260,5 +313,12 @@ def _read(table: Table, columns: dict[str, int]) -> Schedule:
         if crew is None or any(table.cell(line, columns[key]) is not None for key in ("job", "operation")):
             start, end = (times.of(line, key) for key in _ENDS)
             more = count(line, "pass"), modes[place] if modes else None, crews[place] if crews else None
-            rows.append(Entry(name(line, "job"), name(line, "operation"), machine, start, end, *more))
-    return Schedule.from_rows(rows, workers).on_clock(times.clock)
+            key, standing = (name(line, "job"), name(line, "operation")), times.standing(line)
+            if stamp := times.stamps.get(line.number):
+                typed.edited[key] = times.edited(line, start, end)
+            if stamp and (written := status_text(stamp.standing, stamp.clock)):
+                line = Line(line.number, [None if cell == written else cell for cell in line.cells])
+            typed.lines.append((line, key))
+            rows.append(Entry(*key, machine, start, end, *more, None if any(typed.edited.get(key, ())) else standing))
+    typed.table.lines = [line for line, _ in typed.lines]
+    return replace(Schedule.from_rows(rows, workers).on_clock(times.clock), _typed=typed)
