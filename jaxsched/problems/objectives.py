@@ -8,7 +8,7 @@ from jaxsched.problems.limits import check_amount
 from jaxsched.problems.terms import TERMS
 from jaxsched.problems.ticks import plain
 
-OBJECTIVES = tuple(TERMS)
+OBJECTIVES = tuple(name for name, term in TERMS.items() if term.is_offered)
 CLASSIC = OBJECTIVES[:4]  # those of the first release
 _TERM = re.compile(r"(?:(\d*\.?\d+(?:e-?\d+)?)\s*\*?\s*)?([a-z_-]+)")
 
@@ -25,7 +25,7 @@ def terms_of(objective: object) -> dict[str, float]:
     if not isinstance(objective, Mapping):
         raise InputError(f"the objective must be a name, or names with weights, not {objective!r}")
     for name, weight in objective.items():
-        if name not in TERMS:
+        if name not in OBJECTIVES:
             raise unknown("objective", name, OBJECTIVES)
         check_amount(weight, f"the weight of the objective {name}")
     if not any(objective.values()):

@@ -11,6 +11,7 @@ from jaxsched.problems.limits import MAX_TOTAL
 from jaxsched.problems.network import Network
 from jaxsched.problems.placement import Placement
 from jaxsched.problems.rules.changeovers import changeovers_of
+from jaxsched.problems.rules.stability import Stability
 from jaxsched.problems.terms.term import Measures
 from jaxsched.problems.ticks import Floats, common_scale, dot, plain, to_ticks
 
@@ -113,6 +114,12 @@ class ExactMeasures:
         )
 
     @property
+    def disturbed(self) -> Totals:
+        rule = self._placed.network.rule(Stability)
+        assert rule
+        return self.count(np.ones(len(rule.is_old)), np.atleast_2d(rule.disturbed(self._placed)))
+
+    @property
     def staffing_cost(self) -> Totals:
         if not (staffing := self._placed.network.staffing):
             return np.zeros(1, object)
@@ -135,9 +142,9 @@ def _reported(total: Exact) -> float:
     return int(total) if not isinstance(total, float) and total.denominator == 1 else plain(total)
 
 
-def objectives_of(placed: Placement) -> list[float]:
+def objectives_of(placed: Placement, kind: type[ExactMeasures] = ExactMeasures) -> list[float]:
     """Of each schedule of a batch."""
-    measures: Measures[np.ndarray] = ExactMeasures(placed)
+    measures: Measures[np.ndarray] = kind(placed)
     terms = [term.value(measures) * (1 if share == 1 else decimal(share)) for term, share in placed.network.shares]
     return list(map(_reported, np.broadcast_to(sum(terms), len(measures.ends)).tolist()))
 

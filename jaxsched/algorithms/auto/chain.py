@@ -18,6 +18,7 @@ from jaxsched.kernels.rules.changeovers import Changeovers
 from jaxsched.kernels.rules.holding import Holding
 from jaxsched.kernels.rules.lots import Lots
 from jaxsched.kernels.rules.rule import Choices, Holds, rule_of
+from jaxsched.kernels.rules.stability import Stability
 
 _NEAR = 48  # places
 _TURNS_BACK = 3
@@ -139,15 +140,15 @@ def decode(
     old_floors: Array | None = None,
 ) -> Decoding:
     """Decode after a change between two places. With holds, it needs a copy of the floors that it leaves alone."""
-    size, changeovers = chain.block_size, rule_of(shop, Changeovers)
+    size, remembering = chain.block_size, [rule_of(shop, Changeovers), rule_of(shop, Stability)]
 
     def one_block(now: Decoding) -> Decoding:
         (_, floors, spent, _), stop = now.chain, (now.block + 1) * size
         placed = _decode_block(shop, listed, last, patience.critical, now)
         differs = placed.floor != get(floors if old_floors is None else old_floors, now.block + 1)
         hopeless = stop > placed.last_gaining if patience.critical is not None else (stop > last) & (placed.delay >= 0)
-        if changeovers:  # until each machine is set up as before, a changeover may yet be saved
-            hopeless &= differs[changeovers.at :][: len(shop.available)].sum(dtype=jnp.int32) == 0
+        for rule in filter(None, remembering):  # until each machine was last at the same work, more may yet be saved
+            hopeless &= differs[rule.at :][: len(shop.available)].sum(dtype=jnp.int32) == 0
         rise = now.rise + placed.rise + patience.delay_weight * placed.delay
         for new, old, weight in zip(placed.spent, member(spent, now.block), (1, patience.breach_weight), strict=False):
             rise += 0 if new is None or old is None else weight * (new - old)

@@ -48,7 +48,8 @@ class Spent(NamedTuple):
         load = jnp.where(counts if slot.joins is None else counts & ~slot.joins, slot.working_time, 0)
         if cost is not None:
             assert shop.objective
-            cost += spent_on(shop.objective, load, None if slot.setup is None else slot.setup * counts, slot.machine)
+            setup, disturbed = (None if each is None else each * counts for each in (slot.setup, slot.disturbed))
+            cost += spent_on(shop.objective, load, setup, slot.machine, disturbed)
         if breach is not None and slot.breach is not None:
             breach += jnp.where(counts, slot.breach, 0)
         if loads is not None:

@@ -185,8 +185,8 @@ class EndMeasures(_Measures):
 class _OneOperation(_Measures):
     """For the terms that add up what each operation takes."""
 
-    def __init__(self, working_time: Array, changeover: Array | None, rate: Array | None) -> None:
-        self.loads = working_time
+    def __init__(self, working_time: Array, changeover: Array | None, rate: Array | None, disturbed: Array) -> None:
+        self.loads, self.disturbed = working_time, disturbed
         vars(self).update({} if rate is None else {"rate": rate})
         self.changeover_time = jnp.zeros_like(working_time) if changeover is None else changeover
 
@@ -238,12 +238,16 @@ def billed(objective: Objective, bill: Bill, job: Array, end: Array) -> Bill:
 
 
 def spent_on(
-    objective: Objective, working_time: Array, changeover: Array | None = None, machine: Array | None = None
+    objective: Objective,
+    working_time: Array,
+    changeover: Array | None = None,
+    machine: Array | None = None,
+    disturbed: Array | None = None,
 ) -> Array:
     """What an operation adds to the cost, whenever it ends."""
-    measures = _OneOperation(
-        working_time, changeover, None if objective.rate is None or machine is None else member(objective.rate, machine)
-    )
+    rate = None if objective.rate is None or machine is None else member(objective.rate, machine)
+    counted = jnp.zeros_like(working_time) if disturbed is None else disturbed * _given(objective.ticks)
+    measures = _OneOperation(working_time, changeover, rate, counted)
     values = (share * term.value(measures) for term, share in objective.terms() if term.growth is None and term.adds_up)
     return sum(values, jnp.zeros_like(working_time))
 

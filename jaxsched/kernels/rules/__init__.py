@@ -14,6 +14,7 @@ from jaxsched.kernels.rules.lots import Lots
 from jaxsched.kernels.rules.ovens import Ovens
 from jaxsched.kernels.rules.resources import Resources
 from jaxsched.kernels.rules.rule import AnyRule, Patience, Plant, Sizes
+from jaxsched.kernels.rules.stability import Stability
 from jaxsched.kernels.rules.stocks import Stocks
 from jaxsched.kernels.rules.unlimited import UnlimitedMachines
 from jaxsched.problems.network import Network
@@ -23,7 +24,7 @@ DEVICE_RULES: dict[str, type[AnyRule]] = {
     kind.__name__: kind
     for kind in (
         *(Calendars, Changeovers, UnlimitedMachines, Resources, Stocks, Lots),
-        *(Holding, Ovens, LongestWaits, Deadlines, FixedOperations),
+        *(Holding, Ovens, LongestWaits, Deadlines, FixedOperations, Stability),
     )
 }
 

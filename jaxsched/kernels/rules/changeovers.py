@@ -44,6 +44,7 @@ class Changeovers(DeviceRule[host.Changeovers]):
     row: Int[Array, " options"]  # where the times from its family begin, or -1 if it has none
     column: Int[Array, " options"]
     instants: Instants | None
+    first_starts: tuple[Float[Array, ""], Float[Array, " options"]] | None = None  # in a replan: now, and the host's
 
     @classmethod
     def of(cls, rule: host.Changeovers, network: Network, sizes: Sizes) -> tuple[Self, Floats]:
@@ -63,12 +64,14 @@ class Changeovers(DeviceRule[host.Changeovers]):
             padded(np.concatenate(tables), bucket(size, 1000), np.float64),
             _instants(rule, network, sizes),
         )
+        now = scalar(network.ticks(rule.now).item(), np.float64)
         made = cls(
             sizes.floor,
             times,
             padded(row, sizes.options, np.int32, -1),
             padded(column, sizes.options, np.int32),
             instants,
+            None if rule.prepared is None else (now, padded(rule.first_starts(network), sizes.options, np.float64)),
         )
         return made, np.append(first_row, np.full(3 * sizes.machines * bool(instants), -1))
 
@@ -79,6 +82,9 @@ class Changeovers(DeviceRule[host.Changeovers]):
     def earliest(self, shop: JobArrays, floor: Array, slot: Slot) -> Slot:
         old, new = get(floor, self.at + slot.machine).astype(jnp.int32), get(self.row, slot.option)
         slot = slot._replace(setup=get(self.times, old + get(self.column, slot.option)))
+        if self.first_starts:
+            now, first_starts = self.first_starts
+            slot = slot._replace(ready=jnp.maximum(slot.ready, get(first_starts, slot.option) * (slot.free < now)))
         return slot.writing(self.at + slot.machine, jnp.where(new < 0, old, new))
 
     def fit(self, shop: JobArrays, floor: Array, slot: Slot) -> Slot:

@@ -54,6 +54,7 @@ class Slot(NamedTuple):
     least_end: Array | None = None
     may_hold: Array | None = None  # whether what is already placed can still be held back
     joins: Array | None = None  # the last load of its oven
+    disturbed: Array | None = None  # it is not as in the plan that a replan keeps to
     writes: tuple[tuple[Array, Array], ...] = ()  # places on the floor, with their new values
 
     @property

@@ -14,6 +14,7 @@ from jaxsched.problems.rules.people import People
 from jaxsched.problems.rules.releases import Releases
 from jaxsched.problems.rules.resources import Resources
 from jaxsched.problems.rules.rule import Rule
+from jaxsched.problems.rules.stability import Stability
 from jaxsched.problems.rules.stocks import Stocks
 from jaxsched.problems.rules.unlimited import UnlimitedMachines
 
@@ -35,6 +36,7 @@ RULES: tuple[type[Rule], ...] = (
     Deadlines,
     Releases,
     FixedOperations,
+    Stability,
 )
 
 

@@ -39,6 +39,8 @@ class Changeovers(Rule):
     exempt: Mask  # [machines]: those that are unlimited
     rows: Mapping[tuple[int, int, int], float]  # by machine, old family and new family
     spent: float = 0.0  # in the past
+    now: float = 0.0  # in a replan, before which a machine can only have changed over to its `prepared` family
+    prepared: Ints | None = None  # [machines]
 
     @classmethod
     def of(cls, parts: Parts, network: Network) -> Self | None:
@@ -121,6 +123,8 @@ class Changeovers(Rule):
         network, machine = placed.network, placed.machine
         old, free, times = self.before(network, machine, placed.starts, placed.ends)
         hours, free, needed = hours_of(network, placed.scale), free.clip(0), placed.ticks(times)
+        if self.prepared is not None:
+            free = np.where(self.family == self.prepared[machine], free, free.clip(placed.ticks(self.now)))
         since, until = (worked_on(hours, machine, moments) for moments in (free, placed.starts))
 
         def message(operation: int) -> str:
@@ -145,11 +149,26 @@ class Changeovers(Rule):
             self, family=family, first_family=set_for, exempt=np.append(self.exempt, True), spent=float(spent)
         )
 
+    def first_starts(self, network: Network) -> Floats:
+        """In ticks, when each option can start if its machine has stood idle until now."""
+        starts, hours, now = np.zeros(len(network.option_time)), hours_of(network), network.ticks(self.now).item()
+        if self.prepared is not None:
+            for option, (machine, family) in enumerate(
+                zip(network.option_machine.tolist(), self.family[network.option_owner].tolist(), strict=True)
+            ):
+                if family != self.prepared[machine] and (
+                    time := self.time(machine, self.first_family[machine], family)
+                ):
+                    starts[option] = hours[machine].first_moment(
+                        hours[machine].worked(now) + network.ticks(time).item()
+                    )
+        return starts
+
     def tracker(self, network: Network) -> "Setups":
         return Setups(self, network)
 
     def times(self) -> Floats:
-        return np.array([*self.rows.values(), self.spent])
+        return np.array([*self.rows.values(), self.spent, self.now])
 
     def stretched(self, work: float, network: Network) -> float:
         return work + len(network) * max(self.rows.values(), default=0)
@@ -170,6 +189,7 @@ class Setups(Tracker):
         self._rule, self._network = rule, network
         self.family, self.set_for = rule.family.tolist(), rule.first_family.tolist()
         self.time = functools.cache(lambda *key: network.ticks(rule.time(*key)).item())
+        self._now, self._first_starts = network.ticks(rule.now).item(), rule.first_starts(network).tolist()
         self._instants: list[list[int]] = [[] for _ in network.machines]  # at the moment that each machine is free
 
     def set_after(self, family: int, operation: int) -> int:
@@ -177,6 +197,8 @@ class Setups(Tracker):
 
     def earliest(self, slot: Slot) -> None:
         slot.setup = self.time(slot.machine, self.set_for[slot.machine], self.family[slot.operation])
+        if slot.free < self._now:
+            slot.ready = max(slot.ready, self._first_starts[slot.option])
 
     def fit(self, slot: Slot) -> None:
         """A schedule cannot show the order of two instants, so one that would be read as the earlier is put off."""

@@ -1,6 +1,7 @@
 """The terms of which an objective is a weighted sum. Each has a file."""
 
 from jaxsched.problems.terms.changeover_time import ChangeoverTime
+from jaxsched.problems.terms.disturbed import Disturbed
 from jaxsched.problems.terms.late_jobs import LateJobs
 from jaxsched.problems.terms.machine_cost import MachineCost
 from jaxsched.problems.terms.makespan import Makespan
@@ -26,5 +27,6 @@ _ALL = (
     WeightedEarliness(),
     MaxLoad(),
     MachineCost(),
+    Disturbed(),
 )
 TERMS: dict[str, Term] = {term.name: term for term in _ALL}

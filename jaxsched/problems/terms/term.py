@@ -53,7 +53,10 @@ class Measures(Protocol[A]):
 
     @property
     def changeover_time(self) -> A:
-        """Already added up, as is the next."""
+        """Already added up, as are the next two."""
+
+    @property
+    def disturbed(self) -> A: ...
 
     @property
     def staffing_cost(self) -> A: ...
@@ -80,6 +83,7 @@ class Term(ABC):
     """The searches learn from its attributes what to blame, and the bounds what they may add."""
 
     name: ClassVar[str]
+    is_offered: ClassVar[bool] = True  # to users, as an objective
     growth: ClassVar[Growth | None] = None  # None where it goes by what each operation takes, whenever it runs
     dated: ClassVar[bool] = False  # it reads the jobs' due dates
     weighted: ClassVar[bool] = False  # and their weights

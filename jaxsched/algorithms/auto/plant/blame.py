@@ -18,6 +18,7 @@ from jaxsched.kernels.rules.longest_waits import LongestWaits
 from jaxsched.kernels.rules.lots import Lots
 from jaxsched.kernels.rules.resources import Resources
 from jaxsched.kernels.rules.rule import rule_of
+from jaxsched.kernels.rules.stability import Stability
 from jaxsched.kernels.rules.unlimited import UnlimitedMachines
 
 _MOST_HOLDERS = 4  # the latest users of a resource, among whom the one that was waited for is sought
@@ -83,8 +84,12 @@ def _traced(shop: JobArrays, plan: Plan, now: _Trace, operation: Array) -> _Trac
             cause, since = jnp.where(waited, user, cause), jnp.where(waited, freed, since)
         cause, users, holders = fence((cause, jnp.where(takes, jnp.append(users[1:], operation), users), holders))
         holders = put(holders, pool, users)
-    cause, before, changeover, latest = fence((cause, before, changeover, now.latest))
-    blame = now.blame.adding(before, operation, changeover > 0) if objective_of(shop).spends else now.blame
+    costs = changeover > 0
+    if stability := rule_of(shop, Stability):
+        is_moved = ~get(stability.is_kept, option) | (get(stability.follows, operation) != before)
+        costs |= get(stability.is_old, operation) & get(stability.is_old, before) & is_moved
+    cause, before, costs, latest = fence((cause, before, costs, now.latest))
+    blame = now.blame.adding(before, operation, costs) if objective_of(shop).spends else now.blame
     return _Trace(put(now.causes, operation, cause), put(latest, machine, operation), holders, blame)
 
 

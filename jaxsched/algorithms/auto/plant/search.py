@@ -37,6 +37,7 @@ from jaxsched.problems.rules.modes import Modes
 from jaxsched.problems.rules.ovens import Ovens
 from jaxsched.problems.rules.people import People
 from jaxsched.problems.rules.resources import Resources
+from jaxsched.problems.rules.stability import Stability
 from jaxsched.problems.rules.stocks import Stocks
 from jaxsched.problems.rules.unlimited import UnlimitedMachines
 from jaxsched.problems.terms.term import Growth, Term
@@ -62,7 +63,7 @@ class PlantAnnealing(settings.Plant, Specialist):
     model_type = JobShopModel
     rules = (
         *(Calendars, Changeovers, UnlimitedMachines, Modes, Resources, People, Stocks),
-        *(Lots, Holding, Ovens, LongestWaits, Deadlines, FixedOperations),
+        *(Lots, Holding, Ovens, LongestWaits, Deadlines, FixedOperations, Stability),
     )
     takes_effects = takes_sums = takes_any_term = True
 
@@ -142,7 +143,7 @@ class PlantAnnealing(settings.Plant, Specialist):
         """About what a term pays for an ordinary mistake. Under a sum that grows with the root of those who pay."""
         if term.growth is None and term.adds_up:
             alone, machines = objective_of(shop)._replace(shares={term.name: None}), indices(len(shop.available))
-            return spent_on(alone, jnp.asarray(time), jnp.asarray(self.changeover), machines).max()
+            return spent_on(alone, jnp.asarray(time), jnp.asarray(self.changeover), machines, jnp.asarray(True)).max()
         if term.growth is Growth.SAVING:
             return time * measures.early_weight.sum() / jnp.maximum((measures.early_weight > 0).sum(), 1)
         if term.growth is Growth.MOST or not term.adds_up:
