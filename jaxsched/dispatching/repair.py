@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,14 +17,15 @@ from jaxsched.dispatching.plant_rules import deadlines
 from jaxsched.dispatching.timing import compacted, option_like, order_of
 from jaxsched.problems.network import Network
 from jaxsched.problems.placement import Placement
-from jaxsched.problems.rules.fixed import fixed_of
+from jaxsched.problems.rules import with_rule
+from jaxsched.problems.rules.fixed import FixedOperations, fixed_of
 from jaxsched.problems.rules.holding import levels_of
 from jaxsched.problems.rules.longest_waits import LongestWaits
 from jaxsched.problems.rules.ovens import Joining
 from jaxsched.problems.rules.unlimited import unlimited_of
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.objective import objective_of
-from jaxsched.schedules.past import option_of, people_of
+from jaxsched.schedules.row_options import option_of, people_of
 from jaxsched.schedules.schedule import Entry
 
 _STRETCH = 3  # times its own length that a new operation is allowed, before its order's due date
@@ -94,7 +96,9 @@ def _walked(network: Network, planned: Mapping[int, Entry], turns: Floats, booki
         if not blockers[operation]:
             row = planned.get(operation)
             turn = turns[operation] if row else max(turns[operation], floor.ready[operation] / (network.scale or 1))
-            if not row and waits and (waits.max_wait[network.predecessors[operation]] < math.inf).any():
+            if turns[operation] == -math.inf or (
+                not row and waits and (waits.max_wait[network.predecessors[operation]] < math.inf).any()
+            ):
                 turn = -math.inf  # nothing may come between new operations that are tied
             heapq.heappush(heaps[operation in behind], (turn, row.end if row else math.inf, operation))
 
@@ -130,11 +134,29 @@ def _turns(network: Network, planned: Mapping[int, Entry], frozen: Collection[in
         yield np.where(fixed.is_fixed, fixed.start, np.where(is_new, np.maximum(new, thaw), turns))
 
 
-def repaired(network: Network, planned: Mapping[int, Entry], frozen: Collection[int]) -> Repair:
-    """The best of a few. It may still start a fixed operation late."""
+def repaired(
+    network: Network, planned: Mapping[int, Entry], frozen: Collection[int], first: Collection[int] = ()
+) -> Repair:
+    """The best of a few, in which those that are `first` go before all others. It may still break a hard rule."""
     repairs = []
     for turns in _turns(network, planned, frozen):
+        turns[list(first)] = -math.inf
         repairs.append(_walked(network, planned, turns, booking=False))
         if repairs[-1].placed.breaches().any():
             repairs.append(_walked(network, planned, turns, booking=True))
     return min(repairs, key=lambda each: (each.placed.breaches().sum(), objective_of(each.placed)))
+
+
+def with_fixed(network: Network, placed: Placement, operations: Collection[int]) -> Network:
+    """These are fixed where a schedule has them, and keep their modes."""
+    fixed, is_held = fixed_of(network), np.isin(np.arange(len(network)), list(operations))
+    starts = np.where(is_held, placed.starts / (placed.scale or 1), fixed.start)
+    rules = with_rule(network, FixedOperations(np.where(is_held, placed.machine, fixed.machine), starts))
+    # A plan that was not timed here may need finer ticks.
+    held = network.narrowed(rules=rules) if placed.scale == network.scale else replace(network, rules=rules)
+    owner = network.option_owner
+    if network.option_mode is None or placed.mode is None:
+        return held
+    return held.narrowed(
+        **held.options_at(np.flatnonzero(~is_held[owner] | (network.option_mode == placed.mode[owner])))
+    )

@@ -1,22 +1,27 @@
 """What a planner asks of a schedule: when each order ends, and how busy each machine is. Nothing here is a check."""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxsched.errors import some
-from jaxsched.problems.base import counted
+from jaxsched.problems.base import Shop, counted
 from jaxsched.problems.hours import Hours, worked_on
+from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.network import Network
 from jaxsched.problems.placement import leaders_of
 from jaxsched.problems.rules.calendars import Calendars, hours_of
 from jaxsched.problems.rules.changeovers import Changeovers
 from jaxsched.problems.rules.unlimited import unlimited_of
 from jaxsched.problems.ticks import Floats, Ints, plain
-from jaxsched.problems.wall_clock import length_text, moment_text
-from jaxsched.schedules.past import amounts_of
-from jaxsched.schedules.schedule import Schedule, entries_of
+from jaxsched.problems.wall_clock import WallClock, day_text, days_text, moment_text
+from jaxsched.schedules.row_options import amounts_of
+from jaxsched.schedules.schedule import Entry, Schedule, entries_of
+
+Figures = dict[str, dict[str, float]]  # due dates by job; work with changeovers, and working time, by machine
 
 
 class Order(NamedTuple):
@@ -44,12 +49,21 @@ class Load(NamedTuple):
 
 def orders_of(network: Network, schedule: Schedule) -> list[Order]:
     """Those of the shop's jobs that the schedule has."""
-    numbers = {name: number for number, name in enumerate(network.jobs)}
+    return _orders(schedule, dict(zip(network.jobs, network.due.tolist(), strict=True)))
+
+
+def orders_by(schedule: Schedule, due: Mapping[str, float]) -> list[Order]:
+    """All that it has, without its shop."""
+    return _orders(schedule, {name: due.get(name, math.inf) for name in schedule.jobs})
+
+
+def _orders(schedule: Schedule, dues: Mapping[str, float]) -> list[Order]:
+    numbers = {name: number for number, name in enumerate(dues)}
     job = np.array([numbers.get(name, -1) for name in schedule.jobs], np.int64)
     starts, ends = np.full(len(numbers) + 1, np.inf), np.full(len(numbers) + 1, -np.inf)
     np.minimum.at(starts, job, schedule.starts)
     np.maximum.at(ends, job, schedule.ends)
-    rows = zip(network.jobs, starts.tolist(), ends.tolist(), network.due.tolist(), strict=False)
+    rows = zip(dues, starts.tolist(), ends.tolist(), dues.values(), strict=False)
     return [
         Order(name, plain(start), plain(end), due, plain(round(max(end - due, 0), 9)))
         for name, start, end, due in rows
@@ -106,15 +120,52 @@ def loads_of(network: Network, schedule: Schedule) -> list[Load]:
     return list(map(Load, network.machines, *(each.tolist() for each in (*sums, is_open, unlimited_of(network)))))
 
 
+def people_at(shop: Shop, rows: Sequence[Entry]) -> dict[str, list[int]]:
+    """The rows of each resource that is one person or tool, or has skills."""
+    network, lists = shop.network, defaultdict[int, list[int]](list)
+    named = [each.capacity == 1 or bool(each.skills) for each in shop.resources] if isinstance(shop, JobShop) else []
+    numbers = {key: number for number, key in enumerate(zip(network.job_names, network.names, strict=True))}
+    for place, row in enumerate(rows if any(named) else ()):
+        for resource in dict(amounts_of(network, numbers[row[:2]], row) if row[:2] in numbers else ()):
+            lists[resource] += [place] * named[resource]
+    return {network.resources[resource]: places for resource, places in sorted(lists.items()) if places}
+
+
+def has_due_days(network: Network) -> bool:
+    """Whether late orders say more of a plan than its objective."""
+    return bool(network.clock and network.is_dated and network.due.min() < math.inf)
+
+
+def stored(network: Network, schedule: Schedule) -> Figures:
+    """What `compare` needs of the shop."""
+    loads = loads_of(network, schedule)
+    return {
+        "due": {order.name: plain(order.due) for order in orders_of(network, schedule) if order.due < math.inf},
+        "work": {load.machine: plain(round(load.work + load.changeovers, 9)) for load in loads},
+        "working_time": {load.machine: plain(round(load.open, 9)) for load in loads if not load.unlimited},
+    }
+
+
+def lateness_text(orders: list[Order], clock: WallClock | None) -> str | None:
+    """None if there are no due dates."""
+    count, late = sum(order.due < math.inf for order in orders), [order.late for order in orders if order.late]
+    if not late:
+        return None if not count else "The order is in time" if count == 1 else f"All {count:,} orders are in time"
+    verb, in_all = ("is", "") if len(late) == 1 else ("are", " in all")
+    return f"{len(late):,} of {counted(count, 'order')} {verb} late, by {days_text(sum(late), clock)}{in_all}"
+
+
 def in_lines(network: Network, schedule: Schedule) -> list[tuple[str, str]]:
-    clock, lines = network.clock, []
+    clock, lines, orders = network.clock, [], orders_of(network, schedule)
+    if text := lateness_text(orders, clock):
+        late = sorted((order for order in orders if order.late), key=lambda order: -order.late)
+        names = (
+            f"{each.name} by {days_text(each.late, clock)} (due {day_text(each.due, clock, closing=True)})"
+            for each in late
+        )
+        lines.append(("Late", f"{text}: {some(names, 5)}" if late else f"none. {text}"))
     if clock:
         lines.append(("Ends", moment_text(schedule.ends.max(initial=0), clock)))
-    if dated := [order for order in orders_of(network, schedule) if order.due < math.inf]:
-        late = sorted((order for order in dated if order.late), key=lambda order: -order.late)
-        names = some((f"{order.name} by {length_text(order.late, clock)}" for order in late), 8)
-        count = counted(len(dated), "order")
-        lines.append(("Late", f"{len(late):,} of {count}: {names}" if late else f"none of {count}"))
     if loads := [load for load in loads_of(network, schedule) if load.share and not load.unlimited]:
         busiest = max(loads, key=lambda load: load.share)
         lines.append(("Bottleneck", f"{busiest.machine}, busy for {busiest.share:.0%} of its working time"))

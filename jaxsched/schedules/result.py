@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Problem, counted
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.meaning import meaning_of
 from jaxsched.problems.objectives import in_words
@@ -90,6 +90,10 @@ class Result:
     population: Population | None = field(default=None, compare=False)  # this and the rest come from `keep_state`
     state: Any = field(default=None, compare=False)  # the algorithm's own, on the best island
     _checkpoint: object = field(default=None, compare=False)
+    stability: float | None = None  # this and the next two come from `replan`
+    assumed: int | None = None  # how many operations were taken to have gone to plan
+    figures: dict[str, dict[str, float]] | None = field(default=None, compare=False)  # in a file, for `compare`
+    _old: Schedule | None = field(default=None, compare=False)
 
     @property
     def workers(self) -> dict[str, int]:
@@ -109,30 +113,47 @@ class Result:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"schedule": self.schedule}
 
-    def summary(self) -> list[tuple[str, str]]:
-        """Labels and texts for people."""
+    def _quality(self) -> str:
+        """A bound that is under half the objective says nothing."""
         if self.objective == self.lower_bound:
-            quality = "proved optimal"
-        elif self.lower_bound > 0:
-            quality = f"at most {max(self.gap, 1e-4):.2%} above the optimum"
-        else:
-            quality = "no better bound is known"
-        name = in_words(self.objective_name or "objective")
+            return "proved optimal"
+        return f"at most {max(self.gap, 1e-4):.2%} above the optimum" if self.gap <= 1 else "no better bound is known"
+
+    def _objective_lines(self, is_for_a_planner: bool) -> list[tuple[str, str]]:
+        name, value = in_words(self.objective_name or "objective"), f"{self.objective:.15g}"
+        if is_for_a_planner:
+            return [("Aim", f"the least {name}" + f" ({self._quality()})" * (self.gap <= 1))]
+        bound = f"{self.lower_bound:.15g} ({self._quality()})" if self.lower_bound > -math.inf else "none is known"
+        return [
+            ("Objective", f"{value} ({name})") if "+" in name else (name.capitalize(), value),
+            ("Lower bound", bound),
+        ]
+
+    def _replan_lines(self, is_for_a_planner: bool) -> list[tuple[str, str]]:
+        if self.now is None:
+            return []
+        before, repaired = "", self.repaired_objective
+        if repaired is not None and not is_for_a_planner:
+            before = f"; in the old order, the objective would be {repaired:.15g}"
+        elif repaired and self.objective < repaired:
+            before = f"; {max(1 - self.objective / repaired, 0.001):.1%} better than in the old order"
+        lines = [("Replanned", f"from {moment_text(self.now, self.schedule.clock)}{before}")]
+        if self.assumed:
+            lines.append(("Assumed", f"{counted(self.assumed, 'operation')} with no report went to plan"))
+        return lines
+
+    def summary(self) -> list[tuple[str, str]]:
+        """Labels and texts for people. A shop with dates on the wall gets its late orders in place of a number."""
         settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
         shop = self.problem.built_in_shop if self.problem else None
+        is_for_a_planner = shop is not None and shop is self.problem and figures.has_due_days(shop.network)
         lines = [
             ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
             *(meaning_of(shop, _MOST_LINES) if isinstance(shop, JobShop) and shop.from_table else ()),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
             *([("Began from", "the initial schedule")] if self.initial and self.now is None else []),
-            ("Objective", f"{self.objective:.15g} ({name})")
-            if "+" in name
-            else (name.capitalize(), f"{self.objective:.15g}"),
-            (
-                "Lower bound",
-                f"{self.lower_bound:.15g} ({quality})" if self.lower_bound > -math.inf else "none is known",
-            ),
+            *self._objective_lines(is_for_a_planner),
         ]
         if not self.checked:
             lines.append(("Not checked", "the model has no checker, so the objective is its cost function's word"))
@@ -143,10 +164,7 @@ class Result:
             lines.append(("Workers", ", ".join(f"{name}: {n}" for name, n in self.workers.items())))
         if isinstance(shop, JobShop):
             lines += figures.in_lines(shop.network, self.schedule)
-        if self.now is not None:
-            repaired = self.repaired_objective
-            before = "" if repaired is None else f"; in the old order, the objective would be {repaired:.15g}"
-            lines.append(("Replanned", f"from {moment_text(self.now, self.schedule.clock)}{before}"))
+        lines += self._replan_lines(is_for_a_planner)
         lines += changes.in_lines(self.changes) if self.changes else []
         work = f"{self.iterations:,} iterations, {self.evaluations:,} evaluations"
         shared = "" if self.batch_seconds is None else f" (its share of a batch's {self.batch_seconds:.2f} s)"
@@ -170,3 +188,11 @@ class Result:
         cell = '<td style="text-align:left">{}</td>'.format
         rows = (f"<tr><th>{label}</th>{cell(html.escape(text))}</tr>" for label, text in self.summary())
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def figures_of(result: Result) -> figures.Figures | None:
+    """None where the rows alone say it all."""
+    shop = result.problem.built_in_shop if result.problem else None
+    if not shop or not len(result.schedule) or not (shop.network.is_plant or shop.network.due.min() < math.inf):
+        return result.figures
+    return figures.stored(shop.network, result.schedule)
