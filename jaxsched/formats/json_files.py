@@ -17,7 +17,7 @@ from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.problems.base import Shop
 from jaxsched.problems.limits import MAX_TOTAL
 from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text
-from jaxsched.schedules.result import Improvement, Result
+from jaxsched.schedules.result import Improvement, Result, figures_of
 from jaxsched.schedules.schedule import Schedule
 from jaxsched.schedules.trace import Trace
 
@@ -30,7 +30,7 @@ _ESCAPE = re.compile(r"\\ud[89ab]..\\ud[c-f]..|(?P<lone>\\ud[89a-f]..)|\\.", re.
 _RESULT_TYPES = {
     field.name: field.type
     for field in dataclasses.fields(Result)
-    if field.name not in ("schedule", "problem", "genome", "trace", "population", "state", "_checkpoint")
+    if field.name not in ("schedule", "problem", "genome", "trace", "population", "state", "_checkpoint", "_old")
 }
 
 
@@ -134,6 +134,7 @@ def _rows(schedule: Schedule) -> object:
         or schedule.clock
         or schedule.modes
         or schedule.people
+        or schedule.progress
         or not len(schedule)
         or (whole != times).any()
     ):
@@ -146,6 +147,11 @@ def _rows(schedule: Schedule) -> object:
 
 def result_bytes(result: Result) -> bytes:
     return dump(_head_of(result) | _beside_rows(result.schedule) | {"schedule": _rows(result.schedule)})
+
+
+def result_file(result: Result) -> bytes:
+    """With what `compare` needs. A sweep does without, since it has the shop."""
+    return result_bytes(dataclasses.replace(result, figures=figures_of(result)))
 
 
 def _converted(data: Mapping[str, object], key: str, kind: object) -> Any:

@@ -4,6 +4,8 @@ import contextlib
 import tempfile
 from pathlib import Path
 
+from jaxsched.answers.comparison import Comparison
+from jaxsched.answers.explanation import Explanation
 from jaxsched.errors import InputError, located
 from jaxsched.formats import json_files, plan_workbook, schedule_tables
 from jaxsched.formats.files import PathLike, check_writable, is_alone, write_atomically
@@ -15,7 +17,7 @@ from jaxsched.schedules.result import Result
 from jaxsched.schedules.simulation import Simulation
 
 RESULT_WRITERS = {
-    ".json": json_files.result_bytes,
+    ".json": json_files.result_file,
     ".csv": schedule_tables.to_csv,
     ".xlsx": plan_workbook.to_workbook,
 }
@@ -44,7 +46,7 @@ def check_fit(problem: Problem | None, path: PathLike) -> None:
             check_fit_for_a_table(shop.network)
 
 
-def write(value: Shop | Result | Simulation, path: PathLike) -> None:
+def write(value: Shop | Result | Simulation | Explanation | Comparison, path: PathLike) -> None:
     """Write a result as .json, .csv or .xlsx, a job shop as .json or .xlsx, or else as .json, atomically."""
     if isinstance(value, Result):
         check_writable(path, RESULT_WRITERS)
@@ -55,7 +57,7 @@ def write(value: Shop | Result | Simulation, path: PathLike) -> None:
         with located(path, file=str(path)):
             content = shop_workbook(value)
         write_atomically(path, content)
-    elif isinstance(value, Shop | Simulation):
+    elif isinstance(value, Shop | Simulation | Explanation | Comparison):
         check_writable(path, [".json", *[".xlsx"] * isinstance(value, JobShop)])
         write_atomically(path, json_files.dump(value.to_dict()))
     elif isinstance(value, Problem):
