@@ -12,11 +12,13 @@ from jaxsched.errors import InputError, NoPlanError, ScheduleError
 if TYPE_CHECKING:
     from jaxsched import algorithms, kernels, plot
     from jaxsched.engine.devices import setup
+    from jaxsched.engine.promise import promise
     from jaxsched.engine.replan import replan
     from jaxsched.engine.simulate import simulate
     from jaxsched.engine.solve import solve
     from jaxsched.formats.plans import check
     from jaxsched.formats.pyjobshop import from_pyjobshop
+    from jaxsched.formats.questions import compare, explain
     from jaxsched.formats.reading import inspect, read, read_result, read_schedule
     from jaxsched.formats.tables.template import write_template
     from jaxsched.formats.writing import write
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from jaxsched.problems.job_records import Cell, Job, Machine, Mode, Operation
     from jaxsched.problems.job_shop import JobShop
     from jaxsched.problems.plant_records import Calendar, Changeover, Fixed, Resource, Shift
+    from jaxsched.problems.progress import Progress
     from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
     from jaxsched.schedules.result import Result
     from jaxsched.schedules.schedule import Row, Schedule
@@ -48,6 +51,8 @@ _NAMES = {
     "kernels.operators.genes": ("Assignment", "Permutation"),
     "engine.devices": ("setup",),
     "engine.replan": ("replan",),
+    "engine.promise": ("promise",),
+    "formats.questions": ("compare", "explain"),
     "engine.simulate": ("simulate",),
     "engine.solve": ("solve",),
     "formats.reading": ("inspect", "read", "read_result", "read_schedule"),
@@ -60,6 +65,7 @@ _NAMES = {
     "problems.job_records": ("Cell", "Job", "Machine", "Mode", "Operation"),
     "problems.job_shop": ("JobShop",),
     "problems.plant_records": ("Calendar", "Changeover", "Fixed", "Resource", "Shift"),
+    "problems.progress": ("Progress",),
     "problems.reentrant_shop": ("Product", "ReentrantShop", "Step", "TeamClass"),
     "schedules.result": ("Result",),
     "schedules.schedule": ("Row", "Schedule"),
@@ -88,6 +94,7 @@ __all__ = [
     "OwnObjective",
     "Permutation",
     "Product",
+    "Progress",
     "ReentrantShop",
     "Resource",
     "Result",
@@ -102,12 +109,15 @@ __all__ = [
     "__version__",
     "algorithms",
     "check",
+    "compare",
     "encode",
+    "explain",
     "from_pyjobshop",
     "generate",
     "inspect",
     "kernels",
     "plot",
+    "promise",
     "read",
     "read_result",
     "read_schedule",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from jaxsched._version import __version__
-from jaxsched.cli import generating, hardware, solving, sweeping, tables
+from jaxsched.cli import asking, generating, hardware, solving, sweeping, tables
 from jaxsched.cli.answering import answer_error, answering, taking_json
 from jaxsched.cli.leaving import is_compiling, leave_at_once
 from jaxsched.cli.outputs import prepare_streams
@@ -24,6 +24,9 @@ for command in (
     solving.solve,
     solving.replan,
     solving.check,
+    asking.explain,
+    asking.compare,
+    asking.promise,
     tables.inspect,
     tables.template,
     solving.simulate,

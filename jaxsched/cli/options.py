@@ -13,7 +13,7 @@ from typing import IO, Annotated, Any, TypeVar
 from typer import Argument, Option
 
 import jaxsched as js
-from jaxsched.errors import InputError
+from jaxsched.errors import InputError, located
 from jaxsched.formats.files import read_stream
 
 T = TypeVar("T")
@@ -106,6 +106,12 @@ Start = Annotated[
 Now = Annotated[
     str | None, Option(metavar="TIME", help="A date or a number. What started before it is taken as it stands.")
 ]
+Progress = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="What has happened by --now: Job, Operation, and Status, Actual end, Remaining or such."
+    ),
+]
 Columns = Annotated[
     list[str] | None,
     Option(
@@ -184,6 +190,34 @@ def read_shop(given: Mapping[str, Any], plan: "js.Schedule | None", *, waits_for
             raise
     arguments.update(start=clock.zero, time_unit=arguments["time_unit"] or clock.unit)
     return read(opened(given["source"]), **arguments)
+
+
+def shop_and_plan(given: dict[str, Any], path: Path) -> tuple[Any, Any]:
+    """The shop is under the objective and the rules that a result records."""
+    from jaxsched.formats.options import Options, with_options
+    from jaxsched.formats.reading import read_plan
+
+    one_from_stdin(given["source"], path)
+    try:
+        plan = read_plan(opened(path))
+    except InputError:
+        read_shop(given, None, waits_for_start=True)  # if the two are swapped, that says so
+        raise
+    problem = read_shop(given, plan.schedule if isinstance(plan, js.Result) else plan)
+    if isinstance(plan, js.Result):
+        recorded = Options(
+            plan.no_idle, plan.no_wait, plan.blocking, None if given["objective"] else plan.objective_name
+        )
+        with located(path, file=str(path)):
+            problem = with_options(problem, recorded.that_fit(problem))
+    return problem, plan
+
+
+def actuals(given: Mapping[str, Any]) -> Any:
+    from jaxsched.formats.actuals import Dated
+
+    one_from_stdin(given["source"], given["plan"], given["progress"])
+    return given["progress"] and Dated(opened(given["progress"]), given["dates"])
 
 
 def moment(text: str | None) -> float | str | None:

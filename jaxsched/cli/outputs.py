@@ -59,13 +59,13 @@ def _rescued(result: Result) -> str:
 
 
 def save_and_show(result: Result, files: list[Path], gantt: Path | None, rows: str) -> None:
-    from jaxsched.formats.json_files import result_bytes
+    from jaxsched.formats.json_files import result_file
 
     writers: dict[Path, Callable[[Path], object]] = dict.fromkeys(files, lambda path: js.write(result, path))
     if gantt:
         writers[gantt] = lambda path: js.plot.save_gantt(result, path, rows)
     failures = try_each(writers)
-    answer(lambda: json.loads(result_bytes(result)))
+    answer(lambda: json.loads(result_file(result)))
     print(result)
     for path in writers:
         if path not in failures:

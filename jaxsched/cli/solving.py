@@ -15,7 +15,7 @@ from jaxsched.cli.answering import answer
 from jaxsched.cli.leaving import compile_for_the_next_call, is_compiling
 from jaxsched.cli.outputs import check_output, save_and_show, try_each
 from jaxsched.cli.own_algorithms import algorithm_named
-from jaxsched.errors import InputError, ScheduleError, located
+from jaxsched.errors import InputError, ScheduleError
 from jaxsched.problems.base import Problem
 from jaxsched.problems.objectives import in_words
 
@@ -90,6 +90,13 @@ def replan(
     keep_order: Annotated[
         bool, Option("--keep-order", help="Keep all machines and orders, and only work out the times.")
     ] = False,
+    progress: options.Progress = None,
+    stability: Annotated[
+        float,
+        Option(
+            metavar="S", help="At 0.2, upsetting half of the shop must gain a tenth of what is at stake. 0 is free."
+        ),
+    ] = 0.2,
     algorithm: options.Algorithm = "auto",
     param: options.Parameters = None,
     time_limit: options.TimeLimit = None,
@@ -118,24 +125,26 @@ def replan(
 ) -> None:
     """Bring an earlier plan up to date with today's shop, and say what moved.
 
-    What started before --now stays. The rest is repaired, and then improved.
+    Type what has happened into the plan's sheet Schedule, or give it as --progress. The rest is taken to have gone to
+    plan until --now. What has not started is repaired, and then improved where that is worth the upset.
 
     Example: jaxsched replan shop.xlsx plan.xlsx --now 2027-01-05T10:00 --freeze 4h --output new.xlsx
     """
     given = dict(locals())
     _check_outputs(given)
     began = time.perf_counter()
-    problem, old = _shop_and_plan(given, plan)
+    problem, old = options.shop_and_plan(given, plan)
     reading = time.perf_counter() - began
     times = {"now": options.moment(now), "freeze": options.length(freeze)}
-    _search(given, problem, functools.partial(js.replan, plan=old, keep_order=keep_order, **times), reading)
+    own: dict[str, Any] = {"keep_order": keep_order, "stability": stability, "actuals": options.actuals(given)}
+    _search(given, problem, functools.partial(js.replan, plan=old, **own, **times), reading)
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
     from jaxsched.formats.writing import RESULT_WRITERS
 
     for path in given["output"] or ():
-        check_output(path, RESULT_WRITERS, given["source"])
+        check_output(path, RESULT_WRITERS, given["source"], given.get("progress") or "")
     check_output(given["gantt"], (*_PICTURES, ".html"), given["source"])
     if given["gantt_by"] not in ("machine", "job"):
         raise InputError(f"--gantt-by takes machine or job, not {given['gantt_by']!r}")
@@ -171,27 +180,6 @@ def _search(given: dict[str, Any], problem: Problem, search: Callable[..., "js.R
             compile_for_the_next_call(functools.partial(search, time_limit=0), given["device"])
 
 
-def _shop_and_plan(given: dict[str, Any], path: Path) -> tuple[Any, Any]:
-    """The shop is under the objective and the rules that a result records."""
-    from jaxsched.formats.options import Options, with_options
-    from jaxsched.formats.reading import read_plan
-
-    options.one_from_stdin(given["source"], path)
-    try:
-        plan = read_plan(options.opened(path))
-    except InputError:
-        options.read_shop(given, None, waits_for_start=True)  # if the two are swapped, that says so
-        raise
-    problem = options.read_shop(given, plan.schedule if isinstance(plan, js.Result) else plan)
-    if isinstance(plan, js.Result):
-        recorded = Options(
-            plan.no_idle, plan.no_wait, plan.blocking, None if given["objective"] else plan.objective_name
-        )
-        with located(path, file=str(path)):
-            problem = with_options(problem, recorded.that_fit(problem))
-    return problem, plan
-
-
 def check(
     source: options.Source,
     result: options.Plan,
@@ -216,7 +204,7 @@ def check(
 
     Example: jaxsched check shop.xlsx plan.xlsx
     """
-    problem, plan = _shop_and_plan(dict(locals()), result)
+    problem, plan = options.shop_and_plan(dict(locals()), result)
     claims = plan if isinstance(plan, js.Result) else None
     name = problem.network.objective
     try:
