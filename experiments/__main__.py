@@ -24,6 +24,7 @@ SECTIONS = {
     **dict.fromkeys(("control", "long_life"), "embedding"),
     **dict.fromkeys(("schemes", "pymoo_ga", "trace_cost"), "toolkit"),
     "plant_decoder": "plants",
+    "stability": "replanning",
     **dict.fromkeys(("kernel_ratios", "growth"), "kernel_speed"),
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),
     **dict.fromkeys(("host_time", "sweep_sizes"), "host"),

@@ -13,6 +13,8 @@ from jaxsched.plot.plant_marks import Spans
 from jaxsched.problems.base import Problem, counted
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.ticks import Floats, Ints
+from jaxsched.schedules.checker import shop_of
+from jaxsched.schedules.figures import has_due_days, lateness_text, orders_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -114,8 +116,15 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
     assert isinstance(schedule, Schedule)
     schedule.require_rows("draw")
     shop = problem.built_in_shop if problem else None
-    network = shop.network if shop else None
+    network = shop_of(shop, schedule).network if shop else None
     schedule = schedule.on_clock(network.clock) if network and network.clock else schedule
+    now = schedule.as_of if now is None or schedule.progress else now
+    if network and (lateness := lateness_text(orders_of(network, schedule), network.clock)):
+        name = shortened(result.instance if isinstance(result, Result) else problem.name if problem else "")
+        if not title or (has_due_days(network) and shop is problem):
+            title = f"{name}: " * bool(name) + lateness
+        else:
+            title += f". {lateness}"
     jobs = {name: n for n, name in enumerate(dict.fromkeys([*(network.jobs if network else ()), *schedule.jobs]))}
     machines = {
         name: n for n, name in enumerate(dict.fromkeys([*(network.machines if network else ()), *schedule.machines]))

@@ -17,9 +17,11 @@ from jaxsched.formats.files import PathLike, check_writable, write_atomically
 from jaxsched.plot import canvas
 from jaxsched.plot.bars import Bars, bars_of
 from jaxsched.plot.canvas import CLOSED_COLOUR, COLOURS, INKS, NOW_COLOUR, SPELL_COLOURS
+from jaxsched.plot.page import page
 from jaxsched.problems.base import Problem
 from jaxsched.problems.ticks import Floats
 from jaxsched.problems.wall_clock import WallClock
+from jaxsched.schedules.checker import shop_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -52,15 +54,19 @@ def gantt(
 def save_gantt(
     result: Result | Schedule, path: PathLike, by: str = "machine", *, problem: Problem | None = None
 ) -> None:
-    """Write a Gantt chart as .png, .svg or .pdf, or as one .html file with hover and zoom."""
+    """Write a Gantt chart as .png, .svg or .pdf, or as one .html page with search, zoom and each order's story."""
     check_writable(path, SUFFIXES)
-    bars = bars_of(result, by, problem)
-    if Path(path).suffix.lower() == ".html":
-        from jaxsched.plot.web_chart import page
-
-        write_atomically(path, page(bars).encode())
-    else:
+    if Path(path).suffix.lower() != ".html":
+        bars = bars_of(result, by, problem)
         canvas.save(_draw(canvas.offscreen(_size(bars)), bars), path)
+        return
+    bars, found = (
+        bars_of(result, "machine" if by == "job" else by, problem),
+        result if isinstance(result, Result) else None,
+    )
+    problem = problem or (found.problem if found else None)
+    shop = problem.built_in_shop if problem else None
+    write_atomically(path, page(bars, by, shop and shop_of(shop, bars.schedule), found).encode())
 
 
 def _corners(starts: Floats, ends: Floats, low: np.ndarray, high: np.ndarray) -> Any:

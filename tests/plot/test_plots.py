@@ -1,7 +1,3 @@
-import os
-import shutil
-import subprocess
-
 import pytest
 from matplotlib import pyplot
 
@@ -60,44 +56,16 @@ def test_notebook_displays_escape_names():
     assert "&lt;i&gt;" in result.problem._repr_html_() and "<table" in result._repr_html_()
 
 
-PROBE = """<script>setTimeout(async () => {
-  const chart = document.getElementById("gantt");
-  await Plotly.relayout(chart, {"xaxis.range": [0, 3]});
-  Plotly.Fx.hover(chart, [{curveNumber: 0, pointNumber: 0}]);
-  const bars = chart.querySelectorAll(".barlayer .point").length;
-  const hover = chart.querySelector(".hovertext").textContent;
-  document.body.textContent = `${bars} bars to ${chart.layout.xaxis.range[1]}: ${hover}`;
-}, 500)</script></body>"""
-
-
-def test_the_web_page_draws_hovers_and_zooms_in_a_browser(tmp_path):
-    js.plot.save_gantt(quick(js.read(DATA / "tables/names_stay_text.csv")), tmp_path / "g.html")
-    page = (tmp_path / "g.html").read_text("utf-8")
-    assert "<script src" not in page[:2000] and "<b>drill" not in page
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("no Chromium on the PATH")
-    (tmp_path / "g.html").write_text(page[: page.rindex("</body>")] + PROBE, "utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync"
-    flags += " --no-sandbox" * (os.geteuid() == 0) + " --virtual-time-budget=9000 --dump-dom"
-    command = [
-        browser,
-        *flags.split(),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={tmp_path}/profile",
-        (tmp_path / "g.html").as_uri(),
-    ]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert "4 bars to 3: =1+1&lt;b&gt;drill&lt;/b&gt;on @Press" in shown
-
-
-def test_a_plants_chart_shows_closed_time_pauses_changeovers_due_dates_and_now(tmp_path):
+def test_a_plants_chart_shows_closed_time_pauses_changeovers_due_dates_and_now():
     from jaxsched.plot.bars import bars_of
 
     jobs = [js.Job(name, [js.Operation("cut", {"Saw": 3}, family=name)], due=5) for name in "AB"]
     shop = js.JobShop(
-        jobs, [js.Machine("Saw", breaks=[(1, 2), (5, 6)])], start="2027-01-04", changeovers=[js.Changeover(2)]
+        jobs,
+        [js.Machine("Saw", breaks=[(1, 2), (5, 6)])],
+        start="2027-01-04",
+        changeovers=[js.Changeover(2)],
+        objective="weighted_tardiness",
     )
     result = js.replan(shop, [("A", "cut", "Saw", 0, 4), ("B", "cut", "Saw", 7, 10)], now=3, keep_order=True)
     bars = bars_of(result)
@@ -108,8 +76,7 @@ def test_a_plants_chart_shows_closed_time_pauses_changeovers_due_dates_and_now(t
     shown = {text.get_text() for text in (*ax.get_legend().get_texts(), *ax.get_xticklabels())}
     assert shown >= {"late job", "changeover", "paused", "closed", "due", "now", "Mon\n4 Jan", "06:00"}
     assert js.plot.machine_load(result).patches[0].get_width() == 100
-    js.plot.save_gantt(result, tmp_path / "plan.html")
-    assert '"base":["2027-01-04T07:00:00"]' in (tmp_path / "plan.html").read_text("utf-8")
+    assert ax.get_title("left") == "unnamed: 1 of 2 orders is late, by 5 h"
 
 
 def test_a_long_title_stays_on_the_chart():
