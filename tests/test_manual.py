@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import openpyxl
 import pytest
 
 from tests.oracles import ROOT
@@ -15,7 +16,23 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    """Code, and the tables that follow words such as "`shop.xlsx`, sheet Orders."."""
+    code, table = r"^```(python|sh)\n(.*?)^```", r"(`\w+\.xlsx`, sheet \w+)\.[^\n]*\n\n(\|.*?\|)\n\n"
+    found = re.findall(f"{code}|{table}", page.read_text(), re.DOTALL | re.MULTILINE)
+    return [each[:2] if each[0] else each[2:] for each in found]
+
+
+def type_into(place, table):
+    """A plan's rows are there already."""
+    path, name = re.fullmatch("`(.*)`, sheet (.*)", place).groups()
+    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+    sheet = (book := openpyxl.load_workbook(path))[name]
+    titles, keys = [cell.value for cell in sheet[1]], [list(row[:2]) for row in sheet.values]
+    for row in rows:
+        number = keys.index(row[:2]) + 1 if name == "Schedule" else sheet.max_row + 1
+        for title, text in zip(header, row, strict=True):
+            sheet.cell(number, titles.index(title) + 1, text or None)
+    book.save(path)
 
 
 def needs_ray(block):
@@ -30,7 +47,7 @@ EXAMPLES = [
 ]
 
 
-@pytest.mark.thorough(but=["README", "embedding", "research", "own-models", "rules", "sweeps", "spreadsheets"])
+@pytest.mark.thorough(but=["README", "embedding", "research", "own-models", "rules", "sweeps", "spreadsheets", "week"])
 @pytest.mark.parametrize("examples", EXAMPLES)
 def test_examples_run(examples, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -39,6 +56,9 @@ def test_examples_run(examples, command, tmp_path, monkeypatch):
     for language, text in examples:
         if language == "python":
             exec(text, names)
+            continue
+        if language != "sh":
+            type_into(language, text)
             continue
         for words in filter(None, (shlex.split(os.path.expandvars(line), comments=True) for line in text.splitlines())):
             if words[0] == "jaxsched":

@@ -267,6 +267,7 @@ class Plant:
     NEARLY_LATE = 0.05  # jobs that count as late where none is, so that the heat is never zero
     WORKER_RATE = 0.02  # the chance that a move is of workers, which changes every time on two machines
     HOLD_RATE = 0.25  # the chance that a move is of how long a job is held back
+    RESTORE_RATE = 0.2  # and in a replan, that it goes back to the old plan
     STRICTNESS = 3.0  # at first. It rises after a step that ends in a breach, and else falls
     STRICTER = 1.3, 0.97
     STRICTNESS_RANGE = 0.5, 1e9

@@ -24,14 +24,27 @@ class Stability(DeviceRule[host.Stability]):
     is_old: Bool[Array, " operations"]
     follows: Int[Array, " operations"]
     is_kept: Bool[Array, " options"]
+    option: Int[Array, " operations"]  # this and the next are for a search to put an operation back
+    leads: Int[Array, " operations"]  # one that follows it
 
     @classmethod
     def of(cls, rule: host.Stability, network: Network, sizes: Sizes) -> tuple[Self, Floats]:
+        is_kept, option, leads = (
+            rule.is_kept(network),
+            network.first_option.copy(),
+            np.full(len(network) + 1, host.NOTHING),
+        )
+        option[network.option_owner[is_kept][::-1]], leads[rule.follows] = (
+            np.flatnonzero(is_kept)[::-1],
+            np.arange(len(network)),
+        )
         made = cls(
             sizes.floor,
             padded(rule.is_old, sizes.operations, bool),
             padded(rule.follows, sizes.operations, np.int32),
-            padded(rule.is_kept(network), sizes.options, bool),
+            padded(is_kept, sizes.options, bool),
+            padded(option, sizes.operations, np.int32),
+            padded(leads[:-1], sizes.operations, np.int32),
         )
         return made, np.full(sizes.machines * (1 if network.batch is None else 2), float(host.NOTHING))
 

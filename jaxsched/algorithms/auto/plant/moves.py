@@ -17,6 +17,7 @@ from jaxsched.kernels.rules.calendars import Calendars
 from jaxsched.kernels.rules.changeovers import Changeovers
 from jaxsched.kernels.rules.holding import Holding
 from jaxsched.kernels.rules.rule import rule_of
+from jaxsched.kernels.rules.stability import Stability
 from jaxsched.kernels.rules.working_time import moment_of, worked_by
 
 _MOST_LEGS = 12
@@ -313,6 +314,49 @@ def move(
 
     begun = _Moving(Moved(listing, scratch, shop.operations, jnp.int32(0)), leg, jnp.int32(0))
     return lax.while_loop(lambda now: (now.leg.operation >= 0) & (now.turn < _MOST_LEGS), make, begun).moved
+
+
+def restore(shop: JobArrays, listing: Listing, scratch: Scratch, key: Array) -> Moved:
+    """Put a disturbed operation back as the old plan has it, and then a few that follow it there or in its job."""
+    stability = rule_of(shop, Stability)
+    assert stability
+    pick, length, way, keeping = fence(random.uniform(key, indices(4)))
+
+    def is_in_place(place: Array) -> Array:
+        operation = get(listing.order, place)
+        before = _next_on_machine(shop, listing, place, _machine_of(shop, listing, operation), jnp.int32(-1))
+        followed = jnp.where(before < 0, -1, get(listing.order, before))
+        is_kept = get(stability.is_kept, get(listing.option, operation))
+        is_in_turn = (followed == get(stability.follows, operation)) | (get(stability.follows, operation) < 0)
+        return ~get(stability.is_old, operation) | (is_kept & is_in_turn)
+
+    first = (pick * shop.operations.astype(jnp.float32)).astype(jnp.int32)
+    last = jnp.minimum(first + _MOST_LEGS, shop.operations - 1)
+    found = get(
+        listing.order, lax.while_loop(lambda place: (place < last) & is_in_place(place), lambda place: place + 1, first)
+    )
+
+    def put_back(now: tuple[Moved, Array, Array]) -> tuple[Moved, Array, Array]:
+        moved, operation, left = now
+        listing, option, follows = moved.listing, get(stability.option, operation), get(stability.follows, operation)
+        source, after = get(listing.places, operation), jnp.where(follows < 0, -1, get(listing.places, follows))
+        before = _next_on_machine(shop, listing, after, get(shop.option_machine, option), jnp.int32(1))
+        target = jnp.where(
+            before == source, source, jnp.clip(source, after + (source > after), before - (source < before))
+        )
+        following = jnp.where(
+            way < 0.5, get(stability.leads, operation), _job_mate(shop, listing, operation, jnp.int32(1))
+        )
+        option = jnp.where(get(stability.is_kept, own := get(listing.option, operation)), own, option)
+        source, target, following, option, listing = fence((source, target, following, option, listing))
+        moved = moved._replace(listing=listing._replace(option=put(listing.option, operation, option)))
+        return _carry(shop, moved, source, target, keeping < 0.5), following, left - 1
+
+    def goes_on(now: tuple[Moved, Array, Array]) -> Array:
+        return (now[1] >= 0) & get(stability.is_old, now[1]) & (now[2] > 0)
+
+    begun, count = Moved(listing, scratch, first, first), (_MOST_LEGS**length).astype(jnp.int32)
+    return lax.while_loop(goes_on, put_back, (begun, found, count))[0]
 
 
 def hold(shop: JobArrays, listing: Listing, scratch: Scratch, ends: Array, key: Array, time: Scalar) -> Moved:

@@ -21,6 +21,7 @@ from jaxsched.kernels.loops import Scalar, choose, fence, made_when, when
 from jaxsched.kernels.operators.job_moves import move_worker
 from jaxsched.kernels.rules.holding import Holding
 from jaxsched.kernels.rules.rule import rule_of
+from jaxsched.kernels.rules.stability import Stability
 from jaxsched.kernels.rules.stocks import Stocks
 
 
@@ -93,6 +94,9 @@ def walk(
             moved = when(
                 holds, lambda old: moves.hold(shop, old.listing, old.scratch, now.kept.chain.ends, own, time), moved
             )
+        if rule_of(shop, Stability):
+            shifts &= ~(restores := shifts & (random.uniform(own, -101) < Plant.RESTORE_RATE))
+            moved = when(restores, lambda old: moves.restore(shop, old.listing, old.scratch, own), moved)
         moved = when(shifts, lambda old: moves.move(shop, old.listing, old.scratch, blame, own, move_settings), moved)
         allowed = jnp.where(
             whole, jnp.inf, turn.allowed() + Plant.PATIENCE * temperature + _hope(shop, now.price, time)
