@@ -1,6 +1,7 @@
 """All that is reported to a replan: in the shop's routings, in the old plan's table, and as its actuals."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
@@ -155,6 +156,7 @@ class _Reader:
         table.check_widths()
         drop_page_furniture(table, account := Account())
         keyed = self._keyed(table)
+        self.by_key(Report(key, f"{table.place()}row {line.number}", table.where(line)) for line, key in keyed)
         part, columns = self._columns(table, source, None, leniently=False)
         for text in (*account.warnings, *_unused(part)):
             warnings.warn(f"{source}: {text}" if source else text, stacklevel=2)
@@ -177,8 +179,12 @@ class _Reader:
 
     def by_key(self, reports: Iterable[Report]) -> dict[Key, Report]:
         listed, found, keys = list(reports), dict[Key, Report](), self._keys
+        machines = self.whole.shop.network.machines
+        spelt = {loosely(name): name for name in machines} | {name: name for name in machines}
         for report in listed:
             job, operation = report.key
+            if name := report.machine:
+                report = report._replace(machine=spelt.get(name) or spelt.get(loosely(str(name)), name))
             if report.key not in keys:
                 steps = [step for own, step in keys if own == job]
                 raise report.error(
@@ -192,8 +198,8 @@ class _Reader:
 
 
 def _loosely(name: str) -> str:
-    """A spreadsheet drops the zeros of 0010."""
-    return loosely(name.lstrip("0") or "0" if name.isdigit() else name)
+    """A spreadsheet drops the zeros of 0010, and a frame makes 10.0 of it."""
+    return str(int(found[1])) if (found := re.fullmatch(r"(\d{1,18})([.,]0+)?", name)) else loosely(name)
 
 
 def _progress_table(given: list[Sheet]) -> Table:

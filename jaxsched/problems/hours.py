@@ -80,7 +80,7 @@ class Hours:
         available: float,
         overtime: Sequence[Span] = (),
     ) -> None:
-        self.available, self.until = available, math.inf
+        self.available, self.until, self.longest_closure = available, math.inf, 0.0  # the last in a usual week
         stretches = gaps(merged(holes), available, math.inf)
         usual, extra = merged(_repeated(shifts, week, 0, 3 * week)) if shifts else [], common(overtime, stretches)
         self.weekly = sum(b - a for a, b in merged(_repeated(shifts, week, 0, week))) if shifts else 0.0
@@ -92,6 +92,7 @@ class Hours:
             self.weekly = 0.0
         else:
             self.week, self.longest_usual = week, max(b - a for a, b in usual)
+            self.longest_closure = max(second[0] - first[1] for first, second in itertools.pairwise(usual))
             last = max([stretches[-1][0], *(b for _, b in extra)])
             self.steady = last + week  # the time from which weeks are folded
             stretches[-1] = stretches[-1][0], last + _SPARE_WEEKS * week

@@ -42,6 +42,7 @@ def replan(shop, now, actuals=None, plan=PLAN):
         ("Job,Op,Quantity,Completed quantity\nA,10,8,2", 2.5),
         ("Job,Op,Status,Actual start\nA,10,In progress,0.5\n,20,Open,", 2.5),
         ("Job,Operation,Op No,Done\nA,Saw it,10,yes", 1),
+        ("Job,Op,Actual machine,Remaining\nA,10.0,SAW,2", 3),
         ("Job,Op,Status", 2),
     ],
 )

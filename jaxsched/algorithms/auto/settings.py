@@ -263,6 +263,8 @@ class Plant:
     rate: float = 0.5  # of that at first
 
     GENTLE = 0.3  # the first heat where the start is worth keeping
+    REPLAN_CYCLE = 1.5
+    CLIFF_REHEATS = 0.5, 2.5  # in a replan, times the longest weekly closure in ordinary times
     FINEST = 0.03  # a term that is worth less than this share of all does not set the last temperature
     NEARLY_LATE = 0.05  # jobs that count as late where none is, so that the heat is never zero
     WORKER_RATE = 0.02  # the chance that a move is of workers, which changes every time on two machines

@@ -9,6 +9,8 @@ const MINUTE = 6e4, HOUR = 60 * MINUTE, DAY = 24 * HOUR;
 const first = steps.reduce((least, step) => Math.min(least, step.start), Math.min(0, plan.now ?? 0));
 const last = steps.reduce((most, step) => Math.max(most, step.end), plan.now ?? 0);
 const span = (last - first) * 1.02 || 1;
+const lengths = steps.map((step) => step.end - step.start).filter(Boolean).sort((a, b) => a - b);
+const ordinary = lengths[lengths.length >> 1] ?? span;
 const view = { rows: [], width: 0, lit: new Set(), chosen: null, cursor: null, observer: null };
 
 function make(tag, className, ...children) {
@@ -81,7 +83,8 @@ function shapes(row, className, boxes) {
 function barFor(row, step, place) {
   const order = orders[step.order], label = row.order === undefined ? order.name : `${step.name} ${plan.machines[step.machine]}`;
   const isNumbered = row.order === undefined && /\d$/.test(label);
-  const marks = [step.state, order.late && "late", step.isRework && "rework", view.lit.has(step) && "lit"];
+  const isLong = step.end - step.start > 4 * ordinary; // keeping every name in view would slow the page
+  const marks = [step.state, order.late && "late", step.isRework && "rework", isLong && "long", view.lit.has(step) && "lit"];
   const bar = make("button", ["bar", ...marks.filter(Boolean)].join(" "), make("span", isNumbered ? "numbered" : "", make("bdi", "", label)));
   const [colour, ink] = plan.colours[(row.order === undefined ? step.order : step.machine) % plan.colours.length];
   bar.style.cssText = `left:${percent(step.start - first)};width:${percent(step.end - step.start)};` +
@@ -134,8 +137,8 @@ function showRows(kind) {
 function drawAxis() {
   const perPixel = span / view.width, from = first + gantt.scrollLeft * perPixel, until = Math.min(from + visibleWidth() * perPixel, first + span);
   const least = 76 * perPixel, tens = 10 ** Math.floor(Math.log10(least));
-  const lengths = [MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 2 * HOUR, 4 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 28 * DAY, 364 * DAY];
-  const step = (clock && lengths.map((length) => length / clock.unit).find((each) => each >= least)) || [1, 2, 5, 10].map((n) => n * tens).find((each) => each >= least);
+  const round = [MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 2 * HOUR, 4 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 28 * DAY, 364 * DAY];
+  const step = (clock && round.map((length) => length / clock.unit).find((each) => each >= least)) || [1, 2, 5, 10].map((n) => n * tens).find((each) => each >= least);
   const monday = clock ? (4 * DAY - clock.zero) / clock.unit : 0, ticks = [];
   for (let count = Math.floor((from - monday) / step); monday + count * step < until && ticks.length < 200; count++) {
     const time = monday + count * step, date = clock && dateAt(time), isDay = clock && hourText(date) === "00:00";
@@ -159,8 +162,7 @@ function zoomBy(factor, pixel = visibleWidth() / 2) {
 }
 
 function showNow() {
-  const lengths = steps.map((step) => step.end - step.start).filter(Boolean).sort((a, b) => a - b);
-  const readable = (56 * span) / (lengths[lengths.length >> 1] ?? span); // an ordinary bar then has room for its order's name
+  const readable = (56 * span) / ordinary; // such a bar then has room for its order's name
   const begins = Math.max(plan.now ?? first, inTurn[0].start);
   zoom(clock ? Math.min(readable, (visibleWidth() * span * clock.unit) / (8 * HOUR)) : 0, begins, visibleWidth() / 10);
 }

@@ -1,7 +1,7 @@
 """Annealing for plants. A small one freezes soon, and is then melted again from its best, each time at another heat."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -26,7 +26,7 @@ from jaxsched.kernels.loops import Scalar, choose, indices, native, when
 from jaxsched.kernels.rules.changeovers import Changeovers as ChangeoverTables
 from jaxsched.kernels.rules.rule import rule_of
 from jaxsched.models.job_shop import JobShopModel
-from jaxsched.problems.rules.calendars import Calendars
+from jaxsched.problems.rules.calendars import Calendars, hours_of
 from jaxsched.problems.rules.changeovers import Changeovers
 from jaxsched.problems.rules.deadlines import Deadlines
 from jaxsched.problems.rules.fixed import FixedOperations
@@ -75,7 +75,16 @@ class PlantAnnealing(settings.Plant, Specialist):
     def made_for(cls, model: JobShopModel) -> Self:
         changeovers, time = rule_of(model.arrays, ChangeoverTables), _ordinary(model.arrays.option_time, 1.0)
         changeover = _ordinary(changeovers.times, time) if changeovers else time
-        return cls(time=time, changeover=changeover, relaxation=None if model.inner.is_plant else relaxation_for(model))
+        made = cls(time=time, changeover=changeover, relaxation=None if model.inner.is_plant else relaxation_for(model))
+        if not model.inner.rule(Stability):
+            return made
+        # The price of changes draws it back to the old plan, so it can afford heats at which orders cross a weekend.
+        cliff = max(own.longest_closure for own in hours_of(model.inner)) / time
+        least, most = (
+            max(usual, share * cliff)
+            for usual, share in zip((made.least_reheat, made.most_reheat), cls.CLIFF_REHEATS, strict=True)
+        )
+        return replace(made, cycle=cls.REPLAN_CYCLE, least_reheat=least, most_reheat=most)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         best, heat = (
