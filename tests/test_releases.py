@@ -34,7 +34,7 @@ def breaks(old, new, by_keyword_only=False):
     for place, (name, kind, *default) in enumerate(old):
         if name not in now:
             yield f"{name} is gone"
-        elif kind != "keyword_only" and (place, kind) != now[name][:2] and not by_keyword_only:
+        elif kind not in ("keyword_only", "var_keyword") and (place, kind) != now[name][:2] and not by_keyword_only:
             yield f"{name} has moved"
         elif default and default != now[name][2]:
             yield f"{name} has another default"

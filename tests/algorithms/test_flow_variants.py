@@ -107,7 +107,7 @@ def test_charts_show_setups_and_blocked_time(tmp_path):
         text.get_text() for text in js.plot.gantt(schedule, problem=shop).get_legend().texts
     }
     js.plot.save_gantt(schedule, tmp_path / "chart.html", problem=shop)
-    assert '"name":"blocked"' in (tmp_path / "chart.html").read_text()
+    assert '"blocked":[[' in (tmp_path / "chart.html").read_text()
 
 
 @pytest.mark.parametrize(

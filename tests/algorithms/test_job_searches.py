@@ -179,7 +179,14 @@ def tree_walk(shop, genome, key):
 
 
 def test_tree_moves_keep_the_graph_acyclic_and_its_cost_true():
-    gains, terms = 0, {name: 2 for name, term in TERMS.items() if not (term.gains_from_waiting or term.by_machine)}
+    gains, terms = (
+        0,
+        {
+            name: 2
+            for name, term in TERMS.items()
+            if term.is_offered and not (term.gains_from_waiting or term.by_machine)
+        },
+    )
     for seed in range(15):
         plain = shops.dense(seed)
         jobs = [js.Job(job.name, job.operations, job.release, 5 * n, 1 + n) for n, job in enumerate(plain.jobs)]

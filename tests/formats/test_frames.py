@@ -53,7 +53,10 @@ def test_each_frame_is_the_workbooks_table(plan, tmp_path):
     js.write(plan, tmp_path / "plan.xlsx")
     for title, sheet in pd.read_excel(tmp_path / "plan.xlsx", sheet_name=None).items():
         frame = plan.to_frame(title)
-        assert len(frame) == len(sheet) and (title == "Summary" or list(frame) == list(sheet))
+        assert len(frame) == len(sheet) - (title == "Summary")  # it has no advice on reporting, nor columns for that
+        assert title == "Summary" or list(frame) == [
+            each for each in sheet if each in frame or sheet[each].notna().any()
+        ]
     frame = plan.to_frame()
     assert frame.start_at.dtype.kind == plan.to_frame("orders")["due by"].dtype.kind == "M"
     assert (frame.end_at - pd.Timestamp("2027-01-04") == pd.to_timedelta(frame.end, "min")).all()

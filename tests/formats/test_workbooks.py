@@ -124,7 +124,7 @@ def test_the_plan_has_dates_orders_loads_and_work_lists(tmp_path):
         header, *rest = book[title].values
         return [dict(zip(header, row, strict=False)) for row in rest]
 
-    assert book.sheetnames[:5] == ["Summary", "Schedule", "Orders", "Load", "Saw"]
+    assert book.sheetnames[:8] == ["Summary", "Schedule", "Changes", "Orders", "Why late", "Load", "Load by day", "Saw"]
     first, worst = rows("Schedule")[0], rows("Orders")[0]
     assert (
         first["start_at"] == datetime(2027, 1, 6, 7) and {"Customer", "Part No", "Qty", "Description"} <= first.keys()

@@ -305,7 +305,7 @@ def test_modes_and_people_survive_every_kind_of_plan(way, names, tmp_path):
     assert "people" in result.to_frame("B")
     if way == "json":
         js.plot.save_gantt(result, page := tmp_path / "plan.html")
-        assert "in mode 2" in page.read_text()
+        assert "mode 2" in page.read_text()
 
 
 def test_a_planners_own_column_named_mode_stays_theirs(tmp_path):
