@@ -50,3 +50,9 @@ def below(key: Array, limit: Scalar, counter: Scalar = 0) -> Array:
 def exponential(key: Array, counter: Scalar = 0) -> Array:
     """Accepting a rise below `temperature * exponential` is the Metropolis rule."""
     return -jnp.log(uniform(key, counter))
+
+
+def lognormal(key: Array, spread: Scalar, counter: Scalar = 0) -> Array:
+    """float32, with a mean of 1 and a standard deviation of `spread`."""
+    variance = jnp.log1p(jnp.square(jnp.asarray(spread, jnp.float32)))
+    return jnp.exp(jnp.sqrt(2 * variance) * lax.erf_inv(2 * uniform(key, counter) - 1) - variance / 2)
