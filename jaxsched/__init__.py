@@ -12,6 +12,7 @@ from jaxsched.errors import InputError, NoPlanError, ScheduleError
 if TYPE_CHECKING:
     from jaxsched import algorithms, kernels, plot
     from jaxsched.engine.devices import setup
+    from jaxsched.engine.fronts import solve_front
     from jaxsched.engine.promise import promise
     from jaxsched.engine.replan import replan
     from jaxsched.engine.simulate import simulate
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from jaxsched.problems.plant_records import Calendar, Changeover, Fixed, Resource, Shift
     from jaxsched.problems.progress import Progress
     from jaxsched.problems.reentrant_shop import Product, ReentrantShop, Step, TeamClass
+    from jaxsched.schedules.front import Front
     from jaxsched.schedules.result import Result
     from jaxsched.schedules.schedule import Row, Schedule
     from jaxsched.schedules.simulation import Simulation
@@ -50,6 +52,8 @@ _NAMES = {
     "models.timing": ("Timing",),
     "kernels.operators.genes": ("Assignment", "Permutation"),
     "engine.devices": ("setup",),
+    "engine.fronts": ("solve_front",),
+    "schedules.front": ("Front",),
     "engine.replan": ("replan",),
     "engine.promise": ("promise",),
     "formats.questions": ("compare", "explain"),
@@ -83,6 +87,7 @@ __all__ = [
     "Changeover",
     "Fixed",
     "FlowShop",
+    "Front",
     "InputError",
     "Job",
     "JobShop",
@@ -127,6 +132,7 @@ __all__ = [
     "setup",
     "simulate",
     "solve",
+    "solve_front",
     "solve_many",
     "sweep",
     "write",

@@ -15,3 +15,4 @@ MODELS: dict[type[Shop], str] = {
 }
 SHOPS = {shop.kind: shop for shop in MODELS}
 OWN = "own"  # the kind of a user's model
+FRONT = "front"  # and of a shop under several objectives

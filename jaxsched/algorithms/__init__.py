@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from jaxsched.algorithms.auto import Auto
 from jaxsched.algorithms.expected_cost import ExpectedCost
 from jaxsched.algorithms.ga import GA
+from jaxsched.algorithms.nsga2 import NSGA2
 from jaxsched.algorithms.papers.fr_gsaa import FRGSAA
 from jaxsched.algorithms.papers.hga_vns import HGAVNS
 from jaxsched.algorithms.papers.hybrid_sa import HybridSA
@@ -15,16 +16,18 @@ from jaxsched.algorithms.protocol import Algorithm, AlgorithmLike, Best, Clock, 
 from jaxsched.algorithms.sa import SA
 from jaxsched.algorithms.schemes.ga_vns import GAVNS
 from jaxsched.algorithms.schemes.gsaa import GSAA
+from jaxsched.built_in import FRONT
 from jaxsched.errors import InputError, unknown
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Problem, Shop
 
 __all__ = [
-    "FRGSAA", "GA", "GAVNS", "GSAA", "HGAVNS", "IBOF", "IBOFNEH", "NEH", "SA",
+    "FRGSAA", "GA", "GAVNS", "GSAA", "HGAVNS", "IBOF", "IBOFNEH", "NEH", "NSGA2", "SA",
     "Algorithm", "Auto", "Best", "Clock", "ExpectedCost", "HybridSA", "Start", "parameter",
 ]  # fmt: skip
 
 BY_NAME: dict[str, type[Algorithm]] = {
-    each.name: each for each in (Auto, SA, GA, GSAA, GAVNS, NEH, IBOF, IBOFNEH, HybridSA, HGAVNS, FRGSAA, ExpectedCost)
+    each.name: each
+    for each in (Auto, SA, GA, GSAA, GAVNS, NEH, IBOF, IBOFNEH, HybridSA, HGAVNS, FRGSAA, ExpectedCost, NSGA2)
 }
 
 
@@ -47,7 +50,11 @@ def configured(algorithm: AlgorithmLike, parameters: Mapping[str, object] | None
 
 def check_fit(algorithm: Algorithm, problem: Problem) -> None:
     if not fits(algorithm, problem):
+        if algorithm.kinds == (FRONT,):
+            raise InputError(f"{name_of(algorithm)} is for several objectives; use `front`, or `solve_front` in Python")
         fitting = ", ".join(name for name, each in BY_NAME.items() if fits(each, problem))
-        raise InputError(
-            f"{name_of(algorithm)} does not fit this problem ({problem.describe()}); those that do: {fitting}"
+        what = "a front of a " * (problem.kind == FRONT) + problem.describe()
+        advice = ". With the parameter spread, it fits any shop" * (
+            isinstance(algorithm, ExpectedCost) and isinstance(problem, Shop)
         )
+        raise InputError(f"{name_of(algorithm)} does not fit this problem ({what}); those that do: {fitting}{advice}")

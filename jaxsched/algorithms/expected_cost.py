@@ -1,13 +1,16 @@
-"""A search for the dispatching priorities with the lowest simulated cost, for re-entrant shops."""
+"""A search for the lowest simulated cost. In a re-entrant shop that is one for dispatching priorities."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxsched.algorithms.auto import Auto
+from jaxsched.algorithms.lowest_mean import LowestMean
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter
+from jaxsched.built_in import SHOPS
 from jaxsched.dispatching import rules
 from jaxsched.dispatching.floor import NO_WORKERS
 from jaxsched.kernels import random
@@ -17,6 +20,8 @@ from jaxsched.kernels.loops import choose, get, put, take
 from jaxsched.kernels.operators.permutations import places_of
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.reentrant_shop import ReentrantModel
+from jaxsched.models.scenarios import MOST_SPREAD, estimate_of, fresh_key
+from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.ticks import dot
 
 _BLOCK = 16  # scenarios between two looks at a comparison
@@ -41,10 +46,6 @@ def _priorities(keys: Keys) -> Keys:
     return ((keys + np.float32(8)).clip(0, 16) * 2**26).astype(np.int32)
 
 
-def _costs(shop: JobArrays, keys: Array, scenario_keys: Array) -> Array:
-    return (completions(shop, _priorities(keys), scenario_keys) * shop.products.floor.weight[None]).sum(1)
-
-
 def _mutated(shop: JobArrays, keys: Array, key: Array) -> Array:
     """Shift the keys of a unit or a product, or of one step or sub-tree in a unit or a product."""
     products = shop.products
@@ -64,7 +65,8 @@ class ExpectedCost(Algorithm):
     """Local search over priorities, with every candidate judged on the same `scenarios`.
 
     One iteration tries one change, and drops it as soon as it looks worse. Large shops get fewer
-    scenarios. The mean that the result reports comes from fresh ones.
+    scenarios. The mean that the result reports comes from fresh ones. With a `spread`, times are
+    drawn as `simulate` draws them, and it takes every shop.
     """
 
     name = "expected-cost"
@@ -72,11 +74,27 @@ class ExpectedCost(Algorithm):
     scores_objective = False
 
     scenarios: int = parameter(512, 1, 100_000, shape=True)
+    spread: float = field(default=0.0, metadata={"range": (0, MOST_SPREAD), "traced": False, "is_later": True})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.spread:
+            object.__setattr__(self, "kinds", tuple(SHOPS))
+
+    def widened(self) -> Algorithm:
+        return _OnAGpu(self.scenarios, self.spread) if self.spread and type(self) is ExpectedCost else self
 
     def adapted(self, encoding: Encoding) -> Algorithm:
-        assert isinstance(encoding, ReentrantModel)
+        assert isinstance(encoding, ShopModel)
+        if not isinstance(encoding, ReentrantModel):
+            auto = Auto().widened() if isinstance(self, _OnAGpu) else Auto()
+            return LowestMean.made_for(encoding, self.spread, self.scenarios, auto)
         encoding.check_simulable()
         return replace(self, scenarios=max(1, min(self.scenarios, int(_MOST_WORK / encoding.places**2 * 4))))
+
+    def _costs(self, shop: JobArrays, keys: Array, scenario_keys: Array) -> Array:
+        ends = completions(shop, _priorities(keys), scenario_keys, *[jnp.float32(self.spread)] * bool(self.spread))
+        return (ends * shop.products.floor.weight[None]).sum(1)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         block = min(_BLOCK, self.scenarios)
@@ -84,7 +102,7 @@ class ExpectedCost(Algorithm):
         # An operation keeps its place in the start's first pass, in all its passes.
         given = take(places_of(start.genome.order), shop.products.first_pass) / shop.operations.astype(jnp.float32)
         keys = jnp.where(start.given, given, shop.products.urgency).astype(jnp.float32)
-        costs = _costs(shop, keys, scenario_keys)
+        costs = self._costs(shop, keys, scenario_keys)
         return State(Best.of(keys, costs.mean()), costs.reshape(-1, block), scenario_keys.reshape(-1, block, 2))
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
@@ -92,7 +110,7 @@ class ExpectedCost(Algorithm):
 
         def one_block(trial: _Trial) -> _Trial:
             done, costs, _ = trial
-            costs = put(costs, done, _costs(shop, keys, get(state.scenario_keys, done)))
+            costs = put(costs, done, self._costs(shop, keys, get(state.scenario_keys, done)))
             rises = costs - state.costs  # zero in the blocks to come
             # Go on unless the rise is over half its standard error, or nothing changed at all.
             return _Trial(done + 1, costs, rises.sum() < 0.5 * jnp.sqrt(jnp.square(rises).sum()))
@@ -113,14 +131,12 @@ class ExpectedCost(Algorithm):
         order, option = rules.dispatch(network, ranks, pooled=True)
         schedule = encoding.schedule(encoding.genome_from(order, option, NO_WORKERS))
         count = max(2, min(_FRESH_SCENARIOS, int(10 * _MOST_WORK / encoding.places**2)))
-        fresh = np.array([seed % 2**32, 0x5EED], np.uint32)
-        costs = dot(encoding.simulate(ranks, count, fresh), network.weight)
+        costs = dot(encoding.simulate(ranks, count, fresh_key(seed), spread=self.spread), network.weight)
         priorities: dict[str, dict[str, float]] = {}
         for job, name, rank in zip(network.job_names, network.names, ranks.tolist(), strict=True):
             priorities.setdefault(job, {})[name] = rank
-        estimate = {
-            "mean": float(costs.mean()),
-            "standard_error": float(costs.std(ddof=1) / count**0.5),
-            "scenarios": count,
-        }
-        return {"schedule": schedule, "priorities": priorities, "expected_cost": estimate}
+        return {"schedule": schedule, "priorities": priorities, "expected_cost": estimate_of(costs)}
+
+
+class _OnAGpu(ExpectedCost):
+    """Its first plan comes from the search that `auto` has there."""

@@ -5,7 +5,7 @@ import dataclasses
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self
 
@@ -15,7 +15,7 @@ from jax import Array
 from jax.typing import DTypeLike
 from jaxtyping import Bool, Float, Int, Shaped, UInt32
 
-from jaxsched.built_in import OWN, SHOPS
+from jaxsched.built_in import FRONT, OWN, SHOPS
 from jaxsched.errors import InputError
 from jaxsched.kernels.forms import Form
 from jaxsched.kernels.loops import G, Scalar, T, Tree, argmin, choose, get, member
@@ -112,6 +112,7 @@ class Algorithm(ABC):
     scores_objective: ClassVar[bool] = True  # if not, no bound applies to its cost
     _costs_may_exceed: ClassVar[bool] = False  # whether its cost can be above its genome's objective
     _takes_own_objective: ClassVar[bool] = False  # on the shops of its `kinds`
+    _is_wide: ClassVar[bool] = False  # whether it needs JAX's 64-bit mode, whatever the model does
     is_traced: ClassVar[bool] = False  # inside `init` and `step`, whether `trace_entries` will be called
     model: ClassVar[Encoding] = None  # type: ignore[assignment]  # inside `init` and `step`, the problem's
 
@@ -187,6 +188,17 @@ def name_of(algorithm: Algorithm) -> str:
     return algorithm.name if algorithm.name and not inherited else cls.__name__
 
 
+def _is_nested(value: object) -> bool:
+    """Whether a field holds an algorithm, or a tuple of them."""
+    return isinstance(value[0] if isinstance(value, tuple) and value else value, Algorithm)
+
+
+def _over_searches(function: Callable[..., object], value: Any, *more: Any) -> object:
+    if not _is_nested(value):
+        return value
+    return tuple(map(function, value, *more)) if isinstance(value, tuple) else function(value, *more)
+
+
 def traced_values(algorithm: Algorithm, form: Form) -> dict[str, object]:
     """The fields that reach the device as data."""
     values = {}
@@ -194,7 +206,7 @@ def traced_values(algorithm: Algorithm, form: Form) -> dict[str, object]:
         value = getattr(algorithm, field.name)
         fixed = form is Form.WIDE and field.metadata.get("trips")
         if field.metadata.get("tables"):
-            values[field.name] = traced_values(value, form) if isinstance(value, Algorithm) else value
+            values[field.name] = _over_searches(lambda search: traced_values(search, form), value)
         elif field.metadata.get("traced", isinstance(value, float)) and not fixed:
             values[field.name] = {bool: np.bool_, int: np.int32}.get(type(value), np.float32)(value)
     return values
@@ -204,8 +216,8 @@ def with_values(algorithm: Algorithm, values: Mapping[str, object]) -> Algorithm
     """A copy with other field values, which skips validation since they may be traced."""
     changed = copy.copy(algorithm)
     for name, value in values.items():
-        if isinstance(value, dict) and isinstance(within := getattr(algorithm, name), Algorithm):
-            value = with_values(within, value)
+        if isinstance(value, dict | tuple) and _is_nested(within := getattr(algorithm, name)):
+            value = _over_searches(with_values, within, value)
         object.__setattr__(changed, name, value)
     return changed
 
@@ -218,7 +230,7 @@ def on_model(algorithm: Algorithm, model: Encoding, values: Mapping[str, object]
 
 
 def fits(algorithm: Algorithm | type[Algorithm], problem: Problem) -> bool:
-    if isinstance(problem, Shop):
+    if isinstance(problem, Shop) or problem.kind == FRONT:
         return problem.kind in algorithm.kinds
     shop = problem.built_in_shop if isinstance(problem, OwnObjective) else None
     if shop and algorithm._takes_own_objective and is_built_in(algorithm):  # a subclass may read the shop's own costs

@@ -13,15 +13,18 @@ from jaxsched.kernels.loops import G, get
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.protocol import Model
 
-_SAMPLES = 64
+SAMPLES = 64
 _QUANTILE = 0.1
 _RATE = 0.005  # by which one rise moves the estimate
 
 
 def first_rise(model: Model[G], genome: G, cost: Array, key: Array) -> Float[Array, ""]:
     """From some moves of the start. It is 0 if none changed the cost."""
-    neighbours = jax.vmap(lambda key: model.move(genome, key))(random.split(key, _SAMPLES))
-    changes = jnp.abs(rises_from(cost, model.costs(neighbours)))
+    neighbours = jax.vmap(lambda key: model.move(genome, key))(random.split(key, SAMPLES))
+    return small_among(jnp.abs(rises_from(cost, model.costs(neighbours))))
+
+
+def small_among(changes: Float[Array, " moves"]) -> Float[Array, ""]:
     telling = (changes > 0) & (changes < jnp.inf)
     changes = jnp.sort(jnp.where(telling, changes, jnp.inf))
     return jnp.where(telling.any(), get(changes, telling.sum(dtype=jnp.int32) // round(1 / _QUANTILE)), 0)

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from jaxsched._version import __version__
-from jaxsched.cli import asking, generating, hardware, solving, sweeping, tables
+from jaxsched.cli import asking, fronts, generating, hardware, solving, sweeping, tables
 from jaxsched.cli.answering import answer_error, answering, taking_json
 from jaxsched.cli.leaving import is_compiling, leave_at_once
 from jaxsched.cli.outputs import prepare_streams
@@ -27,6 +27,8 @@ for command in (
     asking.explain,
     asking.compare,
     asking.promise,
+    fronts.front,
+    fronts.export,
     tables.inspect,
     tables.template,
     solving.simulate,

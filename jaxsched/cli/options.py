@@ -42,6 +42,7 @@ TimeLimitPerOperation = Annotated[
 ]
 WallLimit = Annotated[float | None, Option(metavar="S", help="Seconds for reading, compiling and searching together.")]
 Tracing = Annotated[bool, Option("--trace", help="Keep each iteration's best objective, and more, in the result.")]
+Initial = Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")]
 Seed = Annotated[int, Option(metavar="N", help="For the random numbers.")]
 NoIdle = Annotated[bool, Option("--no-idle", help="In a flow shop, no machine may pause between jobs.")]
 NoWait = Annotated[bool, Option("--no-wait", help="In a flow shop, no job may wait between machines.")]
@@ -192,10 +193,11 @@ def read_shop(given: Mapping[str, Any], plan: "js.Schedule | None", *, waits_for
     return read(opened(given["source"]), **arguments)
 
 
-def shop_and_plan(given: dict[str, Any], path: Path) -> tuple[Any, Any]:
+def shop_and_plan(given: dict[str, Any], path: Path, *, takes_fronts: bool = False) -> tuple[Any, Any]:
     """The shop is under the objective and the rules that a result records."""
     from jaxsched.formats.options import Options, with_options
     from jaxsched.formats.reading import read_plan
+    from jaxsched.schedules.front import refuse_a_front
 
     one_from_stdin(given["source"], path)
     try:
@@ -203,11 +205,14 @@ def shop_and_plan(given: dict[str, Any], path: Path) -> tuple[Any, Any]:
     except InputError:
         read_shop(given, None, waits_for_start=True)  # if the two are swapped, that says so
         raise
+    with located(path, file=str(path)):
+        refuse_a_front(None if takes_fronts else plan)
     problem = read_shop(given, plan.schedule if isinstance(plan, js.Result) else plan)
     if isinstance(plan, js.Result):
-        recorded = Options(
-            plan.no_idle, plan.no_wait, plan.blocking, None if given["objective"] else plan.objective_name
+        objective = (
+            None if given["objective"] else (plan.points[0] if isinstance(plan, js.Front) else plan).objective_name
         )
+        recorded = Options(plan.no_idle, plan.no_wait, plan.blocking, objective)
         with located(path, file=str(path)):
             problem = with_options(problem, recorded.that_fit(problem))
     return problem, plan

@@ -1,5 +1,6 @@
 """Saving a result in every way that was asked for, and somewhere else if none of them works."""
 
+import functools
 import io
 import json
 import os
@@ -7,7 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jaxsched as js
 from jaxsched.cli.answering import answer
@@ -18,12 +19,30 @@ from jaxsched.schedules.result import Result
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
+PICTURES = (".png", ".svg", ".pdf")
+
 
 def check_output(path: Path | None, suffixes: Collection[str], *inputs: str | Path) -> None:
     if path is not None:
         check_writable(path, suffixes)
         if path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs):
             raise InputError(f"{path}: writing it would overwrite the input")
+
+
+def check_plan_outputs(given: dict[str, Any]) -> None:
+    from jaxsched.formats.writing import RESULT_WRITERS
+
+    for path in given["output"] or ():
+        check_output(path, RESULT_WRITERS, given["source"], given.get("progress") or "")
+    check_output(given["gantt"], (*PICTURES, ".html"), given["source"])
+    if given["gantt_by"] not in ("machine", "job"):
+        raise InputError(f"--gantt-by takes machine or job, not {given['gantt_by']!r}")
+
+
+def save_plot(draw: Callable[..., Any], path: Path) -> None:
+    from jaxsched.plot import canvas
+
+    canvas.save(draw(ax=canvas.offscreen()), path)
 
 
 def try_each(writers: dict[Path, Callable[[Path], object]]) -> dict[Path, str]:
@@ -62,7 +81,9 @@ def save_and_show(result: Result, files: list[Path], gantt: Path | None, rows: s
     from jaxsched.formats.json_files import result_file
 
     writers: dict[Path, Callable[[Path], object]] = dict.fromkeys(files, lambda path: js.write(result, path))
-    if gantt:
+    if gantt and isinstance(result, js.Front):
+        writers[gantt] = functools.partial(save_plot, result.plot)
+    elif gantt:
         writers[gantt] = lambda path: js.plot.save_gantt(result, path, rows)
     failures = try_each(writers)
     answer(lambda: json.loads(result_file(result)))

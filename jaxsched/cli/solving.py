@@ -13,13 +13,11 @@ import jaxsched as js
 from jaxsched.cli import options
 from jaxsched.cli.answering import answer
 from jaxsched.cli.leaving import compile_for_the_next_call, is_compiling
-from jaxsched.cli.outputs import check_output, save_and_show, try_each
+from jaxsched.cli.outputs import PICTURES, check_output, check_plan_outputs, save_and_show, save_plot, try_each
 from jaxsched.cli.own_algorithms import algorithm_named
 from jaxsched.errors import InputError, ScheduleError
-from jaxsched.problems.base import Problem
+from jaxsched.problems.base import Problem, Shop, counted
 from jaxsched.problems.objectives import in_words
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 _MOST_VIOLATIONS = 100
 
@@ -46,7 +44,7 @@ def solve(
     sheet: options.Sheets = None,
     time_unit: options.TimeUnit = None,
     dates: options.Dates = None,
-    initial: Annotated[Path | None, Option(metavar="RESULT", help="Start from this result or schedule.")] = None,
+    initial: options.Initial = None,
     islands: options.Islands = None,
     output: options.Outputs = None,
     gantt: options.Gantt = None,
@@ -63,9 +61,14 @@ def solve(
     Example: jaxsched solve shop.xlsx --time-limit 30 --output plan.xlsx --gantt plan.html
     """
     given = dict(locals())
-    _check_outputs(given)
-    options.one_from_stdin(source, initial)
+    check_plan_outputs(given)
     began = time.perf_counter()
+    plan, problem = initial_and_shop(given)
+    search_and_save(given, problem, functools.partial(js.solve, initial=plan), time.perf_counter() - began)
+
+
+def initial_and_shop(given: dict[str, Any]) -> tuple["js.Schedule | None", Problem]:
+    options.one_from_stdin(given["source"], initial := given["initial"])
     plan = js.read_schedule(options.opened(initial)) if initial else None
     problem = options.read_shop(given, plan)
     if plan is not None:
@@ -75,8 +78,7 @@ def solve(
             raise InputError(
                 f"{initial}: it does not fit the problem: {error}; `jaxsched replan` can mend it", file=str(initial)
             ) from None
-    reading = time.perf_counter() - began
-    _search(given, problem, functools.partial(js.solve, initial=plan), reading)
+    return plan, problem
 
 
 def replan(
@@ -131,35 +133,27 @@ def replan(
     Example: jaxsched replan shop.xlsx plan.xlsx --now 2027-01-05T10:00 --freeze 4h --output new.xlsx
     """
     given = dict(locals())
-    _check_outputs(given)
+    check_plan_outputs(given)
     began = time.perf_counter()
     problem, old = options.shop_and_plan(given, plan)
     reading = time.perf_counter() - began
     times = {"now": options.moment(now), "freeze": options.length(freeze)}
     own: dict[str, Any] = {"keep_order": keep_order, "stability": stability, "actuals": options.actuals(given)}
-    _search(given, problem, functools.partial(js.replan, plan=old, **own, **times), reading)
+    search_and_save(given, problem, functools.partial(js.replan, plan=old, **own, **times), reading)
 
 
-def _check_outputs(given: dict[str, Any]) -> None:
-    from jaxsched.formats.writing import RESULT_WRITERS
-
-    for path in given["output"] or ():
-        check_output(path, RESULT_WRITERS, given["source"], given.get("progress") or "")
-    check_output(given["gantt"], (*_PICTURES, ".html"), given["source"])
-    if given["gantt_by"] not in ("machine", "job"):
-        raise InputError(f"--gantt-by takes machine or job, not {given['gantt_by']!r}")
-    for key, values in options.parameter_values(given["param"]).items():
-        if len(values) > 1:
-            raise InputError(f"--param {key} has several values; a sweep can try them all")
-
-
-def _search(given: dict[str, Any], problem: Problem, search: Callable[..., "js.Result"], reading: float) -> None:
+def search_and_save(
+    given: dict[str, Any], problem: Problem, search: Callable[..., "js.Result"], reading: float
+) -> None:
     """`reading` is the seconds that the files took. Starting Python and JAX does not count."""
     from jaxsched.engine.budget import checked_seconds
     from jaxsched.engine.devices import cache_folder
     from jaxsched.engine.stopping import stopping
     from jaxsched.formats.writing import check_fit
 
+    for key, values in options.parameter_values(given["param"]).items():
+        if len(values) > 1:
+            raise InputError(f"--param {key} has several values; a sweep can try them all")
     for path in given["output"] or ():
         check_fit(problem, path)
     with stopping():  # a late Ctrl-C must not cost the files
@@ -168,7 +162,7 @@ def _search(given: dict[str, Any], problem: Problem, search: Callable[..., "js.R
             search,
             problem,
             algorithm=(algorithm := algorithm_named(given["algorithm"])),
-            **{key: given[key] for key in (*options.SEARCHING, "seed", "islands")},
+            **{key: given[key] for key in (*options.SEARCHING, "seed", "islands") if key in given},
             parameters={key: value for key, (value,) in options.parameter_values(given["param"]).items()},
             progress=False if given["quiet"] else None,
         )
@@ -178,6 +172,14 @@ def _search(given: dict[str, Any], problem: Problem, search: Callable[..., "js.R
         is_uncompiled = is_compiling() or not result.iterations  # the limit can pass before the compiler has begun
         if result.stop_reason == "wall_limit" and is_uncompiled and isinstance(algorithm, str) and cache_folder():
             compile_for_the_next_call(functools.partial(search, time_limit=0), given["device"])
+
+
+def _check_front(problem: Shop, front: "js.Front") -> None:
+    from jaxsched.formats.plans import check_front
+
+    check_front(problem, front)
+    answer(lambda: {"valid": True, "objectives": front.objectives, "values": front.values.tolist(), "violations": []})
+    print(f"Valid: {counted(len(front.points), 'point')}, of which none beats another")
 
 
 def check(
@@ -204,10 +206,12 @@ def check(
 
     Example: jaxsched check shop.xlsx plan.xlsx
     """
-    problem, plan = options.shop_and_plan(dict(locals()), result)
+    problem, plan = options.shop_and_plan(dict(locals()), result, takes_fronts=True)
     claims = plan if isinstance(plan, js.Result) else None
     name = problem.network.objective
     try:
+        if isinstance(plan, js.Front):
+            return _check_front(problem, plan)
         value = js.check(problem, plan, now=options.moment(now))
         if claims and claims.objective_name in (None, name):
             # Another tool may have rounded its figure, but not by more than this, however large it is.
@@ -232,10 +236,23 @@ def check(
 def simulate(
     source: options.Source,
     result: options.Plan,
-    scenarios: Annotated[int, Option(metavar="N", help="How many times to draw all the inspections.")] = 10_000,
+    scenarios: Annotated[int, Option(metavar="N", help="How many to draw.")] = 10_000,
+    spread: Annotated[
+        float | None, Option(metavar="CV", help="How much times vary: 0.2 is a standard deviation of 20%.")
+    ] = None,
     seed: options.Seed = 0,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Save the figures as .json.")] = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Save the figures as .json, or with the plan as .xlsx."),
+    ] = None,
+    gantt: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the plan with its chances as an .html page.")
+    ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the distribution as .png, .svg or .pdf.")] = None,
+    no_idle: options.NoIdle = False,
+    no_wait: options.NoWait = False,
+    blocking: options.Blocking = False,
+    objective: options.Objective = None,
     format: options.Format = None,
     instance: options.Instance = None,
     encoding: options.TextEncoding = None,
@@ -246,27 +263,22 @@ def simulate(
     dates: options.Dates = None,
     device: options.Device = "auto",
 ) -> None:
-    """Say what a re-entrant shop's plan costs when inspections are random.
+    """Say what a plan costs, and how likely each order is to be on time, when times or inspections are random.
 
-    Example: jaxsched simulate shop.json plan.json --plot cost.png
+    Example: jaxsched simulate shop.xlsx plan.xlsx --spread 0.2 --output risks.xlsx --plot cost.png
     """
     given = dict(locals())
-    from jaxsched.formats.reading import read_plan
-
-    check_output(output, [".json"], source, result)
-    check_output(plot, _PICTURES)
-    options.one_from_stdin(source, result)
-    problem: Any = options.read_shop(given, None)
-    plan = read_plan(options.opened(result))
+    check_output(output, [".json", ".xlsx"], source, result)
+    check_output(plot, PICTURES)
+    check_output(gantt, [".html"])
+    problem, plan = options.shop_and_plan(given, result)
     options.start_devices(device)
-    simulation = js.simulate(problem, plan, scenarios, seed, device=device)
-
-    def draw(path: Path) -> None:
-        from jaxsched.plot import canvas
-
-        canvas.save(js.plot.distribution(simulation, ax=canvas.offscreen()), path)
-
-    writers = {output: lambda path: js.write(simulation, path), plot: draw}
+    simulation = js.simulate(problem, plan, scenarios, seed, device=device, spread=spread)
+    writers: dict[Path | None, Callable[[Path], object]] = {
+        output: lambda path: js.write(simulation, path),
+        plot: lambda path: save_plot(functools.partial(js.plot.distribution, simulation), path),
+        gantt: lambda path: js.plot.save_gantt(simulation, path),
+    }
     failures = try_each({path: write for path, write in writers.items() if path})
     answer(simulation.to_dict)
     print(simulation)

@@ -39,6 +39,7 @@ def sweep(
     no_wait: options.NoWait = False,
     blocking: options.Blocking = False,
     objective: options.Objective = None,
+    objectives: Annotated[str | None, Option(metavar="A,B", help="Search for fronts, as `front` does.")] = None,
     format: options.Format = None,
     instance: options.Instance = None,
     encoding: options.TextEncoding = None,
@@ -78,7 +79,7 @@ def sweep(
             problems, output, names, seeds=seeds, time_limit=time_limit, iterations=iterations, parameters=values,
             shard=(int(parts[1]), int(parts[2])), ray=ray, progress=False if quiet else None, device=device,
             compact=compact, evaluations=evaluations, target=target, time_limit_per_operation=time_limit_per_operation,
-            trace=trace, **reading,
+            trace=trace, objectives=objectives, **reading,
         )  # fmt: skip
     except KeyboardInterrupt:
         print(f"Interrupted. Finished runs are in {output}, and the same command resumes.", file=sys.stderr)

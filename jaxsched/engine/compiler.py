@@ -38,7 +38,6 @@ from jaxsched.engine.versions import code_version
 from jaxsched.formats.files import write_atomically
 from jaxsched.identity import digest_of
 from jaxsched.kernels.forms import Form, tracing
-from jaxsched.models.shop_model import ShopModel
 from jaxsched.models.traces import afresh
 
 _KEPT_IN_MEMORY = 32
@@ -110,7 +109,7 @@ def retrace_users_code() -> None:
 def compiled(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
     """`lanes` may be shapes alone."""
     key = signature(algorithm, lanes, backend.form), backend, jax.config.jax_enable_x64  # type: ignore[attr-defined]
-    if is_built_in(algorithm) and isinstance(lanes.model, ShopModel):
+    if is_built_in(algorithm) and not lanes.model.has_users_code:
         return waited(_remembered(_compiled, key, lambda: _from_disk(key, algorithm, lanes, backend)))
     return waited(_remembered(_traced_users_code, key, lambda: _traced_afresh(algorithm, lanes, backend)))
 

@@ -18,6 +18,7 @@ from jaxsched.engine.pacing import Chunk
 from jaxsched.engine.runs import Runs, key_of
 from jaxsched.engine.tracing import TRACE_SLOTS, Columns, Recorder
 from jaxsched.kernels.loops import Tree
+from jaxsched.kernels.operators.fronts import Archive
 from jaxsched.problems.ticks import Floats, Ints
 
 _ENDLESS = 2**31 - 3  # iterations
@@ -71,7 +72,7 @@ class Batch:
         self.parts, self.backend, self.islands = parts, backend, islands
         self.firsts = np.cumsum([0, *map(len, parts)])  # each part's first number, and the count
         devices = len(backend.devices)
-        self._x64 = parts[0].prepared.wide
+        self._x64 = parts[0].wide
         self._width = math.ceil(max(width, len(self) * islands) / devices) * devices
         self._slots = _slots(len(self), islands, self._width, devices)
         with jax.enable_x64(self._x64):
@@ -222,4 +223,6 @@ class Batch:
         return self._recorder.of(self._winners[numbers]) if self._recorder else None
 
     def best_genomes(self, numbers: int | Ints) -> object:
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[self._winners[numbers]], self._genomes)
+        """Of each run's best island. For a front, those of all its islands."""
+        lanes = (self._slots if isinstance(self._genomes, Archive) else self._winners)[numbers]
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[lanes], self._genomes)

@@ -172,7 +172,8 @@ def _found(run: Runs, genome: object, cost: float | None) -> tuple[Outcome, dict
     """What one run's genome turns out to be, and the algorithm's own fields of the result."""
     encoding = run.encoding
     if not isinstance(encoding, ShopModel):
-        return encoding.outcome(genome, cost if is_built_in(run.search) else None), {}
+        outcome = encoding.outcome(genome, cost if is_built_in(run.search) else None)
+        return outcome, dict(outcome.more)
     if type(run.search).report is Algorithm.report:  # another may have genomes of its own kind
         for flaw, sound in encoding.sound(jax.tree.map(lambda leaf: leaf[None], genome)).items():
             if not sound.all():

@@ -50,6 +50,9 @@ def key_of(seed: int | Ints, stream: int | NDArray[np.integer]) -> NDArray[np.ui
 def parameters_of(algorithm: Algorithm, *, as_released: bool = False) -> dict[str, object]:
     """As a result shows them. 0.1.0 made text of most NumPy numbers."""
     values = {each.name: getattr(algorithm, each.name) for each in fields(algorithm)}
+    for later in (each for each in fields(algorithm) if each.metadata.get("is_later")):  # stored sweeps lack it
+        if values[later.name] == later.default:
+            del values[later.name]
     if not as_released:
         values = {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
     plain = bool | int | float | str | None
@@ -147,6 +150,11 @@ class Runs:
     @property
     def search(self) -> Algorithm:
         return self._adapted[0]
+
+    @property
+    def wide(self) -> bool:
+        """Whether they need JAX's 64-bit mode."""
+        return self.prepared.wide or self.search._is_wide
 
     @property
     def head_start(self) -> float:

@@ -43,7 +43,7 @@ def _bytes(tree: object) -> int:
 
 def most_lanes(runs: Runs, backend: Backend) -> int:
     """A first guess that compiles nothing, from the size of a lane's state."""
-    with jax.enable_x64(runs.prepared.wide), tracing(backend.form):
+    with jax.enable_x64(runs.wide), tracing(backend.form):
         lane = runs.lane()
         state = jax.eval_shape(functools.partial(programs.start_lane, runs.search), lane)
     most = _CPU_LANES
@@ -60,7 +60,7 @@ def most_lanes(runs: Runs, backend: Backend) -> int:
 def programs_at(runs: Runs, backend: Backend, lanes: int) -> Compiled:
     width = lanes * len(backend.devices)
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((width, *np.shape(leaf)), leaf.dtype), runs.lane())
-    with jax.enable_x64(runs.prepared.wide):
+    with jax.enable_x64(runs.wide):
         return compiled(runs.search, shapes, backend)
 
 

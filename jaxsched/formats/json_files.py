@@ -17,6 +17,7 @@ from jaxsched.errors import InputError, located, some, unknown
 from jaxsched.problems.base import Shop
 from jaxsched.problems.limits import MAX_TOTAL
 from jaxsched.problems.wall_clock import UNITS, WallClock, iso_date, iso_text
+from jaxsched.schedules.front import Front, Point
 from jaxsched.schedules.result import Improvement, Result, figures_of
 from jaxsched.schedules.schedule import Schedule
 from jaxsched.schedules.trace import Trace
@@ -30,7 +31,7 @@ _ESCAPE = re.compile(r"\\ud[89ab]..\\ud[c-f]..|(?P<lone>\\ud[89a-f]..)|\\.", re.
 _RESULT_TYPES = {
     field.name: field.type
     for field in dataclasses.fields(Result)
-    if field.name not in ("schedule", "problem", "genome", "trace", "population", "state", "_checkpoint", "_old")
+    if field.name not in ("schedule", "problem", "genome", "trace", "population", "state") and field.name[0] != "_"
 }
 
 
@@ -75,7 +76,7 @@ def _check_version(data: Mapping[str, object]) -> None:
 
 
 def problem_from_dict(data: Mapping[str, object]) -> Shop:
-    if "schedule" in data and "kind" not in data:
+    if ("schedule" in data or "points" in data) and "kind" not in data:
         raise InputError("this is a result file, where an instance is expected")
     if not (data.get("kind") in tuple(SHOPS) or ("kind" in data and "version" in data)):
         raise InputError(
@@ -145,13 +146,23 @@ def _rows(schedule: Schedule) -> object:
     return msgspec.Raw(_row_pattern(tuple(schedule.jobs), tuple(schedule.operations)) % tuple(values))
 
 
+def point_to_dict(point: Point) -> dict[str, object]:
+    own = {"values": point.values, "objective": point.objective, "objective_name": point.objective_name}
+    return own | schedule_to_dict(point.schedule)
+
+
 def result_bytes(result: Result) -> bytes:
+    if isinstance(result, Front):
+        points = list(map(point_to_dict, result.points))
+        return dump(_head_of(result) | {"objectives": result.objectives, "points": points})
     return dump(_head_of(result) | _beside_rows(result.schedule) | {"schedule": _rows(result.schedule)})
 
 
 def result_file(result: Result) -> bytes:
     """With what `compare` needs. A sweep does without, since it has the shop."""
-    return result_bytes(dataclasses.replace(result, figures=figures_of(result)))
+    return result_bytes(
+        result if isinstance(result, Front) else dataclasses.replace(result, figures=figures_of(result))
+    )
 
 
 def _converted(data: Mapping[str, object], key: str, kind: object) -> Any:
@@ -186,6 +197,26 @@ def result_from_dict(data: Mapping[str, Any]) -> Result:
     if "kind" in data and "schedule" not in data:
         raise InputError("this is an instance file, where a result is expected")
     _check_version(data)
+    return _front(data) if "points" in data and not data.get("schedule") else Result(**_fields(data))
+
+
+def _front(data: Mapping[str, Any]) -> Front:
+    names = _converted({"objectives": data.get("objectives")}, "objectives", tuple[str, ...])
+    if len(names) < 2 or not (listed := _converted(data, "points", list[dict[str, Any]])):
+        raise InputError("a front needs two objectives and one point, at the least")
+    points = []
+    for number, own in enumerate(listed, 1):
+        with located(f"point {number}"):
+            values = _converted({"values": own.get("values")}, "values", tuple[int | float, ...])
+            if len(values) != len(names):
+                raise InputError(f"values must have a number for each of {', '.join(names)}")
+            fields = _fields({"objective": values[0], "objective_name": names[0]} | own)
+        points.append(Point(**fields, objectives=names, values=values))
+    fields = _fields({**data, "objective": points[0].values[0], "schedule": []}) | {"schedule": points[0].schedule}
+    return Front(**fields, objectives=names, points=tuple(points))
+
+
+def _fields(data: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("objective", "schedule"):
         if data.get(key) is None:
             raise InputError(f"missing key {key!r}")
@@ -202,7 +233,7 @@ def result_from_dict(data: Mapping[str, Any]) -> Result:
         with located("start"):
             clock = WallClock(iso_date(data["start"]), data["time_unit"])
     schedule = Schedule.from_rows(data["schedule"], workers, clock)
-    return Result(**values, genome=_genome(data.get("genome")), schedule=schedule)
+    return values | {"genome": _genome(data.get("genome")), "schedule": schedule}
 
 
 def dump(data: Mapping[str, object]) -> bytes:

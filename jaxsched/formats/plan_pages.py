@@ -1,6 +1,7 @@
 """The sheets of a plan's workbook that a planner reads: orders, why they are late, load, and changes."""
 
 import math
+from collections.abc import Mapping
 from datetime import date, timedelta
 
 from jaxsched.answers.causes import Kind
@@ -16,6 +17,7 @@ from jaxsched.schedules import figures
 from jaxsched.schedules.changes import OF_OPERATIONS, label_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Entry, Schedule, entries_of
+from jaxsched.schedules.simulation import Chance
 
 
 def in_hours(network: Network) -> tuple[str, float]:
@@ -34,7 +36,7 @@ def due_cell(time: float, clock: WallClock | None) -> CellValue:
     return moment_cell(time, clock)
 
 
-def orders_page(shop: Shop, schedule: Schedule) -> Page:
+def orders_page(shop: Shop, schedule: Schedule, chances: Mapping[str, Chance]) -> Page:
     clock, (unit, worth), carried = shop.network.clock, in_hours(shop.network), shop.carried
     titles, details = carried.by_job() if carried else ([], {})
     orders = sorted(figures.orders_of(shop.network, schedule), key=lambda order: (-order.late, order.end))
@@ -45,13 +47,16 @@ def orders_page(shop: Shop, schedule: Schedule) -> Page:
             *[due_cell(order.due, clock)] * bool(clock),
             None if order.due == math.inf else "late" if order.late else "in time",
             order.late * worth or None,
+            *((own.on_time, moment_cell(own.p90, clock)) if (own := chances.get(order.name)) else ()),
             *details.get(order.name, ()),
         ]
         for order in orders
     ]
-    header = ["order", "starts", "ends", "due by", *["due"] * bool(clock), "status", f"late by{unit}", *titles]
+    header = ["order", "starts", "ends", "due by", *["due"] * bool(clock), "status", f"late by{unit}"]
+    formats = ({6: "0.0"} if clock else {}) | ({len(header): "0%"} if chances else {})
+    header += [*["chance on time", "ends by, 9 times in 10"] * bool(chances), *titles]
     late = {number for number, order in enumerate(orders) if order.late}
-    return Page(header, rows, formats={6: "0.0"} if clock else {}, flagged=late, hidden=[3] * bool(clock))
+    return Page(header, rows, formats=formats, flagged=late, hidden=[3] * bool(clock))
 
 
 def why_page(network: Network, schedule: Schedule) -> Page:

@@ -11,7 +11,9 @@ from jaxsched.formats.workbooks import NOT_IN_XML, Page, workbook_of
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.schedules.result import Result
 
-_PLACES = {"Late": -1} | dict.fromkeys(("Read", "Hours", "Closed", "Overtime", "Job"), 1)  # in the summary
+_PLACES = dict.fromkeys(("Late", "At risk"), -1) | dict.fromkeys(
+    ("Read", "Hours", "Closed", "Overtime", "Job"), 1
+)  # in the summary
 _TITLE_UNITS = 26  # of UTF-16, which leaves room for a number in the 31 that are allowed
 _TO_EDIT = (
     "Change machines and starts on the sheet Schedule. `jaxsched check` judges that as it stands, and for a job shop "
@@ -48,9 +50,10 @@ def pages_of(result: Result, as_frames: bool = False) -> tuple[dict[str, Page], 
     }
     if result.changes is not None:
         pages["Changes"] = changes_page(result)
-    if shop and (as_frames or shop.network.clock or shop.carried or shop.network.due.min() < math.inf):
+    chances = result._simulation.chances if result._simulation else {}
+    if shop and (as_frames or chances or shop.network.clock or shop.carried or shop.network.due.min() < math.inf):
         network, schedule = shop.network, result.schedule
-        pages["Orders"] = orders_page(shop, schedule)
+        pages["Orders"] = orders_page(shop, schedule, chances)
         pages |= {"Why late": why_page(network, schedule)} if network.due.min() < math.inf else {}
         pages["Load"] = load_page(network, schedule)
         pages |= {"Load by day": days} if (days := days_page(network, result)) else {}

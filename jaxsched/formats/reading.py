@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -22,6 +23,7 @@ from jaxsched.formats.tables.account import Account, Names
 from jaxsched.instances.taillard import catalogue, taillard
 from jaxsched.problems.base import Shop
 from jaxsched.problems.job_shop import JobShop
+from jaxsched.schedules.front import Front, refuse_a_front
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -238,9 +240,22 @@ def sheets_in_file(path: FileLike) -> list[Sheet]:
     return [from_text(decode(content)[0])]
 
 
+def _point_in(path: str, number: int) -> Result:
+    front = read_plan(path)
+    with located(path, file=path):
+        if not isinstance(front, Front):
+            raise InputError(f"#{number} chooses a point of a front, but this is a single plan")
+        if not 1 <= number <= len(front.points):
+            raise InputError(f"it has no point {number}; choose from #1 to #{len(front.points)}")
+    return front.points[number - 1]
+
+
 def read_plan(path: FileLike) -> Result | Schedule:
-    """A result from JSON, or a schedule from CSV or xlsx."""
+    """A result from JSON, or a schedule from CSV or xlsx. `front.json#3` is the third point of a front."""
     name = file_name(path)
+    chosen = re.fullmatch(r"(.+)#(\d{1,9})", os.fspath(path)) if isinstance(path, str | os.PathLike) else None
+    if chosen and not os.path.exists(chosen[0]):
+        return _point_in(chosen[1], int(chosen[2]))
     with located(name, file=name):
         content = content_of(path)
         if spreadsheet_files.is_workbook(content):
@@ -252,7 +267,7 @@ def read_plan(path: FileLike) -> Result | Schedule:
 
 
 def read_result(path: FileLike) -> Result:
-    """Read a JSON result file, by its path or open."""
+    """Read a JSON result or front, by its path or open."""
     plan = read_plan(path)
     if not isinstance(plan, Result):
         with located(name := file_name(path), file=name):
@@ -263,4 +278,6 @@ def read_result(path: FileLike) -> Result:
 def read_schedule(path: FileLike) -> Schedule:
     """Read the schedule of a JSON result, a CSV file or a workbook."""
     plan = read_plan(path)
+    with located(name := file_name(path), file=name):
+        refuse_a_front(plan)
     return plan.schedule if isinstance(plan, Result) else plan

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from jaxsched.built_in import MODELS, SHOPS
+from jaxsched.built_in import FRONT, MODELS, SHOPS
 from jaxsched.models.conditioning import Conditioning, inner_of
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.guarded import GuardedModel
@@ -28,6 +28,8 @@ def encoded(problem: Problem, conditioning: Conditioning, outset: Outset | None 
         return problem
     if isinstance(problem, Model):
         return GuardedModel(problem)
+    if problem.kind == FRONT:
+        return importlib.import_module("jaxsched.models.front").FrontModel(problem)  # which builds on this
     assert isinstance(problem, Shop)
     return _model_class(SHOPS[problem.kind])(problem, conditioning, outset)
 

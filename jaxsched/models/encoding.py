@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -31,6 +31,7 @@ class Outcome(NamedTuple):
     schedule: Schedule
     checked: bool = True
     genome: object = None  # where the schedule does not say it all
+    more: Mapping[str, object] = {}  # fields of the result
 
 
 class Encoding(Model[G]):
@@ -44,6 +45,7 @@ class Encoding(Model[G]):
     ordinary: Scalar = math.inf  # the longest time on the device that is no outlier
     native = True  # whether `costs` and `move` keep the rules of `kernels.loops.native`
     native_operators = True  # and `crossover` and the neighbourhoods too
+    has_users_code = True  # on the device, so that no compiled program may be kept on disk
 
     @abstractmethod
     def schedule(self, genome: G) -> Schedule:

@@ -14,7 +14,7 @@ from jaxsched.dispatching.plans import Plan
 from jaxsched.dispatching.rules import leading_term
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.decoders.flow_shop import flow_costs, flow_ends
+from jaxsched.kernels.decoders.flow_shop import flow_costs, flow_ends, flow_term_costs
 from jaxsched.kernels.decoders.objective import objective_arrays
 from jaxsched.kernels.loops import fence, indices, take
 from jaxsched.kernels.operators import permutations
@@ -121,6 +121,9 @@ class FlowShopModel(ShopModel[Array]):
 
     def costs(self, genomes: Array) -> Array:
         return flow_costs(self.arrays, genomes)
+
+    def term_costs(self, genomes: Array) -> Array:
+        return flow_term_costs(self.arrays, genomes) if self.arrays.objective else super().term_costs(genomes)
 
     def move(self, genome: Array, key: Array) -> Array:
         jobs = self.arrays.jobs

@@ -1,5 +1,6 @@
 """Job shops and plants on the device. A genome is workers, an order of the operations, and machine choices."""
 
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
@@ -132,6 +133,13 @@ class JobShopModel(ShopModel[Genome]):
 
     def costs(self, genomes: Genome) -> Array:
         return job_shop_costs(self.arrays, genomes)
+
+    def term_costs(self, genomes: Genome) -> Array:
+        """One decode gives them all, with a vector for each term's weight."""
+        if not (objective := self.arrays.objective):
+            return super().term_costs(genomes)
+        shares = dict(zip(sorted(objective.shares), jnp.eye(len(objective.shares)), strict=True))
+        return job_shop_costs(dataclasses.replace(self.arrays, objective=objective._replace(shares=shares)), genomes)
 
     def move(self, genome: Genome, key: Array) -> Genome:
         return job_moves.random_neighbour(self.arrays, genome, key)

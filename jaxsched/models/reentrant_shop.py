@@ -156,7 +156,9 @@ class ReentrantModel(JobShopModel):
                     f"scenario would average more than the limit of {10 * MAX_OPERATIONS:,} operations"
                 )
 
-    def simulate(self, priority: Ints, scenarios: int, key: np.ndarray, gpu: jax.Device | None = None) -> Floats:
+    def simulate(
+        self, priority: Ints, scenarios: int, key: np.ndarray, gpu: jax.Device | None = None, spread: float = 0
+    ) -> Floats:
         """Completions as `[scenarios, units]`. Scenario n is the same whatever the plan, count or device."""
         self.check_simulable()
         units = len(self.inner.jobs)
@@ -165,7 +167,7 @@ class ReentrantModel(JobShopModel):
             batch = min(128 * batch, bucket(scenarios))
         result = np.empty((scenarios, units))
         with jax.enable_x64(True), usual_settings(), tracing(Form.WIDE if gpu else Form.TUNED):
-            inputs = self.arrays, padded(priority, self.places, np.int32), key
+            inputs = self.arrays, padded(priority, self.places, np.int32), key, np.float32(spread) if spread else None
             arguments = jax.device_put(inputs, gpu or cpu_devices()[0])
             for first in range(0, scenarios, batch):
                 ends = np.asarray(_simulate_batch(*arguments, np.arange(first, first + batch, dtype=np.int32)))
@@ -174,5 +176,5 @@ class ReentrantModel(JobShopModel):
 
 
 @jax.jit
-def _simulate_batch(shop: JobArrays, priority: Array, key: Array, numbers: Array) -> Array:
-    return completions(shop, priority, random.fold(key, numbers))
+def _simulate_batch(shop: JobArrays, priority: Array, key: Array, spread: Array | None, numbers: Array) -> Array:
+    return completions(shop, priority, random.fold(key, numbers), spread)

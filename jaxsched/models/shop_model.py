@@ -65,6 +65,7 @@ class ShopModel(Encoding[G]):
 
     arrays_type: ClassVar[type]
     units = Units()
+    has_users_code = False
     conditioning = Conditioning.FULL  # as the device's copy has it
     start_objective: float | None = None  # where choosing the start has shown it, to rounding
     is_clipped = False  # if so, a very poor genome costs less on the device than its objective
@@ -137,6 +138,10 @@ class ShopModel(Encoding[G]):
 
     def cost(self, genome: G) -> Array:
         return self.costs(jax.tree.map(lambda leaf: leaf[None], genome))[0]
+
+    def term_costs(self, genomes: G) -> Array:
+        """A column for each term of the objective, in the order of their names. Their weights must all be 1."""
+        return self.costs(genomes)[:, None]
 
     def is_feasible(self, genome: G) -> bool:
         return not self.placement(genome).breaches().any()

@@ -23,7 +23,7 @@ _COSTS = ("best", "mean")
 T = TypeVar("T")
 
 
-def _named(values: T | Sequence[T] | Mapping[str, T], name: Callable[[T], str]) -> dict[str, T]:
+def by_names(values: T | Sequence[T] | Mapping[str, T], name: Callable[[T], str]) -> dict[str, T]:
     if isinstance(values, Mapping):
         return dict(values)
     listed: list[T] = list(values) if isinstance(values, Sequence) else [values]
@@ -64,7 +64,7 @@ def convergence(
     """The best objective over "seconds" or "iterations", against the bound, for runs of one problem."""
     if x not in ("seconds", "iterations"):
         raise unknown("axis", x, ("seconds", "iterations"))
-    named, curves = _named(results, lambda result: result.algorithm), {}
+    named, curves = by_names(results, lambda result: result.algorithm), {}
     for name, result in named.items():
         last = result.history[-1].objective if result.history else result.objective
         points = np.array([*result.history, (result.search_seconds, result.iterations, last)])
@@ -89,7 +89,7 @@ def trace(
     """
     if x not in ("iterations", "evaluations"):
         raise unknown("axis", x, ("iterations", "evaluations"))
-    named, traces = _named(results, lambda result: result.algorithm), {}
+    named, traces = by_names(results, lambda result: result.algorithm), {}
     for name, result in named.items():
         if result.trace is None:
             raise InputError(f"{name} has no trace; solve it with trace=True")
@@ -142,7 +142,7 @@ def machine_load(result: Result | Schedule, *, ax: Axes | None = None) -> Axes:
 
 def distribution(simulations: Simulation | Mapping[str, Simulation], *, ax: Axes | None = None) -> Axes:
     """Histograms of simulated costs, each with its mean and its planned cost."""
-    named, ax = _named(simulations, lambda _: "simulated"), canvas.axes(ax)
+    named, ax = by_names(simulations, lambda _: "simulated"), canvas.axes(ax)
     low = min(each.costs.min() for each in named.values())
     edges = np.linspace(low, max(low * 1.001 + 1e-9, *(each.costs.max() for each in named.values())), 61)
     handles, labels = [], []
@@ -155,7 +155,7 @@ def distribution(simulations: Simulation | Mapping[str, Simulation], *, ax: Axes
         ]
         ax.axvline(each.mean, color=colour)
         labels += [f"{name}: mean {each.mean:.5g}, 90% below {each.p90:.5g}", f"planned {each.planned:.5g}"]
-    ax.set(xlabel="weighted completion time", ylabel="scenarios, %")
+    ax.set(xlabel=next(iter(named.values())).objective_words, ylabel="scenarios, %")
     ax.spines[["top", "right"]].set_visible(False)
     canvas.legend(ax, handles, labels)
     return ax

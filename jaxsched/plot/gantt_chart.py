@@ -22,8 +22,9 @@ from jaxsched.problems.base import Problem
 from jaxsched.problems.ticks import Floats
 from jaxsched.problems.wall_clock import WallClock
 from jaxsched.schedules.checker import shop_of
-from jaxsched.schedules.result import Result
+from jaxsched.schedules.result import Result, with_chances
 from jaxsched.schedules.schedule import Schedule
+from jaxsched.schedules.simulation import Simulation
 
 SUFFIXES = (".png", ".svg", ".pdf", ".html")
 _MOST_LABELS = 1500
@@ -52,10 +53,11 @@ def gantt(
 
 
 def save_gantt(
-    result: Result | Schedule, path: PathLike, by: str = "machine", *, problem: Problem | None = None
+    result: Result | Schedule | Simulation, path: PathLike, by: str = "machine", *, problem: Problem | None = None
 ) -> None:
     """Write a Gantt chart as .png, .svg or .pdf, or as one .html page with search, zoom and each order's story."""
     check_writable(path, SUFFIXES)
+    result = with_chances(result) if isinstance(result, Simulation) else result
     if Path(path).suffix.lower() != ".html":
         bars = bars_of(result, by, problem)
         canvas.save(_draw(canvas.offscreen(_size(bars)), bars), path)

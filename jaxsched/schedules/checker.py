@@ -15,6 +15,7 @@ from jaxsched.problems.plant_records import GivenMoment
 from jaxsched.problems.ticks import Ints, to_ticks
 from jaxsched.schedules import past, shop_rules
 from jaxsched.schedules.crews import people_in
+from jaxsched.schedules.front import refuse_a_front
 from jaxsched.schedules.objective import objective_of
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import GivenRow, Row, Schedule, entries_of
@@ -37,6 +38,7 @@ def check(problem: Problem, schedule: PlanLike, *, now: GivenMoment | None = Non
 
 
 def schedule_in(plan: PlanLike) -> Schedule:
+    refuse_a_front(plan)
     schedule = cast(Iterable[Row], getattr(plan, "schedule", plan))
     if not isinstance(schedule, Iterable) or isinstance(schedule, Mapping):
         raise InputError(f"expected a plan, such as a result, a file or rows, not {type(plan).__name__}")

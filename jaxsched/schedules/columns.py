@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxsched.problems.ticks import Floats, Ints, plain
+from jaxsched.schedules.front import Front
 from jaxsched.schedules.result import Improvement, Result
 from jaxsched.schedules.schedule import Schedule
 
@@ -46,4 +47,6 @@ class ResultColumns:
         values |= {key: column[number] for key, column in self.columns.items()} | self.rare.get(number, {}) | more
         if "schedule" not in values:
             values["schedule"] = self.schedules[number]
-        return Result(**values, history=self.histories.of(number, values["objective"]))
+        return (Front if "points" in values else Result)(
+            **values, history=self.histories.of(number, values["objective"])
+        )

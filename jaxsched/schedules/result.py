@@ -4,9 +4,10 @@ import html
 import importlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from jaxsched.errors import InputError
 from jaxsched.problems.base import Problem, counted
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.meaning import meaning_of
@@ -14,6 +15,7 @@ from jaxsched.problems.objectives import in_words
 from jaxsched.problems.wall_clock import moment_text
 from jaxsched.schedules import changes, figures
 from jaxsched.schedules.schedule import Schedule
+from jaxsched.schedules.simulation import Simulation
 from jaxsched.schedules.trace import Population, Trace
 
 if TYPE_CHECKING:
@@ -94,6 +96,7 @@ class Result:
     assumed: int | None = None  # how many operations were taken to have gone to plan
     figures: dict[str, dict[str, float]] | None = field(default=None, compare=False)  # in a file, for `compare`
     _old: Schedule | None = field(default=None, compare=False)
+    _simulation: Simulation | None = field(default=None, compare=False)  # for a workbook or a page with its chances
 
     @property
     def workers(self) -> dict[str, int]:
@@ -146,15 +149,25 @@ class Result:
         """Labels and texts for people. A shop with dates on the wall gets its late orders in place of a number."""
         settings = ", ".join(f"{key}={value}" for key, value in self.parameters.items())
         shop = self.problem.built_in_shop if self.problem else None
-        is_for_a_planner = shop is not None and shop is self.problem and figures.has_due_days(shop.network)
-        lines = [
+        work = f"{self.iterations:,} iterations, {self.evaluations:,} evaluations"
+        shared = "" if self.batch_seconds is None else f" (its share of a batch's {self.batch_seconds:.2f} s)"
+        return [
             ("Instance", self.instance + (f": {self.problem.describe()}" if self.problem else "")),
             *(("Read", note) for note in (self.problem.notes if self.problem else ())),
             *(meaning_of(shop, _MOST_LINES) if isinstance(shop, JobShop) and shop.from_table else ()),
             ("Algorithm", self.algorithm + (f" ({settings})" if settings else "") + f", seed {self.seed}"),
             *([("Began from", "the initial schedule")] if self.initial and self.now is None else []),
-            *self._objective_lines(is_for_a_planner),
+            *self._finding_lines(),
+            ("Stopped", f"{self.stop_reason.replace('_', ' ')}, after {work}"),
+            ("Time", f"{self.search_seconds:.2f} s of search{shared}, {self.compile_seconds:.2f} s of compilation"),
+            ("Device", f"{self.device}, {self.islands} island{'s' * (self.islands != 1)}"),
+            *(("Warning", text) for text in self.warnings),
         ]
+
+    def _finding_lines(self) -> list[tuple[str, str]]:
+        shop = self.problem.built_in_shop if self.problem else None
+        is_for_a_planner = shop is not None and shop is self.problem and figures.has_due_days(shop.network)
+        lines = self._objective_lines(is_for_a_planner)
         if not self.checked:
             lines.append(("Not checked", "the model has no checker, so the objective is its cost function's word"))
         if cost := self.expected_cost:
@@ -166,15 +179,7 @@ class Result:
             lines += figures.in_lines(shop.network, self.schedule)
         lines += self._replan_lines(is_for_a_planner)
         lines += changes.in_lines(self.changes) if self.changes else []
-        work = f"{self.iterations:,} iterations, {self.evaluations:,} evaluations"
-        shared = "" if self.batch_seconds is None else f" (its share of a batch's {self.batch_seconds:.2f} s)"
-        return [
-            *lines,
-            ("Stopped", f"{self.stop_reason.replace('_', ' ')}, after {work}"),
-            ("Time", f"{self.search_seconds:.2f} s of search{shared}, {self.compile_seconds:.2f} s of compilation"),
-            ("Device", f"{self.device}, {self.islands} island{'s' * (self.islands != 1)}"),
-            *(("Warning", text) for text in self.warnings),
-        ]
+        return lines + (self._simulation.risk_lines() if self._simulation else [])
 
     def __str__(self) -> str:
         lines = self.summary()
@@ -188,6 +193,12 @@ class Result:
         cell = '<td style="text-align:left">{}</td>'.format
         rows = (f"<tr><th>{label}</th>{cell(html.escape(text))}</tr>" for label, text in self.summary())
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def with_chances(simulation: Simulation) -> Result:
+    if not simulation.plan:
+        raise InputError("this simulation does not have its plan; take one from `simulate`")
+    return replace(simulation.plan, _simulation=simulation)
 
 
 def figures_of(result: Result) -> figures.Figures | None:

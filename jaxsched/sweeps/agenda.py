@@ -10,6 +10,7 @@ from jaxsched.algorithms.protocol import fits, name_of
 from jaxsched.engine.budget import Budget
 from jaxsched.errors import InputError, located
 from jaxsched.formats.options import Options, Reading
+from jaxsched.models.trade_off import Objectives
 from jaxsched.problems.ticks import Ints
 from jaxsched.schedules.columns import ResultColumns
 from jaxsched.sweeps import own_code, planning
@@ -51,6 +52,7 @@ class Agenda:
     device: str
     reading: Reading
     trace: bool
+    objectives: Objectives | None = None
 
     def __post_init__(self) -> None:
         self._distinct = self.seeds[np.sort(np.unique(self.seeds, return_index=True)[1])]
@@ -61,7 +63,7 @@ class Agenda:
     def orders_for(self, source: Source, options: Options) -> list[Order]:
         """Each has a `Filing` as its tag."""
         try:
-            problem = source.load(options, self.reading)
+            problem = source.load(options, self.reading, self.objectives)
             fitting = [algorithm for algorithm in self.algorithms if fits(algorithm, problem)]
             if not fitting:
                 with located(source):

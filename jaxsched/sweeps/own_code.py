@@ -16,8 +16,10 @@ from jaxsched.engine.programs import Lane, start_lane
 from jaxsched.engine.runs import Prepared, Runs
 from jaxsched.engine.versions import versions
 from jaxsched.identity import digest_of, written_in
+from jaxsched.models.front import FrontModel
 from jaxsched.models.guarded import GuardedModel
 from jaxsched.models.traces import trace_of, traced
+from jaxsched.models.trade_off import TradeOff
 from jaxsched.problems.base import Shop
 from jaxsched.sweeps.planning import Order
 from jaxsched.sweeps.stores.records import Code
@@ -34,13 +36,17 @@ class Digests:
 
     def of(self, order: Order) -> Code | None:
         """None for a built-in algorithm on a built-in shop."""
-        if is_built_in(order.algorithm) and isinstance(order.problem, Shop):
+        is_ours = isinstance(order.problem, TradeOff) and not order.problem.has_functions
+        if is_built_in(order.algorithm) and (is_ours or isinstance(order.problem, Shop)):
             return None
         with on_host():
             if self._prepared is None or self._prepared.problem is not order.problem:
                 self._prepared = Prepared(order.problem)
             model = self._prepared.encoding
-            code = {"model_traced": model.trace.digest} if isinstance(model, GuardedModel) else {}
+            guards = (
+                [model] if isinstance(model, GuardedModel) else model.guards if isinstance(model, FrontModel) else []
+            )
+            code = {"model_traced": "".join(guard.trace.digest for guard in guards)} if guards else {}
             if not is_built_in(order.algorithm):
                 runs = Runs(self._prepared, order.algorithm, order.seeds, order.budget)
                 if (key := signature(runs.search, self._prepared.on_device, runs.form)) not in self._traces:
@@ -62,7 +68,7 @@ def _traced(runs: Runs) -> str:
         return step(lane.model.arrays, start_lane(search, lane), lane.key, clock)
 
     clock = Clock._make((np.int32(0), np.float32(0)))
-    with jax.enable_x64(runs.prepared.wide):
+    with jax.enable_x64(runs.wide):
         trace = trace_of([traced(start_and_step, runs.lane(), clock)[0]])
     outside = type(search).report, search.scores_objective, search.improves_start
     return digest_of([trace.digest, *outside], known=type(search).__mro__)

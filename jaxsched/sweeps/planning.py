@@ -20,6 +20,7 @@ from jaxsched.errors import InputError, located, unknown
 from jaxsched.formats.options import Options, Reading, with_options
 from jaxsched.formats.reading import instances_in, read_with
 from jaxsched.models.protocol import released_fingerprint
+from jaxsched.models.trade_off import Objectives, TradeOff
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.flow_shop import RULES
 from jaxsched.problems.limits import check_count
@@ -47,15 +48,14 @@ class Source:
     def own(self, reading: Reading) -> Reading:
         return reading._replace(instance=self.instance or reading.instance)
 
-    def load(self, options: Options, reading: Reading = Reading()) -> Problem:  # noqa: B008  # it cannot change
+    def load(self, options: Options, reading: Reading = Reading(), objectives: Objectives | None = None) -> Problem:  # noqa: B008  # it cannot change
         """Each option applies to the shops that have it."""
         problem = self.origin
         if not isinstance(problem, Problem):
             problem = read_with(problem, self.own(reading), Options(), among_many=True)
-        if not isinstance(problem, Shop):
-            return problem
         with located(self):
-            return with_options(problem, options.that_fit(problem))
+            problem = with_options(problem, options.that_fit(problem)) if isinstance(problem, Shop) else problem
+            return problem if objectives is None else TradeOff(problem, objectives)
 
 
 class Order(NamedTuple):
@@ -199,19 +199,22 @@ def _that_fit(reading: Reading, shop: Shop) -> Reading:
 
 def command_for(source: Source, order: Order, reading: Reading, device: str) -> tuple[str, str] | None:
     """The command that repeats a run alone, if there is one: the words before its seed, and those after."""
-    problem, algorithm = order.problem, order.algorithm
+    problem, algorithm, objectives = order.problem, order.algorithm, None
+    if isinstance(problem, TradeOff) and not problem.has_functions:
+        objectives, problem = ",".join(problem.names), problem.shop
     if not isinstance(source.origin, Path) or not isinstance(problem, Shop) or type(algorithm) not in BY_NAME.values():
         return None
     options = [
         *sorted(_that_fit(source.own(reading), problem).flags(), key=lambda pair: pair[0] != "--instance"),
         ("--objective", problem.network.objective if problem.objectives else None),
+        ("--objectives", objectives),
         ("--algorithm", algorithm.name),
         *(("--param", f"{key}={json.dumps(value)}") for key, value in parameters_of(algorithm).items()),
         ("--device", None if device == "auto" else device),
     ]
     budget = [(f"--{key.replace('_', '-')}", value) for key, value in sorted(order.budget.stated().items())]
     rules = [f"--{rule.replace('_', '-')}" for rule in RULES if getattr(problem.network, rule)]
-    before = ["jaxsched", "solve", str(source.origin), *_words(options), "--seed"]
+    before = ["jaxsched", "front" if objectives else "solve", str(source.origin), *_words(options), "--seed"]
     return shlex.join(before), shlex.join([*_words(budget), *rules])
 
 

@@ -13,10 +13,13 @@ import numpy as np
 from jaxsched.errors import ScheduleError, located
 from jaxsched.formats.files import PathLike
 from jaxsched.formats.options import Reading
+from jaxsched.formats.plans import check_front
 from jaxsched.formats.reading import inspect, read_result
+from jaxsched.models.trade_off import front_fingerprint
 from jaxsched.problems.base import Shop
 from jaxsched.problems.flow_shop import RULES
 from jaxsched.schedules.checker import check
+from jaxsched.schedules.front import Front
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps.store import Store
 
@@ -66,7 +69,11 @@ class StoredResults(Sequence[Result]):
         result = read_result(self._store.folder / self._files[number])
         before, _, after = (result.command or "").rpartition(f" --seed {result.seed}")
         shop = self._named_shop(before + after) if before else None
-        return replace(result, problem=shop) if shop and shop.fingerprint == result.fingerprint else result
+        if shop and isinstance(result, Front):
+            is_it = front_fingerprint(shop, result.objectives) == result.fingerprint
+        else:
+            is_it = bool(shop and shop.fingerprint == result.fingerprint)
+        return replace(result, problem=shop) if is_it else result
 
     def __repr__(self) -> str:
         return f"<{len(self):,} results in {self._store.folder}>"
@@ -84,6 +91,10 @@ def _shop_in(command: str) -> Shop | None:
 
 def _checked(result: Result) -> Result:
     shop = result.problem
+    if isinstance(result, Front):
+        if isinstance(shop, Shop):
+            check_front(shop, result)
+        return result
     if isinstance(shop, Shop):
         found = check(shop, result.schedule)
         if result.objective_name != shop.network.objective:  # the user's own, which is code

@@ -114,7 +114,7 @@ def references(records: Sequence[Record], instances: Sequence[str], given: Given
 
     def given_for(record: Record, is_shipped: bool) -> float | None:
         name, variant = record.instance.lower(), _words(variant_of(record))
-        if len(namesakes[name][variant]) > 1:  # it could be for either shop
+        if record.points or len(namesakes[name][variant]) > 1:  # it is for no front, or could be for either shop
             return None
         # A row that states no variant is for the plain makespan, or else for the only variant that was run.
         applies = not variant_of(record) or (not is_shipped and (not variant or len(namesakes[name]) == 1))

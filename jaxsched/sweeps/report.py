@@ -12,7 +12,7 @@ from jaxsched.formats.files import FileLike, PathLike, content_of, write_atomica
 from jaxsched.formats.reading import file_name
 from jaxsched.formats.schedule_tables import csv_bytes
 from jaxsched.problems.ticks import Floats
-from jaxsched.sweeps import analysis, ranks, targets
+from jaxsched.sweeps import analysis, hypervolumes, ranks, targets
 from jaxsched.sweeps.analysis import Measured, Table
 from jaxsched.sweeps.ranks import Ranking
 from jaxsched.sweeps.references import given_values
@@ -162,7 +162,8 @@ def _save_plots(runs: Sequence[Measured], ranking: Ranking | None, arrivals: Arr
         shares = targets.curves_of(arrivals, max(run.record.search_seconds for run in runs))
         steps["target", "Time to target"] = shares, "seconds of search", "share of runs at the target", "log"
     for key, arguments in steps.items():
-        plots[key] = curves.steps(canvas.offscreen(), *arguments)
+        if arguments[0]:  # fronts have no convergence
+            plots[key] = curves.steps(canvas.offscreen(), *arguments)
     if ranking:
         plots["ranks", "Critical difference"] = rank_diagram(ranking.ranks, ranking.critical_difference)
     for (name, _), ax in plots.items():
@@ -184,7 +185,7 @@ def report(folder: PathLike, best_known: FileLike | None = None, *, target: floa
     records = list(store.records())
     if not records:
         raise InputError(f"{folder}: no run has finished yet")
-    runs = analysis.score(records, given)
+    runs = analysis.score(hypervolumes.by_hypervolume(records), given)
     relative = [run for run in runs if run.reference]
     tables = {
         "gaps": analysis.gap_table(relative),
@@ -192,9 +193,11 @@ def report(folder: PathLike, best_known: FileLike | None = None, *, target: floa
         "significance": analysis.significance_table(relative),
     }
     introductions = {}
+    if any(record.points for record in records):
+        tables["fronts"], introductions["fronts"] = hypervolumes.table_of(runs), hypervolumes.INTRODUCTION
     if ranking := ranks.ranking_of(runs):
         tables["ranks"], introductions["ranks"] = ranking.table(), _on_ranks(ranking)
-    if arrivals := targets.arrivals_of(runs, wanted):
+    if arrivals := targets.arrivals_of([run for run in runs if not run.record.points], wanted):
         tables["target"] = targets.table_of(arrivals)
         introductions["target"] = (
             f"## Time to target\n\nUntil a run had {wanted or 'its own target'}, or better. "

@@ -18,6 +18,7 @@ from jaxsched.errors import InputError, ScheduleError
 from jaxsched.formats.files import PathLike
 from jaxsched.formats.options import Options, Reading, check_options
 from jaxsched.formats.tables.account import Names
+from jaxsched.models.trade_off import Objectives, listed_objectives
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps import planning
 from jaxsched.sweeps.agenda import Agenda, SweepOutcome, stored_form
@@ -124,6 +125,7 @@ def sweep(
     sheets: Names | None = None,
     time_unit: str | None = None,
     dates: str | None = None,
+    objectives: Objectives | None = None,
 ) -> SweepOutcome:
     """Like `solve_many`, but each run goes to a file in `output`, and finished runs are skipped.
 
@@ -131,6 +133,7 @@ def sweep(
     that it does not fit. `shard=(i, n)` does the i-th of n parts, from 1. `ray` is the address of a
     Ray cluster, or "local". All of `read`'s arguments apply to the files that have a use for them.
     With `compact`, the runs go to a few Parquet files. `read_sweep` opens either kind of folder.
+    With `objectives`, each run searches for a front, as `solve_front` does.
     After `cancel`, the runs that were not finished are left for the next call.
     """
     exit_if_terminated()
@@ -144,6 +147,9 @@ def sweep(
     for algorithm in grid:
         budget.check_fit(algorithm)
     check_options(format, objective)
+    objectives = None if objectives is None else listed_objectives(objectives)
+    if objectives and target is not None:
+        raise InputError("a front has several objectives, so it takes no target")
     reading = Reading(format, instance, encoding, start, columns, sheets, time_unit, dates)
     reading.account()  # which checks them
     check_device(device)
@@ -152,7 +158,7 @@ def sweep(
     store, outcome = Store(output, compact), SweepOutcome()
     sources = planning.sources_of(problems, skip=store.folder, whole=instance is not None)
     store.open()
-    agenda = Agenda(store, outcome, grid, listed, budget, shard, device, reading, bool(trace))
+    agenda = Agenda(store, outcome, grid, listed, budget, shard, device, reading, bool(trace), objectives)
     options, expected = Options(no_idle, no_wait, blocking, objective), -(-len(grid) * len(listed) // shard[1])
 
     def orders(advance: Callable[[int, int], None]) -> Iterator[Order]:

@@ -9,6 +9,7 @@ from jaxsched.algorithms.auto.closures import BeforeClosures
 from jaxsched.algorithms.auto.flow_shop.search import BeamReinsertion
 from jaxsched.algorithms.auto.flow_variants.search import BeamAnnealing
 from jaxsched.algorithms.auto.flow_variants.tour import TourAnnealing
+from jaxsched.algorithms.auto.fronts import FrontAnnealing
 from jaxsched.algorithms.auto.general import GeneralAnnealing
 from jaxsched.algorithms.auto.hybrid_flow.search import StageAnnealing
 from jaxsched.algorithms.auto.operation_list.search import ListAnnealing
@@ -22,7 +23,9 @@ from jaxsched.algorithms.auto.tabu.sums import TreeTabu
 from jaxsched.algorithms.auto.tabu.windows import WindowedTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
+from jaxsched.built_in import FRONT
 from jaxsched.models.encoding import Encoding
+from jaxsched.models.front import FrontModel
 from jaxsched.models.shop_model import ShopModel
 
 # The strongest first. A model that none honours gets the general search.
@@ -52,11 +55,14 @@ class Auto(Algorithm):
     """
 
     name = "auto"
+    kinds = (*Algorithm.kinds, FRONT)
 
     def widened(self) -> Algorithm:
         return GeneralAnnealing(neighbours=GPU_NEIGHBOURS)
 
     def adapted(self, encoding: Encoding) -> Algorithm:
+        if isinstance(encoding, FrontModel):
+            return FrontAnnealing.made_for(encoding, self)
         for kind in SPECIALISTS:
             if isinstance(encoding, ShopModel) and kind.honours(encoding) and (search := kind.made_for(encoding)):
                 return search

@@ -11,11 +11,13 @@ from jaxtyping import Float, Shaped
 
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle, Turn, Verdict, anneal
+from jaxsched.algorithms.auto.fronts import FrontAnnealing
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start, parameter
 from jaxsched.algorithms.rises import first_rise, rises_from, tracked_rise
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import G, choose, each, fence, indices, member
 from jaxsched.models.encoding import Encoding
+from jaxsched.models.front import FrontModel
 
 
 class Walker(NamedTuple, Generic[G]):
@@ -40,7 +42,10 @@ class GeneralAnnealing(settings.General, Algorithm):
 
     def adapted(self, encoding: Encoding) -> Algorithm:
         genes = sum(np.size(leaf) for leaf in jax.tree.leaves(encoding.start))
-        return replace(self, neighbours=max(1, min(self.neighbours, self.MOST_GENES // genes)))
+        neighbours = max(1, min(self.neighbours, self.MOST_GENES // genes))
+        if isinstance(encoding, FrontModel):
+            return FrontAnnealing.made_for(encoding, None, neighbours)
+        return replace(self, neighbours=neighbours)
 
     def init(self, shop: object, start: Start, key: Array) -> Walker:
         cost = self.model.cost(start.genome)

@@ -26,6 +26,28 @@ class General:
 
 
 @dataclass(frozen=True)
+class Fronts:
+    hot: float = 0.5  # a chain's first heat is between this and the next, as shares of a small rise
+    gentle: float = 0.05
+    cold: float = 0.1  # of its first heat
+    cycle: float = 10.0
+    rounds: float = 30.0  # cycles in the budget, at the least
+    limited: float = 0.6  # the share of the chains that have limits, and not only weights
+    strictness: float = 0.85
+    stray: float = 0.1  # the most by which limits differ from a point, as a share of the front's range
+
+    ENDS = 0.45  # of the budget, for the objectives' own searches
+    TINY = 24
+    NARROWEST = 4  # small rises that stand for a front's range, until it is wider
+    FEWEST_STEPS = 4  # in a cycle
+    FEWEST_POINTS, MOST_POINTS = 16, 256
+    FRONT_OPERATIONS = 2**18  # in all points, each of which is checked and stored
+    STEP_OPERATIONS = 2**21  # moves times chains times operations
+    GPU_STEP_OPERATIONS = 2**12  # moves times operations
+    MOST_MOVES = 128
+
+
+@dataclass(frozen=True)
 class BeamReinsertion:
     beam_share: float = 0.6  # of the budget, at most. On long orders a wide beam beats any annealing
     idle_weight: float = 6.0  # in the beam's guide, times the squared gap to the bound

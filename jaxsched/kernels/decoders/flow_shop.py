@@ -26,7 +26,7 @@ from jaxsched.kernels.decoders.flow_rules import (
     released_tail,
     tail_before,
 )
-from jaxsched.kernels.decoders.objective import Bill, billed, empty_bill
+from jaxsched.kernels.decoders.objective import Bill, Objective, billed, empty_bill
 from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import Scalar, Tree, choose, fence, get, indices, native, take, window
 
@@ -154,13 +154,25 @@ def flow_costs(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, " members"]
     if shop.weight is None:
         return flow_makespans(shop, orders)
 
-    def total(orders: JobOrders) -> Array:
-        def pay(bill: Bill, position: tuple[Array, Array]) -> tuple[Bill, None]:
-            return choose(position[0] < len(shop.times), billed(shop.terms, bill, *position), bill), None
+    return _in_tiles(lambda orders: _paid(shop, shop.terms, orders, job_ends(shop, orders)), orders)
 
-        return sum_of(_scan(pay, empty_bill(shop.terms, (len(orders),)), (orders.T, job_ends(shop, orders)))[0])
 
-    return _in_tiles(total, orders)
+@native
+def flow_term_costs(shop: FlowArrays, orders: JobOrders) -> Shaped[Array, "members terms"]:
+    """Each term alone, in the order of their names."""
+
+    def costs(orders: JobOrders) -> Array:
+        ends, alone = job_ends(shop, orders), (shop.terms._replace(shares={n: None}) for n in sorted(shop.terms.shares))
+        return jnp.stack([_paid(shop, term, orders, ends) for term in alone], 1)
+
+    return _in_tiles(costs, orders)
+
+
+def _paid(shop: FlowArrays, terms: Objective, orders: JobOrders, ends: Shaped[Array, "jobs members"]) -> Array:
+    def pay(bill: Bill, position: tuple[Array, Array]) -> tuple[Bill, None]:
+        return choose(position[0] < len(shop.times), billed(terms, bill, *position), bill), None
+
+    return sum_of(_scan(pay, empty_bill(terms, (len(orders),)), (orders.T, ends))[0])
 
 
 def sum_of(bill: Bill) -> Array:

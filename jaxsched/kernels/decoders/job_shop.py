@@ -61,7 +61,7 @@ class Spent(NamedTuple):
 def nothing_spent(shop: JobArrays) -> Spent:
     zero, objective = jnp.zeros((), shop.release.dtype), shop.objective
     return Spent(
-        zero if objective and objective.spends else None,
+        jnp.zeros(objective.shape, zero.dtype) if objective and objective.spends else None,
         zero if shop.plant and shop.plant.penalty is not None else None,
         jnp.zeros_like(shop.available) if objective and objective.keeps_loads else None,
     )

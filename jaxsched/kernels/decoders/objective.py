@@ -39,6 +39,11 @@ class Objective(NamedTuple):
         return ((TERMS[name], 1 if share is None else share) for name, share in self.shares.items())
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Of a cost, which is that of the terms' weights."""
+        return jnp.shape(next(self.terms())[1])
+
+    @property
     def spends(self) -> bool:
         """Whether some term adds up what each operation takes."""
         return any(term.growth is None and term.adds_up for term, _ in self.terms())

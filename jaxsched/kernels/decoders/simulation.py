@@ -18,6 +18,7 @@ from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import argmin, each, fence, get, indices, native, put, repeat, take, when
 
 _NEVER = 2**62
+_FINEST = 2**32  # steps in the longest time
 _SLOT_BITS = 20
 EVENTS = 64  # in a chunk of the wide form, between which the host asks whether any scenario goes on
 
@@ -62,7 +63,7 @@ def _ranks(floor: Floor, priority: Array, operation: Array) -> Array:
     return take(priority, operation).astype(jnp.int64) << _SLOT_BITS | indices(len(floor.unit)).astype(jnp.int64)
 
 
-def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Array:
+def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array, spread: Array | None) -> Array:
     """Each unit's completion, in ticks."""
     draws = jnp.log(random.uniform(key, indices(len(floor.size))).astype(jnp.float64))
     passes = 1 + (draws / floor.log_failure).astype(jnp.int32)
@@ -72,7 +73,11 @@ def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Arr
         rank = jnp.where(jnp.maximum(now.ready, now.team_free) == now.start, now.rank, _NEVER).min()
         slot = (rank & (2**_SLOT_BITS - 1)).astype(jnp.int32)
         unit, team_class, operation = (get(a, slot) for a in (floor.unit, floor.team_class, floor.operation))
-        end = jnp.minimum(now.start + get(floor.time, slot), _NEVER)
+        time = get(floor.time, slot)
+        if spread is not None:
+            factor = random.lognormal(random.fold(key, -1), spread, get(now.done, unit) * len(floor.unit) + slot)
+            time = jnp.minimum(jnp.rint(time * factor.astype(jnp.float64)), _NEVER / 2).astype(time.dtype)
+        end = jnp.minimum(now.start + time, _NEVER)
         teams = get(now.free, team_class)
         slot, unit, team_class, end, teams, now = fence((slot, unit, team_class, end, teams, now))
         teams = fence(put(teams, argmin(teams), end))
@@ -128,7 +133,20 @@ def _scenario(shop: JobArrays, floor: Floor, priority: Array, key: Array) -> Arr
     return lax.while_loop(lambda now: now.start < _NEVER, chunk, now).ends * floor.ticks
 
 
+def _finer(floor: Floor) -> Floor:
+    """Drawn times are rounded to steps, which must then be far shorter than any of them."""
+    latest = floor.time.max() + floor.delay.max() + jnp.where(floor.available < _NEVER, floor.available, 0).max()
+    parts = jnp.maximum(_FINEST // (latest + 1), 1)
+    available = jnp.where(floor.available < _NEVER, floor.available * parts, _NEVER)
+    return floor._replace(
+        time=floor.time * parts, delay=floor.delay * parts, available=available, ticks=floor.ticks / parts
+    )
+
+
 @native
-def completions(shop: JobArrays, priority: Int[Array, " operations"], keys: Array) -> Float[Array, "scenarios units"]:
+def completions(
+    shop: JobArrays, priority: Int[Array, " operations"], keys: Array, spread: Array | None = None
+) -> Float[Array, "scenarios units"]:
     """Each unit's completion in ticks, in one scenario for each key. It needs 64-bit mode."""
-    return each(lambda key: _scenario(shop, shop.products.floor, priority, key), keys)
+    floor = shop.products.floor if spread is None else _finer(shop.products.floor)
+    return each(lambda key: _scenario(shop, floor, priority, key, spread), keys)

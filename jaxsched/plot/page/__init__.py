@@ -22,6 +22,7 @@ from jaxsched.schedules.crews import crew_text
 from jaxsched.schedules.figures import people_at
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import entries_of, with_standings
+from jaxsched.schedules.simulation import percent
 
 _MOST_EXPLAINED = 30_000  # operations, beyond which only the late orders are
 _MILLISECOND = timedelta(milliseconds=1)
@@ -35,7 +36,7 @@ def _order(why: Why, clock: WallClock | None) -> dict[str, object]:
     return {"verdict": why.verdict(clock), "parts": parts, "lateBy": order.late, "late": late}
 
 
-def _orders(bars: Bars, shop: Shop | None) -> dict[str, object]:
+def _orders(bars: Bars, shop: Shop | None, result: Result | None) -> dict[str, object]:
     orders: dict[str, dict[str, object]] = {name: {"name": name} for name in bars.group_names}
     holdups = list[str]()
     if shop:
@@ -51,6 +52,9 @@ def _orders(bars: Bars, shop: Shop | None) -> dict[str, object]:
             for why in found.jobs if found else ():
                 orders[why.job] |= _order(why, bars.schedule.clock)
             holdups = found.holdups() if found else []
+    for name, chance in result._simulation.chances.items() if result and result._simulation else ():
+        risk = f"{percent(chance.on_time or 0)} on time" if chance.is_at_risk else None
+        orders[name] |= {"chance": chance.in_words(bars.schedule.clock), "risk": risk, "onTime": chance.on_time}
     return {"orders": list(orders.values()), "holdups": holdups}
 
 
@@ -90,7 +94,7 @@ def page(bars: Bars, by: str, shop: Shop | None, result: Result | None) -> str:
     """The `bars` are by machine, and `by` is the kind of row that it opens with."""
     clock, told = (
         bars.schedule.clock,
-        {"Ends", "Bottleneck", "Replanned", "Assumed", "Disturbed", "Became late", "Warning"},
+        {"Ends", "Bottleneck", "Replanned", "Assumed", "Disturbed", "Became late", "Simulated", "Missed", "Warning"},
     )
 
     def spans(owners: object, *times: object) -> list[tuple[float, ...]]:
@@ -104,7 +108,7 @@ def page(bars: Bars, by: str, shop: Shop | None, result: Result | None) -> str:
         "rows": "order" if by == "job" else by,
         "colours": list(zip(COLOURS, INKS, strict=True))[:-1],  # grey is for what is done
         "machines": bars.row_names,
-        **_orders(bars, shop),
+        **_orders(bars, shop, result),
         **_steps(bars, shop, result),
         "closed": spans(*bars.closed),
         "pauses": spans(*bars.pauses),

@@ -184,7 +184,7 @@ function light(own) {
 }
 
 function orderButton(number) {
-  const order = orders[number], button = make("button", "order", make("b", "", order.name), order.late ? ` ${order.late}` : "");
+  const order = orders[number], button = make("button", "order", make("b", "", order.name), order.late ? ` ${order.late}` : order.risk ? ` ${order.risk}` : "");
   if (!order.late) button.style.cssText = "border-color:#888;background:#f0f2f4";
   button.onclick = () => { choose(number); reveal(stepsOf.get(number)); panel.querySelector("button").focus({ preventScroll: true }); };
   return button;
@@ -192,10 +192,15 @@ function orderButton(number) {
 
 function showOverview() {
   const late = [...stepsOf.keys()].filter((number) => orders[number].late).sort((a, b) => orders[b].lateBy - orders[a].lateBy);
+  const risky = [...stepsOf.keys()].filter((number) => orders[number].risk && !orders[number].late).sort((a, b) => orders[a].onTime - orders[b].onTime);
+  const listed = (title, numbers) => [
+    make("h2", "", title),
+    ...numbers.slice(0, 8).map(orderButton),
+    ...(numbers.length > 8 ? [make("details", "", make("summary", "", `${numbers.length - 8} more`), ...numbers.slice(8, 2000).map(orderButton))] : []),
+  ];
   panel.replaceChildren(
-    make("h2", "", late.length ? "Late orders" : "The plan"),
-    ...late.slice(0, 8).map(orderButton),
-    ...(late.length > 8 ? [make("details", "", make("summary", "", `${late.length - 8} more`), ...late.slice(8, 2000).map(orderButton))] : []),
+    ...listed(late.length ? "Late orders" : "The plan", late),
+    ...(risky.length ? listed("At risk", risky) : []),
     ...plan.holdups.slice(0, 3).map((text) => make("p", "", text)),
     ...plan.facts.map(([label, text]) => make("p", "", make("span", "soft", `${label}: `), text)),
     make("p", "soft", "Click a bar to follow its order. In the chart, the arrow keys go from step to step, Enter chooses, Esc lets go, and + and − zoom."),
@@ -212,7 +217,7 @@ function showOrder(number) {
   });
   const listed = stepsOf.get(number).slice(0, 200).map((step) => make("li", "", stepText(step).replaceAll("\n", ", ")));
   panel.replaceChildren(
-    back, make("h2", "", order.name), make("p", "", order.verdict ?? ""), make("p", "soft", order.details ?? ""),
+    back, make("h2", "", order.name), make("p", "", order.verdict ?? ""), make("p", "", order.chance ?? ""), make("p", "soft", order.details ?? ""),
     ...(lines.length ? [make("h2", "", order.late ? "Why it is late" : "Where its time goes"), ...lines] : []),
     make("h2", "", "Steps"), make("ol", "", ...listed),
   );

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgspec
 import numpy as np
@@ -19,9 +19,10 @@ from jaxsched.formats import json_files
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.ticks import Ints, plain
 from jaxsched.schedules.columns import ResultColumns
+from jaxsched.schedules.front import Point
 from jaxsched.schedules.result import Result
 from jaxsched.sweeps.stores.parquet_files import ParquetFiles
-from jaxsched.sweeps.stores.records import Block, Filing, IsDone, command_of, version_of
+from jaxsched.sweeps.stores.records import Block, Filing, IsDone, Points, command_of, version_of
 
 # The columns that are fields of a result.
 _FIELDS = {
@@ -72,6 +73,8 @@ def packed(_: Filing, results: ResultColumns) -> Packed:
         for number, value in enumerate(results.columns[key]):
             if float(value) != value:  # a whole number past 2^53
                 more.setdefault(number, {})[key] = value
+    for own in (each for each in more.values() if "points" in each):
+        own["points"] = list(map(json_files.point_to_dict, cast(Sequence[Point], own["points"])))
     texts = [_text(more[number]) if number in more else None for number in range(len(results))]
     return Packed(replace(results, shared=results.shared | {"problem": None}, schedules=(), rare={}), plans, texts)
 
@@ -136,6 +139,10 @@ def _values(column: pa.ChunkedArray, parse: Callable[[str], object] | None = Non
     if len(distinct) == 1:
         return distinct * len(column)
     return list(map(distinct.__getitem__, coded.indices.to_numpy().tolist()))
+
+
+def _points_in(more: str | None) -> object:
+    return msgspec.json.decode(more, type=Points).points if more else None
 
 
 def _plain(value: float | None) -> float | None:
@@ -208,6 +215,7 @@ class CompactRuns:
             block["parameters"] = _values(table["parameters"], msgspec.json.decode)
             block["file"] = [f"parquet/runs/{name}"] * len(table)
             if histories:
+                block["points"] = [_points_in(text) for text in table["more"].to_pylist()]
                 columns = (table[key].to_pylist() for key in _HISTORY)
                 block["history"] = [list(zip(*own, strict=True)) for own in zip(*columns, strict=True)]
             yield block

@@ -33,6 +33,14 @@ def command_of(words: tuple[str, str] | None, seed: int) -> str | None:
     return words and f"{words[0]} {seed} {words[1]}"
 
 
+class _Point(msgspec.Struct):
+    values: list[float]
+
+
+class Points(msgspec.Struct):
+    points: list[_Point] | None = None
+
+
 class Record(msgspec.Struct):
     """A stored result without its schedule, which is most of it."""
 
@@ -62,6 +70,7 @@ class Record(msgspec.Struct):
     batch_seconds: float | None = None
     versions: dict[str, str] = {}
     code: Code | None = None
+    points: list[_Point] | None = None  # of a front
     file: str = ""  # within the sweep's folder
 
 
