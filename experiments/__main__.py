@@ -29,6 +29,8 @@ SECTIONS = {
     **dict.fromkeys(("startup", "large", "sweeps", "tables", "simulation"), "costs"),
     **dict.fromkeys(("host_time", "sweep_sizes"), "host"),
     **dict.fromkeys(("ibof", "hybrid_sa", "hga_vns", "fr_gsaa", "expected_cost"), "papers"),
+    **dict.fromkeys(("exact_front", "pymoo_nsga2", "fronts", "front_ends"), "trade_offs"),
+    **dict.fromkeys(("drawn_times", "lowest_mean", "gpu_drawn_times"), "trade_offs"),
     "gpu_cost": "gpu",
     "gpu_sweep": "gpu_sweep",
 }

@@ -18,7 +18,7 @@ def solve(problem: Any, seconds: float, workers: int) -> float:
     if network.is_plant:
         _add_modes(model, problem, starts, ends)
     else:
-        _add_machines(model, network, starts, ends)
+        add_machines(model, network, starts, ends)
     for before, after in network.arcs.tolist():
         model.add(starts[after] >= ends[before])
     if waits := network.rule(LongestWaits):
@@ -68,7 +68,9 @@ def _add_modes(model: Any, problem: Any, starts: list[Any], ends: list[Any]) -> 
             model.add_cumulative(intervals, demands, size)
 
 
-def _add_machines(model: Any, network: Any, starts: list[Any], ends: list[Any]) -> None:
+def add_machines(model: Any, network: Any, starts: list[Any], ends: list[Any]) -> list[Any]:
+    """Returns the machines' loads, without the work of stages of identical machines."""
+    loads = defaultdict(int)
     on_machine, in_pool = defaultdict(list), defaultdict(list)
     for start, end, first, count in zip(starts, ends, network.first_option, network.option_count, strict=True):
         options = slice(first, first + count)
@@ -80,6 +82,7 @@ def _add_machines(model: Any, network: Any, starts: list[Any], ends: list[Any]) 
         alone = all(other is pool or not other & pool for other in in_pool)
         if len(pool) == 1:
             on_machine[min(pool)] += [whole for whole, _ in members]
+            loads[min(pool)] += sum(times[min(pool)] for _, times in members)
         elif alone and all(len(set(times.values())) == 1 for _, times in members):  # a stage of identical machines
             model.add_cumulative([whole for whole, _ in members], [1] * len(members), len(pool))
         else:
@@ -88,11 +91,13 @@ def _add_machines(model: Any, network: Any, starts: list[Any], ends: list[Any]) 
                 model.add_exactly_one(chosen)
                 for (machine, time), used in zip(times.items(), chosen, strict=True):
                     model.add(whole.size_expr() == time).only_enforce_if(used)
+                    loads[machine] += time * used
                     on_machine[machine].append(
                         model.new_optional_fixed_size_interval_var(whole.start_expr(), time, used, "")
                     )
     for intervals in on_machine.values():
         model.add_no_overlap(intervals)
+    return list(loads.values())
 
 
 def _minimise(model: Any, network: Any, ends: list[Any]) -> None:

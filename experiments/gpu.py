@@ -48,7 +48,7 @@ class _Card(Backend):
         return 8 * 10**9
 
 
-def _compiled(card: Backend, function: Any, *arguments: Any) -> Any:
+def compiled_for(card: Backend, function: Any, *arguments: Any) -> Any:
     """With no form chosen, as under a user's own `jit`."""
     sharding = jax.sharding.SingleDeviceSharding(card.devices[0])
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), arguments)
@@ -63,7 +63,7 @@ def _decoder(card: Backend, name: str) -> list[Any]:
     model = js.encode(benchmark.SAMPLES[name]())
     with jax.enable_x64(model.wide):
         population = benchmark.random_population(model, _MEMBERS)
-        cost = cost_of(_compiled(card, lambda model, genomes: model.costs(genomes), model, population).as_text())
+        cost = cost_of(compiled_for(card, lambda model, genomes: model.costs(genomes), model, population).as_text())
     call = benchmark.decoder_on(find_cpu(), model, jax.tree.map(lambda leaf: leaf[:4096], population))
     with one_core():
         cpu = benchmark.least_seconds(call) / 4096
@@ -110,7 +110,7 @@ def _simulation(context: Context, card: Backend) -> list[Any]:
     model = js.encode(problem)
     keys = np.asarray(random.split(np.zeros(2, np.uint32), scenarios))
     with jax.enable_x64(True):
-        text = _compiled(card, completions, model.arrays, model.start.order, keys).as_text()
+        text = compiled_for(card, completions, model.arrays, model.start.order, keys).as_text()
     if context.dump:
         (context.dump / "simulation-reentrant.hlo").write_text(text)
     chances, sizes = zip(
