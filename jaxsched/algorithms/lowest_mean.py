@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from jaxsched.algorithms.auto import nested
@@ -42,21 +42,27 @@ class Tables(NamedTuple):
 
 
 class Walker(NamedTuple):
-    best: Best
     genome: Tree
     costs: Float[Array, "blocks lanes"]
     mark: Array  # of the first block's ends. A genome with the same one has the same orders on its machines
     rise: Array  # a small one
+    blocks: Array  # that it has run
 
 
 class State(NamedTuple):
-    walker: Walker
+    best: Best
+    genome: Tree
+    rise: Array
     first: nested.State
     factors: Float[Array, "blocks items lanes"]
 
-    @property
-    def best(self) -> Best:
-        return self.walker.best
+
+class Stage(NamedTuple):
+    """Of the search. While it is hot, a few blocks judge a move well enough, and each step takes others."""
+
+    heat: Array
+    first_block: Array
+    blocks: Array
 
 
 class _Trial(NamedTuple):
@@ -87,18 +93,19 @@ def _as_planned(model: Encoding, given: Tables, genome: Tree) -> tuple[Tables, T
 def _judged(model: Encoding, given: Tables, genome: Tree, factors: Array) -> tuple[Array, Array]:
     given, genome, penalty = _as_planned(model, given, genome)
     costs, marks = each(functools.partial(_block, given, genome), factors)
-    return costs + penalty, marks[0]
+    return costs + penalty, marks
 
 
 def _walked(
-    model: Encoding, given: Tables, factors: Array, walker: Walker, key: Array, heat: Array, moves: int
+    model: Encoding, given: Tables, factors: Array, walker: Walker, key: Array, stage: Stage, moves: int
 ) -> Walker:
     def tried(now: Walker, genome: Tree, allowed: Array) -> _Trial:
         tables, genome, penalty = _as_planned(model, given, genome)
 
         def one_block(trial: _Trial) -> _Trial:
-            own, mark = fence(_block(tables, genome, get(factors, trial.blocks)))
-            costs, count = put(trial.costs, trial.blocks, own + penalty), (trial.blocks + 1) * _LANES
+            block = lax.rem(stage.first_block + trial.blocks, jnp.int32(len(factors)))
+            own, mark = fence(_block(tables, genome, get(factors, block)))
+            costs, count = put(trial.costs, block, own + penalty), (trial.blocks + 1) * _LANES
             rises = costs - now.costs  # zero in the blocks to come
             total, mark = rises.sum(), jnp.where(trial.blocks == 0, mark, trial.mark)
             error = jnp.sqrt(jnp.maximum(jnp.square(rises).sum() - total**2 / count, 0))
@@ -106,26 +113,27 @@ def _walked(
             return _Trial(trial.blocks + 1, costs, mark, (total - count * allowed <= 0.5 * error) & ~is_same)
 
         first = _Trial(jnp.int32(0), now.costs, now.mark, jnp.bool_(True))
-        return repeat_while(lambda trial: trial.goes_on, len(factors), one_block, first)
+        return repeat_while(lambda trial: trial.goes_on, stage.blocks, one_block, first)
 
     def propose(now: Walker, turn: Turn) -> tuple[Walker, Array, tuple[Tree, _Trial]]:
         genome = model.move(now.genome, turn.key())
         if on_cpu():
             trial = tried(now, genome, turn.allowed() * now.rise)
         else:
-            trial = _Trial(jnp.int32(len(factors)), *_judged(model, given, genome, factors), jnp.bool_(True))
+            trial = _Trial(
+                jnp.int32(len(factors)), _judged(model, given, genome, factors)[0], now.mark, jnp.bool_(True)
+            )
         rise = (trial.costs - now.costs).sum() / (trial.blocks * _LANES)
-        is_whole = (trial.blocks == len(factors)) | ((trial.mark == now.mark) & (rise == 0))
+        is_whole = (trial.blocks >= stage.blocks) | ((trial.mark == now.mark) & (rise == 0))
         share = jnp.where(is_whole, jnp.where(rise == 0, 0, rise / jnp.maximum(now.rise, 1e-300)), jnp.inf)
-        now = now._replace(best=now.best.counting(trial.blocks * _LANES), rise=tracked_rise(now.rise, rise[None]))
+        now = now._replace(blocks=now.blocks + trial.blocks, rise=tracked_rise(now.rise, rise[None]))
         return now, share, (genome, trial)
 
     def settle(now: Walker, move: tuple[Tree, _Trial], verdict: Verdict) -> Walker:
         genome, trial = move
-        genome, costs, mark = choose(verdict.accepted, (genome, trial.costs, trial.mark), now[1:4])
-        return Walker(now.best.offer(genome, fence(costs.mean())), genome, costs, mark, now.rise)
+        return choose(verdict.accepted, now._replace(genome=genome, costs=trial.costs, mark=trial.mark), now)
 
-    return anneal(walker, propose, settle, moves, key, heat)
+    return anneal(walker, propose, settle, moves, key, stage.heat)
 
 
 @dataclass(frozen=True)
@@ -138,10 +146,11 @@ class LowestMean(Algorithm):
     moves: int = parameter(1, 1, shape=True)  # in a step
     first: nested.Nested = tables()
     given: Tables = tables()
-    hot: float = 0.3  # this and the next as shares of a rise that nine in ten exceed
-    cold: float = 0.02
+    hot: float = 0.1  # this and the next as shares of a rise that nine in ten exceed
+    cold: float = 0.01
+    fewest: float = 2.0  # blocks, at first
 
-    FIRST_SHARE = 0.2  # of the budget
+    FIRST_SHARE = 0.5  # of the budget
 
     @classmethod
     def made_for(cls, model: ShopModel, spread: float, count: int, auto: Algorithm) -> Self:
@@ -159,32 +168,30 @@ class LowestMean(Algorithm):
         numbers = indices(self.blocks * _LANES).reshape(self.blocks, _LANES)
         draw = functools.partial(scenarios.factors_of, self.given.shop.items, self.spread, random.fold(key, -1))
         factors = jax.vmap(draw)(numbers)
-        costs, mark = _judged(self.model, self.given, start.genome, factors)
-        walker = Walker(Best.of(start.genome, costs.mean()), start.genome, costs, mark, jnp.float64(0))
-        return State(walker, self.first.init(shop, start, key), factors)
-
-    def _taking_over(self, state: State) -> State:
-        genome = nested.shaped_like(state.first.best.genome, state.walker.genome)
-        costs, mark = _judged(self.model, self.given, genome, state.factors)
-        best = state.best.offer(genome, costs.mean())
-        taken = Walker(best, genome, costs, mark, state.walker.rise)
-        return state._replace(walker=choose(costs.mean() <= best.cost, taken, state.walker))
+        best = Best.of(start.genome, _judged(self.model, self.given, start.genome, factors)[0].mean())
+        return State(best, start.genome, jnp.float64(0), self.first.init(shop, start, key), factors)
 
     def step(self, shop: Tree, state: State, key: Array, clock: Clock) -> State:
         def search_first(now: State) -> State:
             first = self.first.step(shop, now.first, key, clock)
             best = now.best.counting(first.best.evaluations - now.first.best.evaluations)
-            new = now._replace(first=first, walker=now.walker._replace(best=best))
-            return when(first.best.cost < now.first.best.cost, self._taking_over, new)
+            return now._replace(best=best, first=first, genome=nested.shaped_like(first.best.genome, now.genome))
 
-        def lower(now: State) -> State:
-            phase = jnp.clip((clock.progress - self.first.share) / (1 - self.first.share), 0, 1)
-            walk = native(functools.partial(_walked, moves=self.moves if on_cpu() else min(self.moves, 4)))
-            heat = self.hot * (self.cold / self.hot) ** phase
-            return now._replace(walker=walk(self.model, self.given, now.factors, now.walker, key, heat))
+        was_over = state.first.is_over
+        state = when(~was_over, search_first, state)
+        costs, marks = _judged(self.model, self.given, state.genome, state.factors)
+        best = state.best.offer(state.genome, costs.mean()).counting(costs.size)
+        state = state._replace(best=best, genome=choose(was_over, state.genome, best.genome))
+        return when(was_over, lambda now: self._lower(now, costs, marks, key, clock), state)
 
-        state = when(~state.first.is_over, search_first, state)
-        return when(state.first.is_over, lower, state)
+    def _lower(self, state: State, costs: Array, marks: Array, key: Array, clock: Clock) -> State:
+        phase = jnp.clip((clock.progress - self.first.share) / (1 - self.first.share), 0, 1)
+        blocks = jnp.ceil(self.fewest * (self.blocks / self.fewest) ** phase).clip(max=self.blocks).astype(jnp.int32)
+        stage = Stage(self.hot * (self.cold / self.hot) ** phase, random.below(key, self.blocks, -1), blocks)
+        walker = Walker(state.genome, costs, get(marks, stage.first_block), state.rise, jnp.int32(0))
+        walk = native(functools.partial(_walked, moves=self.moves if on_cpu() else min(self.moves, 4)))
+        walker = walk(self.model, self.given, state.factors, walker, key, stage)
+        return state._replace(best=state.best.counting(walker.blocks * _LANES), genome=walker.genome, rise=walker.rise)
 
     def report(self, encoding: Encoding, genome: object, seed: int) -> dict[str, object]:
         schedule, shop = encoding.schedule(genome), encoding.problem

@@ -34,7 +34,7 @@ from jaxsched.schedules.past import Remainder
 MOST_SPREAD = 10
 _FINE = 10_000  # ticks in a short operation, so that rounding a drawn time to them changes no mean
 _LONGER = 64  # times its horizon that a scenario may take
-_LANES = 32
+_LANES = 64
 _AT_ONCE = 2**19  # drawn times in a call on a CPU, between which Ctrl-C is heard
 _GPU_AT_ONCE = 2**25
 
@@ -159,7 +159,7 @@ def run(
 ) -> tuple[Floats, Floats, dict[str, Ints]]:
     """Each scenario's objective, its jobs' ends, and how often it breaks each kind of hard rule that the shop has."""
     size = _GPU_AT_ONCE if gpu else _AT_ONCE // (1 if drawing.shop.owner is None else 8)
-    size = _LANES * max(1, min(size // drawing.shop.items, count + _LANES - 1 if gpu else 2048) // _LANES)
+    size = _LANES * max(1, min(size // drawing.shop.items, count + _LANES - 1 if gpu else 1024) // _LANES)
     jobs, parts = len(placed.network.jobs), []
     with jax.enable_x64(True), usual_settings(), tracing(Form.WIDE if gpu else Form.TUNED):
         inputs = *prepared(drawing, placed, bool(gpu)), np.float32(spread), key

@@ -69,6 +69,7 @@ class PlantAnnealing(settings.Plant, Specialist):
 
     changeover: float = 1.0  # this and the next are ordinary times of the shop, in ticks
     time: float = 1.0
+    given_heat: float = settings.Plant.GENTLE  # the first, from a schedule that was given
     relaxation: Relaxation | None = tables()  # only where there are no rules, which it knows nothing of
 
     @classmethod
@@ -84,12 +85,13 @@ class PlantAnnealing(settings.Plant, Specialist):
             max(usual, share * cliff)
             for usual, share in zip((made.least_reheat, made.most_reheat), cls.CLIFF_REHEATS, strict=True)
         )
-        return replace(made, cycle=cls.REPLAN_CYCLE, least_reheat=least, most_reheat=most)
+        first = (least * most) ** 0.5 if cliff > 1 else made.given_heat
+        return replace(made, cycle=cls.REPLAN_CYCLE, least_reheat=least, most_reheat=most, given_heat=first)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         best, heat = (
             Best.of(start.genome, job_shop_cost(shop, start.genome)),
-            jnp.where(start.given, self.GENTLE, jnp.float32(1)),
+            jnp.where(start.given, self.given_heat, jnp.float32(1)),
         )
         ascent = self.relaxation and lagrange.first_ascent(self.relaxation)
         return State(best, start.genome, Cycle.at(0.0), heat, ascent, jnp.float32(self.STRICTNESS))
