@@ -27,15 +27,15 @@ def _a_year_earlier(shop: Any) -> Any:
     """The same dates, on a clock that starts then."""
     year = _YEAR / UNITS[shop.time_unit]
 
+    def moved(time: Any) -> Any:
+        return time if time is None or isinstance(time, str) else time + year
+
     def later(spans: Any) -> list[Any]:
-        return [[time if isinstance(time, str) else time + year for time in span] for span in spans]
+        return [list(map(moved, span)) for span in spans]
 
     return shop.replace(
         start=shop.start - _YEAR,
-        jobs=[
-            replace(job, release=job.release + year, due=None if job.due is None else job.due + year)
-            for job in shop.jobs
-        ],
+        jobs=[replace(job, release=moved(job.release), due=moved(job.due)) for job in shop.jobs],
         machines=[replace(each, breaks=later(each.breaks)) for each in shop.machines],
         calendars=[replace(each, closed=later(each.closed)) for each in shop.calendars],
     )

@@ -47,7 +47,7 @@ EXAMPLES = [
 ]
 
 
-@pytest.mark.thorough(but=["README", "embedding", "research", "own-models", "rules", "sweeps", "spreadsheets", "week"])
+@pytest.mark.thorough(but=["README", "embedding", "research", "own-models", "rules", "spreadsheets", "week"])
 @pytest.mark.parametrize("examples", EXAMPLES)
 def test_examples_run(examples, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -208,8 +208,10 @@ def promise(
 
     with stopping():
         unmoved, remarks = None, list[str]()
-        with contextlib.suppress(NoPlanError):
+        try:
             unmoved, remarks = _unmoved(situation, number, options)
+        except NoPlanError as error:
+            remarks = [f"with nothing else moved, {error}"]
         try:
             first = _first(situation, number, set(own), options)
         except NoPlanError:
@@ -219,7 +221,7 @@ def promise(
         if unmoved and not is_before(_end_of(first, number), _end_of(unmoved, number)):
             first = unmoved
         base = unmoved or repaired(situation.rest.searchable, situation.planned, situation.planned).placed
-        plans = result(unmoved, remarks) if unmoved else None, result(first)
+        plans = result(unmoved, remarks) if unmoved else None, result(first, () if unmoved else remarks)
     before = {
         order.name for order in orders_of(network, plans[0].schedule if plans[0] else situation.old) if order.late
     }

@@ -78,7 +78,13 @@ def check_front(problem: Shop, front: Front) -> None:
 def checked_result(problem: Shop, plan: PlanLike) -> Result:
     """Any plan as a result of this shop. What it says of another objective or shop is dropped."""
     schedule = checker.on_clock_of(problem.network, plan)
-    result = plan if isinstance(plan, Result) else Result(objective=0, schedule=schedule, stop_reason="given")
+    result = (
+        plan
+        if isinstance(plan, Result)
+        else Result(objective=0, schedule=schedule, algorithm="none", stop_reason="given")
+    )
+    if result.now is not None and (old := result.schedule.clock) and (new := schedule.clock) and old != new:
+        result = replace(result, now=max(0, new.time_of(old.at(result.now))))
     objective = checker.check(problem, schedule, now=result.now or None)
     if (result.fingerprint, result.objective) != (problem.fingerprint, objective):
         result = replace(result, lower_bound=0, history=(), repaired_objective=None)

@@ -72,7 +72,7 @@ class Simulation:
     @property
     def standard_error(self) -> float:
         """Of the mean. It is 0 for a single scenario."""
-        return float(self.costs.std(ddof=min(1, self.scenarios - 1)) / self.scenarios**0.5)
+        return float((self.costs - self.costs[0]).std(ddof=min(1, self.scenarios - 1)) / self.scenarios**0.5)
 
     def percentile(self, percent: float) -> float:
         return float(np.percentile(self.costs, percent))

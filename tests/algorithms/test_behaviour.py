@@ -71,6 +71,7 @@ def test_papers_algorithms_beat_random_sampling_at_equal_evaluations(shop, algor
     assert result.objective < best_random(shop, result.evaluations)
 
 
+@pytest.mark.thorough
 def test_vns_can_be_switched_off():
     shop = js.generate.worker_shop(4, 10)
     on, off = (js.solve(shop, HGAVNS(vns=vns), iterations=60) for vns in (True, False))
@@ -89,6 +90,7 @@ def test_the_result_says_how_many_chains_ran():
     assert (result.parameters["chains"], result.islands, result.evaluations) == (3, 1, 33)
 
 
+@pytest.mark.thorough
 def test_tabu_search_comes_near_the_optimum_of_ta01():
     shop = js.read("ta01")
     assert js.solve(shop, iterations=300).objective <= 1231 * 1.02

@@ -178,6 +178,7 @@ def tree_walk(shop, genome, key):
     return found, now, kernels.decode(shop, now)
 
 
+@pytest.mark.thorough
 def test_tree_moves_keep_the_graph_acyclic_and_its_cost_true():
     gains, terms = (
         0,

@@ -35,7 +35,7 @@ def assert_optimal(family, seeds, algorithm, **budget):
         assert result.lower_bound <= best * (1 + 1e-9), seed
 
 
-@pytest.mark.thorough(but=["flow", "no-idle", "two-stage", "makespan]", "weighted_tardiness]"])
+@pytest.mark.thorough(but=["flow", "no-idle", "two-stage", "makespan]"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_auto(family):
     assert_optimal(family, 25 if family in ("flow", "no-idle", "two-stage", "makespan") else 8, "auto", iterations=60)

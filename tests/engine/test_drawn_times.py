@@ -40,7 +40,7 @@ def assert_agrees(shop, plan, scenario, device="cpu", count=400):
     assert js.simulate(shop, plan, 4000, spread=0, device=device).costs == pytest.approx(scenario(float), rel=1e-9)
 
 
-@pytest.mark.thorough(but=["cpu-variant18", "gpu-variant19"])
+@pytest.mark.thorough(but=["cpu-variant20"])
 @pytest.mark.parametrize("variant", [("", False, "makespan"), *shops.FLOW_VARIANTS[1:]])
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
 def test_flow_shops(variant, device, gpu):

@@ -62,7 +62,7 @@ WRAPPERS = {
 
 
 @pytest.mark.parametrize("wrapped", WRAPPERS.values(), ids=WRAPPERS)
-@pytest.mark.thorough(but=["vmap", "checkpoint"])
+@pytest.mark.thorough(but=["checkpoint"])
 def test_models_that_differ_inside_a_wrapper_share_nothing(wrapped):
     models = [through(wrapped(factor)) for factor in (1, 3)]
     for model in models:
@@ -80,7 +80,7 @@ EDITS = {
 }
 
 
-@pytest.mark.thorough(but=["class", "scan"])
+@pytest.mark.thorough(but=["scan"])
 @pytest.mark.parametrize(("ends", "owner", "name"), EDITS.values(), ids=EDITS)
 def test_a_changed_value_makes_new_runs_with_the_new_answer(ends, owner, name, monkeypatch, tmp_path):
     def sweep():
