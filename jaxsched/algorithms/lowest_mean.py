@@ -18,7 +18,7 @@ from jaxsched.algorithms.auto.annealing import Turn, Verdict, anneal
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter, tables
 from jaxsched.algorithms.rises import tracked_rise
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.drawn import DrawnShop, loads_in, scenarios_of
+from jaxsched.kernels.decoders.drawn import DrawnShop, loads_in, over_rows, scenarios_of
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import Tree, choose, each, fence, get, indices, native, put, repeat_while, when
@@ -69,14 +69,15 @@ class _Trial(NamedTuple):
     blocks: Array  # that are done
     costs: Array
     mark: Array
+    total: Array  # of the rises
+    squares: Array
     goes_on: Array
 
 
 def _block(given: Tables, genome: Tree, factors: Array) -> tuple[Array, Array]:
     found = scenarios_of(given.shop, genome, factors)
-    return found.costs * given.unit, (
-        found.job_ends[:, :4] * (1 + indices(len(found.job_ends)))[:, None]
-    ).sum() + found.costs.sum()
+    ends = over_rows(jnp.add, found.job_ends * (1 + indices(len(found.job_ends)))[:, None])
+    return found.costs * given.unit, (ends + found.costs).sum()
 
 
 def _as_planned(model: Encoding, given: Tables, genome: Tree) -> tuple[Tables, Tree, Array]:
@@ -106,13 +107,14 @@ def _walked(
             block = lax.rem(stage.first_block + trial.blocks, jnp.int32(len(factors)))
             own, mark = fence(_block(tables, genome, get(factors, block)))
             costs, count = put(trial.costs, block, own + penalty), (trial.blocks + 1) * _LANES
-            rises = costs - now.costs  # zero in the blocks to come
-            total, mark = rises.sum(), jnp.where(trial.blocks == 0, mark, trial.mark)
-            error = jnp.sqrt(jnp.maximum(jnp.square(rises).sum() - total**2 / count, 0))
+            rises, mark = own + penalty - get(now.costs, block), jnp.where(trial.blocks == 0, mark, trial.mark)
+            total, squares = trial.total + rises.sum(), trial.squares + jnp.square(rises).sum()
+            error = jnp.sqrt(jnp.maximum(squares - total**2 / count, 0))
             is_same = (mark == now.mark) & (total == 0)
-            return _Trial(trial.blocks + 1, costs, mark, (total - count * allowed <= 0.5 * error) & ~is_same)
+            goes_on = (total - count * allowed <= 0.5 * error) & ~is_same
+            return _Trial(trial.blocks + 1, costs, mark, total, squares, goes_on)
 
-        first = _Trial(jnp.int32(0), now.costs, now.mark, jnp.bool_(True))
+        first = _Trial(jnp.int32(0), now.costs, now.mark, jnp.zeros(()), jnp.zeros(()), jnp.bool_(True))
         return repeat_while(lambda trial: trial.goes_on, stage.blocks, one_block, first)
 
     def propose(now: Walker, turn: Turn) -> tuple[Walker, Array, tuple[Tree, _Trial]]:
@@ -120,10 +122,9 @@ def _walked(
         if on_cpu():
             trial = tried(now, genome, turn.allowed() * now.rise)
         else:
-            trial = _Trial(
-                jnp.int32(len(factors)), _judged(model, given, genome, factors)[0], now.mark, jnp.bool_(True)
-            )
-        rise = (trial.costs - now.costs).sum() / (trial.blocks * _LANES)
+            total = ((costs := _judged(model, given, genome, factors)[0]) - now.costs).sum()
+            trial = _Trial(jnp.int32(len(factors)), costs, now.mark, total, total, jnp.bool_(True))
+        rise = trial.total / (trial.blocks * _LANES)
         is_whole = (trial.blocks >= stage.blocks) | ((trial.mark == now.mark) & (rise == 0))
         share = jnp.where(is_whole, jnp.where(rise == 0, 0, rise / jnp.maximum(now.rise, 1e-300)), jnp.inf)
         now = now._replace(blocks=now.blocks + trial.blocks, rise=tracked_rise(now.rise, rise[None]))

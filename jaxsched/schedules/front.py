@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsched.errors import InputError
+from jaxsched.problems.base import counted
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.result import Result
@@ -127,7 +128,8 @@ class Front(_OfSeveral):
         return f"{super().__str__()}\n\n{self._table_text()}"
 
     def __repr__(self) -> str:
-        return f"<{self.algorithm} on {self.instance}: {len(self.points)} points for {', '.join(self.objectives)}>"
+        count = counted(len(self.points), "point")
+        return f"<{self.algorithm} on {self.instance}: {count} for {', '.join(self.objectives)}>"
 
     def _repr_html_(self) -> str:
         return f'{super()._repr_html_()}<pre class="tex2jax_ignore">{html.escape(self._table_text())}</pre>'

@@ -39,7 +39,7 @@ class Chance(NamedTuple):
 
 def percent(share: float) -> str:
     """Only what always or never happened reads as 100% or 0%."""
-    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _moment(time: float, clock: WallClock | None) -> str:

@@ -104,6 +104,14 @@ def test_plants_with_every_rule(seed, device, gpu):
     assert_agrees(shop, plan, scenario, device)
 
 
+@pytest.mark.parametrize("kind", ["two-stage", "no-idle"])
+def test_shops_too_wide_for_one_reduction(kind):
+    times = np.random.default_rng(0).integers(1, 9, (3, 200))
+    shop = js.FlowShop(times, no_idle=True) if kind == "no-idle" else js.AssemblyFlowShop(times, times[:, :2])
+    found = js.simulate(shop, first_plan(shop), 10, spread=0)
+    assert set(found.costs) == {found.planned}
+
+
 def test_a_reentrant_shop_keeps_its_inspections():
     shop = js.ReentrantShop([js.TeamClass("A", 2)], [js.Product("P", 1, 0.5, [js.Step("o", "A", 3)], 1, 1)])
     plain, zero, drawn = (js.simulate(shop, first_plan(shop), 20_000, spread=each) for each in (None, 0, SPREAD))

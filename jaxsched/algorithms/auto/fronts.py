@@ -55,6 +55,10 @@ class State(NamedTuple):
     cycle: Cycle
 
 
+def _length(members: Archive) -> int:
+    return max(leaf.shape[1] for leaf in jax.tree.leaves(members.genomes))
+
+
 def _walked(model: FrontModel, walk: Walk, kept: Values, aims: Aims, key: Array, cooled: Array, moves: int) -> Walk:
     count = len(aims.heat)
 
@@ -120,15 +124,11 @@ class FrontAnnealing(settings.Fronts, Algorithm):
         ends, is_next, evaluations = list(state.ends), jnp.bool_(True), jnp.uint32(0)
         for number, (end, old) in enumerate(zip(self.ends, state.ends, strict=True)):
             ends[number] = when(is_next & ~old.is_over, functools.partial(end.step, shop, key=key, clock=clock), old)
-            is_next, evaluations = (
-                is_next & old.is_over,
-                evaluations + ends[number].best.evaluations - old.best.evaluations,
-            )
+            evaluations += ends[number].best.evaluations - old.best.evaluations
+            is_next &= old.is_over
         state = state._replace(best=state.best.counting(evaluations), ends=tuple(ends))
         state = when(is_next, lambda now: self._anneal(now, key, clock), state)
-        if not ends:
-            return state
-        return when(~is_next, self._with_ends, state)
+        return when(~is_next, self._with_ends, state) if ends else state
 
     def _with_ends(self, state: State) -> State:
         genomes = self._firsts(member(state.walk.chains.genomes, jnp.int32(0)), state.ends)
@@ -148,8 +148,7 @@ class FrontAnnealing(settings.Fronts, Algorithm):
         near = take(archive.values, (draws[0, :, 0] * is_there[:, 0].sum()).astype(jnp.int32))
         limits = jnp.where(near < BROKEN, near, 0) + self.stray * ranges * (2 * draws[1] - 1)
         strictness = jnp.where(draws[0, :, 1] < self.limited, self.strictness, 0).astype(jnp.float64)
-        genes = max(leaf.shape[1] for leaf in jax.tree.leaves(archive.genomes))
-        hottest = self.hot * (1 + (self.TINY / genes) ** 2)
+        hottest = self.hot * (1 + (self.TINY / _length(archive)) ** 2)
         heat = hottest * (self.gentle / hottest) ** draws[3, :, 0]
         return Aims(jnp.log(draws[2]) ** 2 / ranges, limits, strictness, heat)
 
@@ -166,17 +165,9 @@ class FrontAnnealing(settings.Fronts, Algorithm):
         is_over = (state.cycle.done == 0) | (phase_of(state.cycle) >= 1)
         state = when(is_over, lambda now: self._restarted(now, key, clock), state)
         walk = functools.partial(_walked, moves=self.moves)
-        arguments = (
-            self.model,
-            state.walk,
-            state.best.genome.values,
-            state.aims,
-            key,
-            self.cold ** phase_of(state.cycle),
-        )
-        walked = (native(walk) if self.model.native else walk)(*arguments)
-        genes = max(leaf.shape[1] for leaf in jax.tree.leaves(walked.chains.genomes))
-        share = jnp.minimum(self.moves / (self.cycle * genes**2), 1 / self.FEWEST_STEPS)
+        walk, cooled = native(walk) if self.model.native else walk, self.cold ** phase_of(state.cycle)
+        walked = walk(self.model, state.walk, state.best.genome.values, state.aims, key, cooled)
+        share = jnp.minimum(self.moves / (self.cycle * float(_length(walked.chains)) ** 2), 1 / self.FEWEST_STEPS)
         state = state._replace(
             best=state.best.counting(self.moves * self.chains),
             walk=walked,

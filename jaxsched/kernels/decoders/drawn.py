@@ -1,7 +1,7 @@
 """A genome under drawn times. Scenarios are lanes, on the last axis, and all times are float64 ticks."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -59,6 +59,13 @@ class Scenarios(NamedTuple):
     misses: Int[Array, "kinds lanes"] | None = None  # as in `MISSED`
 
 
+def over_rows(join: Any, values: Array) -> Array:
+    """XLA hands a large reduction to a library, which a routine cannot call."""
+    if not on_cpu():
+        return join.reduce(values)
+    return repeat(1, len(values), lambda row, so_far: join(so_far, get(values, row)), values[0])
+
+
 def _flow_ends(shop: FlowArrays, order: Array, factors: Factors) -> Array:
     places, machines = shop.times.shape
     times = shop.times[:, :, None] * factors.reshape(places, machines, -1)
@@ -82,7 +89,7 @@ def _flow_ends(shop: FlowArrays, order: Array, factors: Factors) -> Array:
         return now[0] - own.time_on(machines - 1), put(now[1], job, now[0])
 
     front, ends = repeat(0, places, add, first)
-    return repeat(0, places, go_back, (jnp.asarray(front).sum(0), ends))[1] if shop.no_idle else ends
+    return repeat(0, places, go_back, (over_rows(jnp.add, jnp.asarray(front)), ends))[1] if shop.no_idle else ends
 
 
 def _two_stage_ends(shop: TwoStageArrays, genome: TwoStageGenome, factors: Factors) -> Array:
@@ -92,7 +99,7 @@ def _two_stage_ends(shop: TwoStageArrays, genome: TwoStageGenome, factors: Facto
         (made, free, ends), job = now, get(genome.order, position)
         own, line = get(factors, job), get(genome.line, job)
         made += get(shop.parts, job)[:, None] * own[:-1]
-        end = jnp.maximum(get(free, line), made.max(0)) + assembly_time(shop, job, line) * own[-1]
+        end = jnp.maximum(get(free, line), over_rows(jnp.maximum, made)) + assembly_time(shop, job, line) * own[-1]
         end, line, job, made, free, ends = fence((end, line, job, made, free, ends))
         return made, put(free, line, end), put(ends, job, end)
 
@@ -124,13 +131,6 @@ def _side_by_side(drawn: DrawnShop, shop: JobArrays, genome: Genome, factors: Fa
     return repeat(0, shop.operations if on_cpu() else len(shop.job), add, first)[0]
 
 
-def _total(values: Array) -> Array:
-    """XLA hands a long reduction to a library, which a routine cannot call."""
-    if not on_cpu():
-        return values.sum()
-    return repeat(0, len(values), lambda at, total: total + get(values, at), jnp.zeros(()))
-
-
 def _misses(limits: Limits, done: job_shop.Decoded, rounded: bool) -> Array:
     assert done.starts is not None
 
@@ -141,9 +141,11 @@ def _misses(limits: Limits, done: job_shop.Decoded, rounded: bool) -> Array:
     waited = excess(take(done.starts, limits.after), take(done.ends, limits.before) + limits.longest)
     moved = jnp.maximum(done.starts - limits.fixed_start, 0)
     # The decoder's breach is of fixed starts, and of work that finds no hours.
-    homeless = jnp.zeros(1) if done.spent.breach is None else (done.spent.breach - _total(moved))[None] - 0.5
+    homeless = (
+        jnp.zeros(1) if done.spent.breach is None else (done.spent.breach - over_rows(jnp.add, moved))[None] - 0.5
+    )
     parts = late, waited, excess(done.starts, limits.fixed_start), homeless
-    return jnp.stack([_total(own > 0) for own in parts]).astype(jnp.int32)
+    return jnp.stack([over_rows(jnp.add, jnp.int32(own > 0)) for own in parts]).astype(jnp.int32)
 
 
 @native
