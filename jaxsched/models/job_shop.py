@@ -138,7 +138,9 @@ class JobShopModel(ShopModel[Genome]):
         """One decode gives them all, with a vector for each term's weight."""
         if not (objective := self.arrays.objective):
             return super().term_costs(genomes)
-        shares = dict(zip(sorted(objective.shares), jnp.eye(len(objective.shares)), strict=True))
+        shares: dict[str, Array | None] = dict(
+            zip(sorted(objective.shares), jnp.eye(len(objective.shares)), strict=True)
+        )
         return job_shop_costs(dataclasses.replace(self.arrays, objective=objective._replace(shares=shares)), genomes)
 
     def move(self, genome: Genome, key: Array) -> Genome:

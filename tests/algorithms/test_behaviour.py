@@ -85,6 +85,7 @@ def test_annealing_can_be_switched_off():
     assert on.objective < off.objective
 
 
+@pytest.mark.thorough
 def test_the_result_says_how_many_chains_ran():
     result = js.solve(js.generate.assembly_flow_shop(32, balanced=True), HybridSA(chains=3), iterations=10)
     assert (result.parameters["chains"], result.islands, result.evaluations) == (3, 1, 33)
@@ -102,6 +103,7 @@ def chain_shop(length, rate):
     )
 
 
+@pytest.mark.thorough
 def test_deterioration_past_float32_still_ranks_schedules():
     shop = chain_shop(150, 1.0)
     shortest_first = sum(time * 2.0 ** (149 - n) for n, time in enumerate(sorted(shop.network.option_time)))

@@ -14,6 +14,7 @@ def mean_objective(**parameters):
     return np.mean([result.objective for result in js.solve_many(FLOW, GA(**parameters), seeds=8, iterations=40)])
 
 
+@pytest.mark.thorough
 def test_selection_crossover_and_mutation_each_help():
     whole, neither = mean_objective(), mean_objective(crossover_rate=0.0, mutation_rate=0.0)
     assert whole < mean_objective(mutation_rate=0.0) < neither

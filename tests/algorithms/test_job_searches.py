@@ -146,6 +146,7 @@ def test_the_line_equals_its_oracle_and_gives_a_schedule_as_short():
         assert js.check(shop, model.schedule(genome)) <= model.objective_at(int(makespans[0]))
 
 
+@pytest.mark.thorough
 def test_a_hybrid_flow_shop_is_improved_until_it_meets_its_bound():
     result = js.solve(shops.hybrid(3, 16), iterations=12)
     assert result.history[0].objective > result.objective == result.lower_bound

@@ -77,6 +77,7 @@ def test_it_takes_any_sum_of_terms_and_is_no_lower_for_one_more():
     assert 0 < raised_bound(plain) < raised_bound(plain.replace(objective="weighted_tardiness+0.01*makespan"))
 
 
+@pytest.mark.thorough
 def test_it_bounds_the_late_jobs_where_none_is_late_alone():
     jobs = [js.Job(f"J{n}", [js.Operation("a", {"M": 3})], due=10) for n in range(5)]
     result = js.solve(js.JobShop(jobs, objective="late_jobs"), iterations=100)

@@ -41,7 +41,7 @@ def test_auto(family):
     assert_optimal(family, 25 if family in ("flow", "no-idle", "two-stage", "makespan") else 8, "auto", iterations=60)
 
 
-@pytest.mark.thorough(but=["flow", "two-stage", "makespan-sa", "algorithm8"])
+@pytest.mark.thorough(but=["flow", "two-stage", "makespan-sa"])
 @pytest.mark.parametrize(
     ("family", "algorithm", "iterations"),
     [

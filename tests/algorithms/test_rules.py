@@ -79,7 +79,7 @@ def pooled(seed):
     return shop_of(*jobs, machines="ABC", resources=[{"name": "R", "capacity": 2}])
 
 
-@pytest.mark.thorough(but=["modes", "staffed"])
+@pytest.mark.thorough(but=["staffed"])
 @pytest.mark.parametrize(
     ("make", "search"),
     [

@@ -49,6 +49,7 @@ def test_a_missing_or_misspelt_device_is_refused(command, arguments, monkeypatch
     assert "unknown device 'cuda'" in command(*arguments, "--device", "cuda")[2]
 
 
+@pytest.mark.thorough
 def test_a_gpu_changes_no_narrow_search(small_gpu):
     for name in ("auto", "sa"):
         result = js.solve(SHOP, name, iterations=5)

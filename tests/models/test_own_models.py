@@ -135,6 +135,7 @@ def test_a_papers_algorithm_refuses_a_model_of_ones_own():
         js.solve(one_machine(), "ibof")
 
 
+@pytest.mark.thorough
 def test_instances_share_a_compilation_and_a_sweep_resumes_and_reports(tmp_path, compilations):
     models = [distributed(seed=seed) for seed in range(3)]
     assert js.sweep(models, tmp_path, "sa", seeds=2, iterations=20).ran == 6

@@ -95,6 +95,7 @@ def test_a_changed_value_makes_new_runs_with_the_new_answer(ends, owner, name, m
     assert sweep() == 0
 
 
+@pytest.mark.thorough
 def test_an_own_objective_is_checked_with_its_globals_as_they_are_now(monkeypatch):
     own = js.OwnObjective(FLOW, lambda timing: jax.lax.scan(body, 0.0, timing.job_ends)[0])
     result = js.solve(own, "sa", iterations=0)

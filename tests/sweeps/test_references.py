@@ -39,6 +39,7 @@ def test_a_reference_of_zero_is_kept_out_of_the_percentages(tmp_path):
     assert zeros["runs that reached 0"].tolist() == [1, 0] and "## Gaps" not in text
 
 
+@pytest.mark.thorough
 def test_different_budgets_are_pointed_out(tmp_path):
     js.sweep("ta001", tmp_path, ["neh", "ibof"])
     text = js.report(tmp_path)
