@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 
 import jaxsched as js
 from jaxsched.algorithms import GA
