@@ -162,7 +162,7 @@ class LowestMean(Algorithm):
             blocks=max(1, min(count, _MOST_DRAWS * _LANES // effort) // _LANES),
             moves=max(1, min(256, _STEP_DRAWS // effort)),
             first=nested.Nested.of(model.problem, auto, cls.FIRST_SHARE),
-            given=Tables(drawing.shop._replace(limits=None), np.float64(drawing.unit / model.unit)),  # type: ignore[arg-type]
+            given=Tables(drawing.shop._replace(limits=None), np.float64(drawing.model.unit / model.unit)),  # type: ignore[arg-type]
         )
 
     def init(self, shop: Tree, start: Start, key: Array) -> State:

@@ -1,6 +1,5 @@
 """Two plans side by side."""
 
-import html
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from jaxsched.errors import some
+from jaxsched.problems.base import preformatted
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.ticks import plain
 from jaxsched.problems.wall_clock import UNITS, WallClock, day_text, days_text, length_text
@@ -133,7 +133,7 @@ class Comparison:
         return f"<Comparison of {some((self.old.name, self.new.name))}>"
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return preformatted(str(self))
 
 
 def comparison_of(old: Side, new: Side) -> Comparison:

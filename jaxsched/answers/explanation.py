@@ -1,6 +1,5 @@
 """Why orders are late, as data and in words."""
 
-import html
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -11,7 +10,7 @@ import numpy as np
 
 from jaxsched.answers.alone import Alone
 from jaxsched.answers.causes import Cause, Causes, Kind
-from jaxsched.problems.base import counted
+from jaxsched.problems.base import counted, preformatted
 from jaxsched.problems.network import Network
 from jaxsched.problems.ticks import plain
 from jaxsched.problems.wall_clock import WallClock, day_text, days_text, length_text
@@ -119,7 +118,7 @@ class Explanation:
         return f"<Explanation: {self.headline}>"
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return preformatted(str(self))
 
 
 def _tidy(parts: dict[Cause, float]) -> dict[Cause, float]:

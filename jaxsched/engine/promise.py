@@ -1,7 +1,6 @@
 """When a new order can be delivered: with nothing else moved, and with it first."""
 
 import contextlib
-import html
 import time
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ from jaxsched.engine.stopping import exit_if_terminated, stopping
 from jaxsched.errors import InputError, NoPlanError, some, unknown
 from jaxsched.formats.actuals import Actuals
 from jaxsched.formats.plans import PlanSource, as_plan
-from jaxsched.problems.base import Problem, require_problem
+from jaxsched.problems.base import Problem, preformatted, require_problem
 from jaxsched.problems.network import Network
 from jaxsched.problems.placement import Placement
 from jaxsched.problems.plant_records import GivenMoment
@@ -29,7 +28,7 @@ from jaxsched.problems.rules.holding import Holding
 from jaxsched.problems.rules.people import People
 from jaxsched.problems.wall_clock import day_text, days_text, iso_text
 from jaxsched.schedules.figures import Order, orders_of
-from jaxsched.schedules.past import is_before
+from jaxsched.schedules.past import differ, is_before
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.row_options import option_of, people_of
 from jaxsched.schedules.schedule import Entry, entries_of, schedule_of
@@ -84,7 +83,7 @@ class Promise:
         return f"<Promise for {self.job}: {self.dates}>"
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return preformatted(str(self))
 
 
 def _end_of(placed: Placement, job: int) -> float:
@@ -130,11 +129,7 @@ def _around(situation: Situation, job: int, rows: dict[int, Entry]) -> tuple[Net
         (network := _for_its_end(_held(situation.rest, rows), job)).validate()
         placed = repaired(network.searchable, rows, ()).placed
         new = entries_of(schedule_of(placed))
-        if is_sound(placed) and not any(
-            is_before(*pair)
-            for each in rows
-            for pair in ((rows[each].end, new[each].end), (new[each].end, rows[each].end))
-        ):
+        if is_sound(placed) and not any(differ(row.end, new[each].end) for each, row in rows.items()):
             return network, placed
     return None
 

@@ -16,7 +16,7 @@ from jaxsched.engine.situation import Situation, situation_of, warn_of
 from jaxsched.engine.solve import solve
 from jaxsched.engine.stopping import exit_if_terminated, stopping
 from jaxsched.engine.versions import versions
-from jaxsched.errors import InputError, NoPlanError, some, unknown
+from jaxsched.errors import InputError, NoPlanError, unknown
 from jaxsched.formats.actuals import Actuals
 from jaxsched.formats.plans import PlanSource, as_plan
 from jaxsched.models.job_shop import JobShopModel
@@ -187,4 +187,4 @@ def _remarks(network: Network, planned: Mapping[int, Entry], repair: Repair, kep
         "had to go before its turn, since the planned order contradicts the routings": repair.overtaking,
         "is fixed, and was put back": [each for each in fixed if each in kept and planned[each].start != starts[each]],
     }
-    return [f"{some(map(network.describe, own), 4)}: {text}" for text, own in cases.items() if own and kept]
+    return network.remarks_on(cases) if kept else []

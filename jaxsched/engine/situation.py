@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,7 +75,7 @@ class Situation:
 
     def _prepared(self, rule: Changeovers) -> Changeovers:
         """An idle machine may have changed over already, but only as the old plan had it."""
-        whole, numbers = self.network.rule(Changeovers), _numbers(self.network)
+        whole, numbers = self.network.rule(Changeovers), self.network.operation_numbers
         assert whole
         set_for, prepared, is_passed = whole.first_family.copy(), np.full(len(rule.first_family), ANY), set[int]()
         for row in sorted(self.old, key=lambda row: row[3:5]):
@@ -99,7 +99,7 @@ class Situation:
 
     def whole(self, result: Result, kept_to: Stability) -> Result:
         """A result for what remains as one for the shop."""
-        schedule, keys = past.unfolded(result.schedule, self.happened.started), list(_numbers(self.network))
+        schedule, keys = past.unfolded(result.schedule, self.happened.started), list(self.network.operation_numbers)
         objective, behind = check(self.shop, schedule, now=self.now), {keys[each] for each in self.happened.behind}
         changes = changes_between(self.network, self.old, schedule, self.now, self.finished, behind)
         changes["disturbed"] = [
@@ -123,14 +123,10 @@ class Situation:
         )
 
 
-def _numbers(network: Network) -> dict[Key, int]:
-    return {key: number for number, key in enumerate(zip(network.job_names, network.names, strict=True))}
-
-
-def _matched(network: Network, schedule: Schedule, numbers: Mapping[Key, int], now: float) -> dict[int, Entry]:
+def _matched(network: Network, schedule: Schedule, now: float) -> dict[int, Entry]:
     rows: dict[int, Entry] = {}
     for row in entries_of(schedule):
-        if (operation := numbers.get(row[:2])) in rows:
+        if (operation := network.operation_numbers.get(row[:2])) in rows:
             raise InputError(f"the plan has {network.describe(operation)} twice")
         if row.standing and past.is_before(now, row.standing.as_of):
             if not row.standing.assumed:
@@ -164,10 +160,10 @@ def situation_of(
         moment = max(0, old.as_of or 0)
         shop, reports = (shop, reports) if old.progress else (problem, {})
     network = network if shop is problem else shop.as_plant("replanning")
-    numbers, edited = _numbers(network), old._typed.edited if isinstance(old._typed, PlanTable) else {}
+    numbers, edited = network.operation_numbers, old._typed.edited if isinstance(old._typed, PlanTable) else {}
     has_changed = plan.fingerprint != problem.fingerprint if isinstance(plan, Result) and plan.fingerprint else None
     known = {numbers[key]: report for key, report in reports.items() if key in numbers}
-    planned, remarks = with_edits(network, _matched(network, old, numbers, moment), edited, moment, has_changed, known)
+    planned, remarks = with_edits(network, _matched(network, old, moment), edited, moment, has_changed, known)
     found, keys = happened(network, planned, known, moment), list(numbers)
     finished = (finished - numbers.keys()) | {keys[each] for each in found.finished}
     planned = {operation: row for operation, row in planned.items() if operation not in found.started}

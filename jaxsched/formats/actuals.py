@@ -71,7 +71,7 @@ class _Reader:
     @property
     def _keys(self) -> dict[Key, None]:
         network = self.whole.shop.network
-        return dict.fromkeys([*zip(network.job_names, network.names, strict=True), *self._planned])
+        return dict.fromkeys([*network.operation_numbers, *self._planned])
 
     def _columns(
         self, table: Table, source: str | None, dates: str | None, leniently: bool

@@ -1,11 +1,10 @@
 """How a file is read, for a person to confirm before any search."""
 
-import html
 from dataclasses import dataclass, field
 
 from jaxsched.errors import InputError, some
 from jaxsched.formats.tables.account import Use
-from jaxsched.problems.base import Shop
+from jaxsched.problems.base import Shop, preformatted
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.meaning import meaning_of
 from jaxsched.problems.objectives import in_words
@@ -61,7 +60,7 @@ class Inspection:
         return "\n".join(f"{label:<{width}}  {text}" for label, text in lines)
 
     def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(repr(self))}</pre>'
+        return preformatted(repr(self))
 
 
 def _route(shop: Shop, job: int) -> str:

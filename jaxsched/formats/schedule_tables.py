@@ -9,7 +9,6 @@ import csv
 import functools
 import io
 import itertools
-import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -33,6 +32,7 @@ from jaxsched.problems.carried import CellValue
 from jaxsched.problems.progress import Key, Standing
 from jaxsched.problems.wall_clock import UNITS, WallClock, iso_text, iso_writer
 from jaxsched.schedules.crews import crew_from, crew_text
+from jaxsched.schedules.past import differ
 from jaxsched.schedules.result import Result
 from jaxsched.schedules.schedule import Entry, Row, Schedule, entries_of, standing_on, with_standings
 
@@ -241,10 +241,7 @@ class _Times:
         times = np.array([stamp.times[key] for key in _ENDS])
         if self.clock and stamp.clock and stamp.clock != self.clock:
             times = self.clock.times_from(stamp.clock, times)
-        first, second = (
-            not math.isclose(*pair, rel_tol=1e-9, abs_tol=1e-9) for pair in zip(times, (start, end), strict=True)
-        )
-        return first, second
+        return differ(times[0].item(), start), differ(times[1].item(), end)
 
     def standing(self, line: Line) -> Standing | None:
         stamp = self.stamps.get(line.number)

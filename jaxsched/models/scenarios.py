@@ -41,7 +41,6 @@ _GPU_AT_ONCE = 2**25
 
 class Drawing(NamedTuple):
     shop: DrawnShop
-    unit: float  # of its ticks
     model: ShopModel  # whose genomes it takes
 
 
@@ -100,7 +99,7 @@ def _job_shop(network: Network, spread: float) -> Drawing:
         padded(loose.option_owner, len(arrays.option_time), np.int32) if is_alone else None,
         _limits(network, loose, places) if can_miss else None,
     )
-    return Drawing(shop, model.unit, model)
+    return Drawing(shop, model)
 
 
 def drawing_of(shop: Shop, spread: float) -> Drawing:
@@ -111,7 +110,7 @@ def drawing_of(shop: Shop, spread: float) -> Drawing:
     model, network = model.in_floats(), shop.network
     places = len(jax.tree.leaves(model.start)[0])
     objective = objective_arrays(network, places)._replace(lasts=None, owner=None)
-    return Drawing(DrawnShop(model.arrays, objective), model.unit, model)
+    return Drawing(DrawnShop(model.arrays, objective), model)
 
 
 def _waves(placed: Placement, machines: int, places: int) -> Array:
@@ -174,7 +173,7 @@ def run(
         counted = {
             kind: own for kind, own, is_there in zip(MISSED, misses, [*has, misses[-1].any()], strict=True) if is_there
         }
-    ticks = round(1 / drawing.unit)
+    ticks = round(1 / drawing.model.unit)
     return costs / ticks, ends.T / ticks, counted
 
 

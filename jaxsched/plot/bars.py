@@ -33,14 +33,13 @@ class Bars:
     schedule: Schedule
     title: str
     row_names: list[str]
-    row: Ints  # for each bar, as are the next four and `due`
+    row: Ints  # for each bar, as are the next four
     layer: Ints  # a job's operations can overlap, and then share its row
     group: Ints  # its job or its machine, which gives the colour
     labels: list[str]
     late: NDArray[np.bool_]  # its job ends after its due date
     layers: Ints  # for each row
     group_names: list[str]
-    due: Floats  # its job's
     dues: list[tuple[float, float]]  # where to mark due dates: a time, and a height in rows
     spells: list[Spells]
     closed: Spans  # by row
@@ -162,5 +161,5 @@ def bars_of(result: Result | Schedule, by: str = "machine", problem: Problem | N
             closed = plant_marks.closed_times(network, 1.02 * max(schedule.ends.max(), now or 0))
             changeovers = plant_marks.changeovers(network, schedule)
             spells += [Spells("changeover", *changeovers)] * bool(len(changeovers.owner))
-    marks = due[job], dues, spells, closed, pauses, now
+    marks = dues, spells, closed, pauses, now
     return Bars(schedule, title, rows, row, layer, group, labels, (ends > due)[job], layers, groups, *marks)

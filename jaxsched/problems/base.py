@@ -137,5 +137,10 @@ def require_problem(value: object) -> None:
         raise InputError(f"expected a problem, not a {type(value).__name__}; jaxsched.read opens files")
 
 
+def preformatted(text: str) -> str:
+    """For a notebook, which must not take a name for mathematics."""
+    return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(text)}</pre>'
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxsched.errors import NoPlanError
+from jaxsched.errors import NoPlanError, some
 from jaxsched.problems.graphs import Precedence, precedence_of
 from jaxsched.problems.needs import Needs
 from jaxsched.problems.objectives import name_of
@@ -297,6 +297,11 @@ class Network:
     def machine_numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.machines)}
 
+    @cached_property
+    def operation_numbers(self) -> dict[tuple[str, str], int]:
+        """By the job's name and their own, in a shop that has no passes."""
+        return {key: number for number, key in enumerate(zip(self.job_names, self.names, strict=True))}
+
     @property
     def staffed(self) -> list[str]:
         """The names of the machines that have workers."""
@@ -369,6 +374,10 @@ class Network:
     def describe(self, operation: int | np.integer) -> str:
         of_pass = f", pass {self.passes[operation]}" if self.passes else ""
         return f"operation {self.names[operation]!r} of job {self.job_names[operation]!r}{of_pass}"
+
+    def remarks_on(self, cases: Mapping[str, Sequence[int]]) -> list[str]:
+        """One for each text that holds for some operations."""
+        return [f"{some(map(self.describe, own), 4)}: {text}" for text, own in cases.items() if own]
 
     def where(self, operation: int | np.integer) -> dict[str, str]:
         """For an error."""

@@ -2,17 +2,13 @@
 
 from collections.abc import Container, Mapping
 
-from jaxsched.errors import InputError, some
+from jaxsched.errors import InputError
 from jaxsched.problems.network import Network
 from jaxsched.problems.progress import Key, Standing, Status
 from jaxsched.problems.wall_clock import moment_text
-from jaxsched.schedules.past import handed_on, is_before
+from jaxsched.schedules.past import differ, handed_on, is_before
 from jaxsched.schedules.schedule import Entry
 from jaxsched.schedules.under_way import end_of_running, has_a_queue, load_of, time_of_load, work_clock
-
-
-def _differ(first: float, second: float) -> bool:
-    return is_before(first, second) or is_before(second, first)
 
 
 def _usual_end(network: Network, operation: int, rows: Mapping[int, Entry]) -> float:
@@ -53,7 +49,7 @@ def with_edits(
                 continue
             usual = _usual_end(network, operation, planned)
             rows[operation] = row._replace(end=row.end if has_new_end else usual, standing=None)
-            is_typed = has_new_end and _differ(usual, row.end)
+            is_typed = has_new_end and differ(usual, row.end)
             if is_typed and row.start >= now and not has_new_start and operation not in reported:
                 end = moment_text(row.end, network.clock)
                 raise InputError(
@@ -79,4 +75,4 @@ def with_edits(
         "moved in the plan, which sets only its turn on the machine; to hold it there, give it a fixed start": wishes,
         "takes longer than in the plan, by the shop's time; if it will end sooner, report what remains": too_soon,
     }
-    return rows, [f"{some(map(network.describe, own), 4)}: {text}" for text, own in cases.items() if own]
+    return rows, network.remarks_on(cases)

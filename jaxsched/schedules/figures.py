@@ -89,7 +89,7 @@ def row_hours(network: Network, schedule: Schedule) -> list[Hours]:
     machines = [network.machine_numbers.get(name, 0) for name in schedule.machines]
     if not rule or not rule.own_lines:
         return [by_machine[machine] for machine in machines]
-    numbers = {key: number for number, key in enumerate(zip(network.job_names, network.names, strict=True))}
+    numbers = network.operation_numbers
     leaders = leaders_of(network, np.array(machines), schedule.starts, schedule.ends).tolist()
     held = [set[int]() for _ in leaders]
     for leader, row in zip(leaders, entries_of(schedule), strict=True):

@@ -1,6 +1,5 @@
 """A trade-off's plans, of which none beats another in every objective."""
 
-import html
 import importlib
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxsched.errors import InputError
-from jaxsched.problems.base import counted
+from jaxsched.problems.base import counted, preformatted
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.schedules.result import Result
@@ -132,7 +131,7 @@ class Front(_OfSeveral):
         return f"<{self.algorithm} on {self.instance}: {count} for {', '.join(self.objectives)}>"
 
     def _repr_html_(self) -> str:
-        return f'{super()._repr_html_()}<pre class="tex2jax_ignore">{html.escape(self._table_text())}</pre>'
+        return super()._repr_html_() + preformatted(self._table_text())
 
 
 def refuse_a_front(plan: object) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsched.errors import InputError, NoPlanError, some
+from jaxsched.errors import InputError, NoPlanError
 from jaxsched.problems.network import Network
 from jaxsched.problems.progress import Report, Standing, Status
 from jaxsched.problems.rules.calendars import option_hours, pausable_of
@@ -253,7 +253,7 @@ class _Reckoning:
                 and is_before(work_clock(network, each, row, self.now, self.now).worked_by(row.end), row.end - self.now)
             ],
         }
-        return [f"{some(map(network.describe, own), 4)}: {text}" for text, own in cases.items() if own]
+        return network.remarks_on(cases)
 
 
 def _overlap(first: Entry, second: Entry) -> bool:

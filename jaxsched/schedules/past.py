@@ -81,7 +81,7 @@ def faults_of_the_past(network: Network, started: Mapping[int, Entry], now: floa
             yield f"{said} cannot have been {row.standing.status} at {moment_text(row.standing.as_of, clock)}"
         elif end is None:
             yield f"{said} may not pause, and {row.machine!r} stops before it is done"
-        elif is_before(end, row.end) or is_before(row.end, end):
+        elif differ(end, row.end):
             yield f"{said} should end at {moment_text(end, clock)}"
         for before in () if row.standing else network.predecessors[operation]:
             if before not in started or is_before(row.start, handed_on(network, before, started[before])):
@@ -95,6 +95,10 @@ def faults_of_the_past(network: Network, started: Mapping[int, Entry], now: floa
 def is_before(first: float, second: float) -> bool:
     """By more than a spreadsheet or a date rounds."""
     return first < second and not math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-9)
+
+
+def differ(first: float, second: float) -> bool:
+    return is_before(first, second) or is_before(second, first)
 
 
 def has_lots(network: Network, operation: int) -> bool:

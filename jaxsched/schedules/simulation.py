@@ -1,6 +1,5 @@
 """The outcome of simulating a plan."""
 
-import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxsched.errors import some
+from jaxsched.problems.base import preformatted
 from jaxsched.problems.objectives import in_words
 from jaxsched.problems.ticks import Floats, Ints
 from jaxsched.problems.wall_clock import WallClock, day_text, iso_text
@@ -178,4 +178,4 @@ class Simulation:
         return f"<{self.scenarios:,} scenarios: mean {self.mean:.6g}, standard error {self.standard_error:.3g}>"
 
     def _repr_html_(self) -> str:
-        return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
+        return preformatted(str(self))

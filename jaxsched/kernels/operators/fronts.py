@@ -47,7 +47,8 @@ def ranks_of(values: Values) -> Int[Array, " members"]:
     if on_cpu() and count <= 2048:  # XLA hands a longer reduction to a library, which a routine cannot call
         *columns, order = lax.sort((*values.T, indices(count)), num_keys=values.shape[1])
         return jnp.zeros_like(order).at[order].set(_ranks_in_order(jnp.stack(columns)), unique_indices=True)
-    beats = covers(values, values) & ~covers(values, values).T
+    is_covered = covers(values, values)
+    beats = is_covered & ~is_covered.T
 
     def peel(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
         ranks, is_left = now
