@@ -89,15 +89,20 @@ def each(function: Callable[..., T], *batches: object) -> T:
     return jax.vmap(function)(*batches)
 
 
+def _unsigned(index: Scalar) -> Scalar:
+    """XLA clamps every index. On a CPU an unsigned one takes half the instructions for that."""
+    return lax.convert_element_type(index, jnp.uint32) if isinstance(index, Array) else index
+
+
 def get(array: Array, index: Scalar) -> Array:
     """`array[index]` for one index that is known to be non-negative."""
-    return lax.dynamic_index_in_dim(array, index, 0, keepdims=False, allow_negative_indices=False)
+    return lax.dynamic_index_in_dim(array, _unsigned(index), 0, keepdims=False, allow_negative_indices=False)
 
 
 def put(array: Array, index: Scalar, value: ArrayLike) -> Array:
     """`array.at[index].set(value)` as an in-place slice update, where `at` would scatter."""
     value = jnp.asarray(value, array.dtype)
-    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+    return lax.dynamic_update_index_in_dim(array, value, _unsigned(index), 0, allow_negative_indices=False)
 
 
 def window(array: Array, starts: tuple[Scalar, ...], sizes: tuple[int, ...]) -> Array:
