@@ -29,12 +29,20 @@ class Start(NamedTuple, Generic[G]):
 
     genome: G
     given: Bool[Array, ""]
-    island: Int[Array, ""]  # which of the run's independent searches this is, from 0
+    island: Int[Array, ""]  # which of the run's searches this is, from 0
 
 
 class Clock(NamedTuple):
     iteration: Int[Array, ""]  # from 0
     progress: Float[Array, ""]  # the share of the budget that is spent, from 0 to 1
+
+
+class Meeting(NamedTuple):
+    """Of a run's islands, between two iterations."""
+
+    key: Array
+    progress: Float[Array, ""]
+    share: Float[Array, ""]  # of the budget, since the last one
 
 
 def lowest(dtype: DTypeLike) -> float:
@@ -113,6 +121,10 @@ class Algorithm(ABC):
     _costs_may_exceed: ClassVar[bool] = False  # whether its cost can be above its genome's objective
     _takes_own_objective: ClassVar[bool] = False  # on the shops of its `kinds`
     _is_wide: ClassVar[bool] = False  # whether it needs JAX's 64-bit mode, whatever the model does
+    _takes_room: ClassVar[bool] = (
+        False  # whether `adapted` fits it to other padding, with which it makes the same moves
+    )
+    _cooperates: ClassVar[bool] = False  # whether its islands meet
     is_traced: ClassVar[bool] = False  # inside `init` and `step`, whether `trace_entries` will be called
     model: ClassVar[Encoding] = None  # type: ignore[assignment]  # inside `init` and `step`, the problem's
 
@@ -154,6 +166,14 @@ class Algorithm(ABC):
     def adapted(self, encoding: Encoding) -> "Algorithm":
         """What runs on this problem. Called on the host, once."""
         return self
+
+    def _news(self, state: Tree) -> Tree:
+        """What an island tells another. It only picks parts of the state, since the host calls it on a whole batch."""
+        return Scored(state.best.genome, state.best.cost)
+
+    def _welcome(self, shop: Tree, state: Tree, news: Tree, meeting: Meeting) -> Any:
+        """The state after another island's news."""
+        return state
 
     def report(self, encoding: Encoding[G], genome: G, seed: int) -> dict[str, object]:
         """The result's `schedule`, and any other fields that come from the best genome."""

@@ -114,6 +114,12 @@ def compiled(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Co
     return waited(_remembered(_traced_users_code, key, lambda: _traced_afresh(algorithm, lanes, backend)))
 
 
+def is_at_hand(algorithm: Algorithm, lanes: programs.Lane, backend: Backend, wide: bool) -> bool:
+    """Whether a built-in search is compiled, here or on disk, or another thread is at it."""
+    key = signature(algorithm, lanes, backend.form), backend, wide
+    return key in _compiled or bool((path := _path_of(key, backend)) and path.exists())
+
+
 def is_compiling() -> bool:
     return is_running("compiler")
 
@@ -148,10 +154,13 @@ def _tidily(build: Callable[[], Compiled]) -> Compiled:
     return built
 
 
-def _from_disk(key: Hashable, algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
-    folder = cache_folder()
+def _path_of(key: Hashable, backend: Backend) -> Path | None:
     name = hashlib.sha256(repr((key, _environment(backend.devices[0]))).encode()).hexdigest()[:32]
-    path = folder and folder / (name + _SUFFIX)
+    return (folder := cache_folder()) and folder / (name + _SUFFIX)
+
+
+def _from_disk(key: Hashable, algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> Compiled:
+    path = _path_of(key, backend)
     if found := path and _load(path, backend.devices):
         return found
     built = compile_programs(_lowered(algorithm, lanes, backend), backend, trusted=True)
@@ -172,7 +181,7 @@ def _lowered(algorithm: Algorithm, lanes: programs.Lane, backend: Backend) -> It
 
     start = lower(programs.start_program, lanes)
     yield start
-    spans = programs.empty_spans(lanes, start.out_info.best.cost.dtype)
+    spans = programs.empty_spans(algorithm, lanes, start.out_info)
     yield lower(programs.chunk_program, lanes, start.out_info, spans)
 
 

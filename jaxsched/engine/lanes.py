@@ -14,6 +14,7 @@ from jaxsched.engine import programs
 from jaxsched.engine.backends import Backend
 from jaxsched.engine.checkpoint import Checkpoint, arrays_in, state_in
 from jaxsched.engine.compiler import compiled
+from jaxsched.engine.meetings import PERIOD, Meetings, news_from
 from jaxsched.engine.pacing import Chunk
 from jaxsched.engine.runs import Runs, key_of
 from jaxsched.engine.tracing import TRACE_SLOTS, Columns, Recorder
@@ -88,6 +89,7 @@ class Batch:
         budget = parts[0].budget
         self._last = _ENDLESS if budget.iterations is None else budget.iterations
         self._quota = None if budget.evaluations is None else -(-budget.evaluations // islands)
+        self._is_over = np.zeros(self._width, bool)
         self._recorder = Recorder() if parts[0].trace else None
 
     def __len__(self) -> int:
@@ -103,6 +105,8 @@ class Batch:
             self._states = self._programs.start(self._lanes)
             if checkpoint := self.parts[0].checkpoint:
                 self._restore(checkpoint)
+        meet = self.islands > 1 and self._lanes.meets is not None
+        self._meetings = Meetings(self._slots[0], self.parts[0].budget.is_counted, self._iterations) if meet else None
         dtype = self._states.best.cost.dtype
         goals = [_at_most(max(runs.goal, runs.aim), dtype) for runs in self.parts]
         self._goals = np.zeros(self._width, dtype)
@@ -144,6 +148,8 @@ class Batch:
         """That the next chunk can use."""
         lanes = self._slots[running]
         most = self._last - int(self._iterations[lanes].min())
+        if self._meetings and self._meetings.next_iteration:
+            most = min(most, PERIOD)
         if not self._recorder:
             return most
         self._recorder.widen(self._iterations, np.isin(np.arange(self._width), lanes))
@@ -151,7 +157,7 @@ class Batch:
 
     def advance(self, chunk: Chunk, running: NDArray[np.bool_]) -> Standings:
         """Run a chunk in the lanes of the `running` runs."""
-        spans = programs.empty_spans(self._lanes, self._goals.dtype)
+        spans = programs.empty_spans(self.parts[0].search, self._lanes, self._states)
         spans.steps[self._slots[running]] = chunk.steps
         spans.first[:], spans.last[:], spans.goal[:] = self._iterations, self._last, self._goals
         spans.spent[:], spans.pace[:] = chunk.spent, chunk.pace
@@ -162,12 +168,21 @@ class Batch:
             spans.counts.T[:] = *np.divmod(self._evaluations, 2**32), (self._quota - self._evaluations).clip(0, 2**31)
         if self._recorder:
             spans.stride[:] = self._recorder.stride
+        if self._meetings and chunk.steps:
+            spans = self._with_meeting(self._meetings, spans)
         with jax.enable_x64(self._x64):
             self._states, reports = self._programs.chunk(self._lanes, self._states, spans)
         self._genomes = reports.best.genome  # they stay on the device until a run ends
         reports = jax.device_get(reports._replace(best=reports.best._replace(genome=None)))
         self._count(reports)
         return self._standings(reports)
+
+    def _with_meeting(self, meetings: Meetings, spans: Tree) -> Tree:
+        if held := meetings.held(self._iterations, self._is_over):
+            spans.visit.since[:], news = held[0], news_from(self.parts[0].search, self._states, held[1])
+            spans = spans._replace(visit=spans.visit._replace(news=news))
+        spans.last[:] = min(self._last, meetings.next_iteration or _ENDLESS)
+        return spans
 
     def _count(self, reports: Tree) -> None:
         """From a `programs.Report` of NumPy arrays."""
@@ -186,7 +201,8 @@ class Batch:
         if self._quota is not None:
             limits["evaluations"] = self._evaluations >= self._quota
             limits["no_evaluations"] = self._uncounted >= _MOST_UNCOUNTED
-        is_over = np.any([finished, *limits.values()], 0)[self._slots].all(1)
+        self._is_over = np.any([finished, *limits.values()], 0)
+        is_over = self._is_over[self._slots].all(1)
         reasons = np.full(len(self), None, object)
         for reason, reached in reversed(limits.items()):
             reasons[is_over & reached[self._slots].any(1)] = reason

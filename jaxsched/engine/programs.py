@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax, stages
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from numpy.typing import DTypeLike
 
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, State, on_model
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Meeting, Start, State, on_model
 from jaxsched.engine.tracing import TRACE_SLOTS, entries_of
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import T, Tree, each, native, put
+from jaxsched.kernels.loops import T, Tree, each, native, put, when
 from jaxsched.models.encoding import Encoding
 
 LOG_SLOTS = 32  # best costs recorded in a chunk, for the history
@@ -28,7 +27,13 @@ class Lane(NamedTuple):
     values: Mapping[str, object]  # the algorithm's traced parameters
     start: Start
     key: Array
-    traced: Array | None = None  # only whether it is there counts
+    traced: Array | None = None  # of this and the next, only whether it is there counts
+    meets: Array | None = None
+
+
+class Visit(NamedTuple):
+    news: Tree  # from another island
+    since: Array  # iterations since the last, or 0 if there is none now
 
 
 class Span(NamedTuple):
@@ -44,6 +49,7 @@ class Span(NamedTuple):
     pace: Array  # and the share that one iteration takes
     goal: Array  # the cost at which to stop
     stride: Array | None  # iterations for each entry of a trace
+    visit: Visit | None
 
 
 class Report(NamedTuple):
@@ -83,6 +89,10 @@ def _noted(trace: dict[str, Array], entries: dict[str, Array], iteration: Array,
     return {name: put(column, slot, entries[name]) for name, column in trace.items()}
 
 
+def _typed_like(new: T, old: T) -> T:
+    return jax.tree.map(lambda leaf, like: jnp.asarray(leaf, like.dtype), new, old)
+
+
 def _chunk(algorithm: Algorithm, lane: Lane, state: State, span: Span) -> tuple[State, Report]:
     algorithm, before = _in_lane(algorithm, lane), state.best.evaluations
     entries = functools.partial(entries_of, algorithm, lane.model)
@@ -98,7 +108,7 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: State, span: Span) -> tuple[
         done, state, log, trace = now
         clock = Clock(span.first + done, _progress(span, done, state.best.evaluations - before))
         new = algorithm.step(lane.model.arrays, state, random.fold(lane.key, 2 + clock.iteration), clock)
-        new = jax.tree.map(lambda leaf, old: jnp.asarray(leaf, old.dtype), new, state)
+        new = _typed_like(new, state)
         if trace is not None and span.stride is not None:
             trace = _noted(trace, entries(new, clock), clock.iteration, span.first, span.stride)
         return _Iterating(done + 1, new, put(log, done * LOG_SLOTS // span.steps, new.best.cost), trace)
@@ -107,7 +117,17 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: State, span: Span) -> tuple[
     if span.stride is not None:
         shapes = jax.eval_shape(entries, state, Clock(span.first, span.spent))
         trace = {name: jnp.zeros(TRACE_SLOTS, each.dtype) for name, each in shapes.items()}
-    done, state, log, trace = lax.while_loop(goes_on, iterate, _Iterating(jnp.int32(0), state, log, trace))
+    begun = _Iterating(jnp.int32(0), state, log, trace)
+    if span.visit:
+        progress = _progress(span, begun.done, jnp.uint32(0))
+        share = progress * span.visit.since.astype(jnp.float32) / jnp.maximum(span.first, 1).astype(jnp.float32)
+        meeting, news = Meeting(random.fold(random.fold(lane.key, 1), span.first), progress, share), span.visit.news
+
+        def welcome(state: State) -> State:
+            return _typed_like(algorithm._welcome(lane.model.arrays, state, news, meeting), state)
+
+        begun = begun._replace(state=when((span.visit.since > 0) & goes_on(begun), welcome, state))
+    done, state, log, trace = lax.while_loop(goes_on, iterate, begun)
     return state, Report(state.best, done, log, trace)
 
 
@@ -137,10 +157,13 @@ def chunk_program(algorithm: Algorithm, sharding: NamedSharding) -> stages.Wrapp
     return jax.jit(_over_lanes(_chunk, algorithm, sharding), donate_argnums=1)
 
 
-def empty_spans(lanes: Lane, cost_dtype: DTypeLike) -> Tree:
-    """A `Span` of NumPy arrays, with a row for each lane."""
+def empty_spans(algorithm: Algorithm, lanes: Lane, states: Tree) -> Tree:
+    """A `Span` of NumPy arrays, with a row for each lane. `states` may be shapes alone."""
     width = lanes.key.shape[0]
-    dtypes = dict.fromkeys(("first", "steps", "last"), np.int32) | {"goal": cost_dtype}
+    dtypes = dict.fromkeys(("first", "steps", "last"), np.int32) | {"goal": states.best.cost.dtype}
     spans: Tree = {name: np.zeros(width, dtypes.get(name, np.float32)) for name in Span._fields}
-    stride = None if lanes.traced is None else np.ones(width, np.int32)
-    return Span(**spans | {"counts": np.zeros((width, 3), np.uint32), "stride": stride})
+    stride, visit = None if lanes.traced is None else np.ones(width, np.int32), None
+    if lanes.meets is not None:
+        nothing = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), algorithm._news(states))
+        visit = Visit(nothing, np.zeros_like(spans["first"]))
+    return Span(**spans | {"counts": np.zeros((width, 3), np.uint32), "stride": stride, "visit": visit})

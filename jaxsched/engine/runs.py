@@ -4,8 +4,8 @@ import copy
 import functools
 import math
 import time
-from dataclasses import dataclass, fields
-from typing import cast
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, cast
 
 import jax
 import numpy as np
@@ -26,6 +26,9 @@ from jaxsched.models.shop_model import Outset, ShopModel
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.limits import check_count
 from jaxsched.problems.ticks import Index, Ints
+
+if TYPE_CHECKING:
+    from jaxsched.models.job_shop import JobShopModel
 
 _NO_KEY = np.zeros(2, np.uint32)
 
@@ -108,6 +111,12 @@ class Prepared:
         self.on_device = jax.tree.map(np.asarray, self.encoding)
         self.seconds = time.perf_counter() - began
 
+    def on(self, encoding: Encoding) -> "Prepared":
+        """With another encoding of the same problem."""
+        other = copy.copy(self)
+        other.encoding, other.on_device = encoding, jax.tree.map(np.asarray, encoding)
+        return other
+
     @functools.cached_property
     def start_is_optimal(self) -> bool:
         """Asked of built-in shops only, since a user's model need not have a feasible start."""
@@ -126,6 +135,7 @@ class Runs:
     trace: bool = False
     checkpoint: Checkpoint | None = None  # of the one run, if it goes on from there
     given: Outcome | None = None  # the schedule that `initial` stands for, if that may be a worse one
+    has_islands: bool = False  # whether the one run's program is to serve several
 
     def __len__(self) -> int:
         return len(self.seeds)
@@ -135,6 +145,13 @@ class Runs:
         part = copy.copy(self)  # which keeps what is cached
         object.__setattr__(part, "seeds", self.seeds[chosen])
         return part
+
+    def on(self, model: "JobShopModel") -> "Runs":
+        """With other padding. Its search stays the same."""
+        initial = None if self.initial is None else model.repadded(self.initial)
+        other = replace(self, prepared=self.prepared.on(model), initial=initial, has_islands=True)
+        vars(other)["_adapted"] = self.search.adapted(model), self._adapted[1]
+        return other
 
     @property
     def encoding(self) -> Encoding:
@@ -179,4 +196,5 @@ class Runs:
         given = self.initial is not None
         start = Start(self.initial if given else self.encoding.start, scalar(given, np.bool_), scalar(0, np.int32))
         values, traced = traced_values(self.search, self.form), scalar(True, np.bool_) if self.trace else None
-        return Lane(self.prepared.on_device, values, start, cast(jax.Array, _NO_KEY), traced)
+        meets = scalar(True, np.bool_) if self.has_islands and self.search._cooperates else None
+        return Lane(self.prepared.on_device, values, start, cast(jax.Array, _NO_KEY), traced, meets)

@@ -57,11 +57,15 @@ def most_lanes(runs: Runs, backend: Backend) -> int:
     )  # the rest is for a step's temporaries
 
 
-def programs_at(runs: Runs, backend: Backend, lanes: int) -> Compiled:
+def shapes_at(runs: Runs, backend: Backend, lanes: int) -> programs.Lane:
+    """With so many lanes on each device."""
     width = lanes * len(backend.devices)
-    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((width, *np.shape(leaf)), leaf.dtype), runs.lane())
+    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((width, *np.shape(leaf)), leaf.dtype), runs.lane())
+
+
+def programs_at(runs: Runs, backend: Backend, lanes: int) -> Compiled:
     with jax.enable_x64(runs.wide):
-        return compiled(runs.search, shapes, backend)
+        return compiled(runs.search, shapes_at(runs, backend, lanes), backend)
 
 
 def fitting_lanes(runs: Runs, backend: Backend, lanes: int) -> int:

@@ -17,6 +17,7 @@ from jaxsched.engine.lanes import Batch
 from jaxsched.engine.progress import search_bar
 from jaxsched.engine.results import is_settled, unsearched
 from jaxsched.engine.resuming import Unsaid, algorithm_to_resume, checkpoint_of, joined, kept_state
+from jaxsched.engine.rooms import in_a_room
 from jaxsched.engine.runs import Prepared, Runs, check_seed, conditioning_for, refuse_without_jit
 from jaxsched.engine.sizing import fitting_lanes, most_lanes, timely_lanes
 from jaxsched.engine.stopping import Cancel, Outrun, current_stop, exit_if_terminated, give_way, stopping
@@ -68,8 +69,8 @@ def solve(
         seed: For the random numbers.
         initial: A result or schedule to start from, or a file, frame or rows that hold one. The result is no worse.
         parameters: Changes to the algorithm's parameters, by name.
-        islands: Independent searches, of which the best counts. The default fills every device
-            under a time limit alone, and is 1 otherwise, so that results agree between machines.
+        islands: Searches side by side, of which the best counts. Those of `auto` work together. The default fills
+            every device under a time limit alone, and is 1 otherwise, so that results agree between machines.
         progress: Whether to show a bar on standard error. By default, if that is a terminal.
         device: "cpu", "gpu" or "auto", which takes a GPU only for a population wide enough to fill it.
         evaluations: Stop at the end of the iteration that reaches so many. It makes the run repeatable.
@@ -125,6 +126,7 @@ def solve(
             trace=bool(trace),
             checkpoint=checkpoint,
             given=given,
+            has_islands=islands > 1 if islands else not budget.is_counted,
         )
         finish = functools.partial(joined, resume)
         watcher = Watcher(run, on_improvement, finish, resume)
@@ -137,7 +139,11 @@ def solve(
         def search(run: Runs, backend: Backend) -> Result:
             give_way()
             count = int(islands or _default_islands(run, backend))
-            batch = Batch([run], backend.first(count), count)
+            if run.search._takes_room and count <= len(backend.devices) and not (keep_state or checkpoint):
+                run = in_a_room(run, backend)  # on all cores, so that one program serves any budget
+            else:
+                backend = backend.first(count)
+            batch = Batch([run], backend, count)
             peek = watcher.peek if on_improvement else None
             (((_, stopped),),) = drive(batch, stop, on_progress=on_progress, peek=peek)
             return finish(result_of(stopped, **(kept_state(batch, stopped) if keep_state else {})))

@@ -1,9 +1,10 @@
 """Job shops and plants on the device. A genome is workers, an order of the operations, and machine choices."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from jaxsched.dispatching.first_plans import FirstPlan, first_plans, timed
 from jaxsched.kernels.decoders import job_shop
 from jaxsched.kernels.decoders.job_arrays import Crew, Genome, JobArrays, Links
 from jaxsched.kernels.decoders.job_shop import chosen_options, job_shop_costs, objective_of
-from jaxsched.kernels.decoders.objective import objective_arrays
+from jaxsched.kernels.decoders.objective import objective_arrays, telling_lasts
 from jaxsched.kernels.loops import Scalar, argmin, indices, member
 from jaxsched.kernels.operators import job_moves
 from jaxsched.kernels.operators.genes import Assignment, Genes, Permutation
@@ -44,6 +45,7 @@ from jaxsched.schedules.past import Remainder
 from jaxsched.schedules.shop_rules import crew_faults
 
 _MOST_COLUMNS = 4
+_LEAST_ROOM = 256  # operations
 _LEADS = 4  # lengths of the start that `from_keys` tries
 
 
@@ -53,6 +55,7 @@ class JobShopModel(ShopModel[Genome]):
     arrays: JobArrays
     arrays_type = JobArrays
     pooled = False
+    room = 0  # operations, if it is padded as `with_room` does
 
     def __init__(
         self,
@@ -96,6 +99,24 @@ class JobShopModel(ShopModel[Genome]):
             paths = paths_of(stack := stacked(networks))
         plans = first_plans(networks, stack, paths, pooled=cls.pooled, thorough=bool(conditioning))
         return list(map(_outset, plans, map(term_bounds, networks, map(Paths, *map(np.atleast_2d, paths)))))
+
+    def with_room(self, spare: int) -> Self:
+        """A twin whose shapes go by one number: the least power of two that holds it, doubled `spare` times.
+
+        It is for a CPU, whose loops end with the real operations.
+        """
+        network, twin = self.inner, copy.copy(self)
+        needed = max(len(network), len(network.option_time) / 4, 4 * len(telling_lasts(network)), _LEAST_ROOM)
+        twin.room = 2 ** (math.ceil(math.log2(needed)) + spare)
+        twin.places = twin.room + 1
+        twin.start, twin.arrays = twin.repadded(self.start), twin._arrays()
+        return twin
+
+    def repadded(self, genome: Any) -> Genome:
+        """One of a twin with other room."""
+        (workers, order, choice), count = genome, len(self.inner)
+        parts = [padded(part[:count], self.places, np.int32) for part in np.reshape(choice, (-1, len(order)))]
+        return Genome(workers, padded_order(order[:count], self.places), cast(Array, np.concatenate(parts)))
 
     @property
     def _penalty(self) -> Scalar:
@@ -232,7 +253,7 @@ class JobShopModel(ShopModel[Genome]):
 
     def _arrays(self) -> JobArrays:
         network, places = self.inner, self.places
-        options = bucket(max(len(network.option_time), places), 40)
+        options = 4 * self.room or bucket(max(len(network.option_time), places), 40)
         heights, lag = network.precedence.heights, whole_lags(network)
         fields: dict[str, Any] = {
             "operations": np.int32(len(network)),
@@ -255,11 +276,14 @@ class JobShopModel(ShopModel[Genome]):
             "pooled": self.pooled,
             "flexible": self.pooled or network.flexible,
         }
+        if self.room:  # these are true of any shop
+            fields |= {"height": None, "tallest": 0, "converging": False, "flexible": True}
         if network.objective == "makespan" and not network.is_plant:
             return JobArrays(**fields, weight=None, due=None, payer=None)
-        plant = plant_of(network, Sizes(places, options, self._machines, self._machines), _penalty(network))
-        objective = objective_arrays(network, places, machines=self._machines)
+        plant = plant_of(network, Sizes(places, options, self._machines, self._machines, self.room), _penalty(network))
+        objective = objective_arrays(network, places, machines=self._machines, jobs=self.room // 4)
         weight, due, payer = _charges(network, places)
+        payer = None if self.room else payer  # no plant's search reads it
         return JobArrays(**fields, weight=weight, due=due, payer=payer, plant=plant, objective=objective)
 
     def _crew(self) -> Crew | None:

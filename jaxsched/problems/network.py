@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 R = TypeVar("R", bound="Rule")
 T = TypeVar("T")
+PAST = ""  # in a replan, the last machine, which has all that has started. No real one has this name
 _BY_OPTION = "option_machine", "option_time", "option_mode", "option_needs", "option_joining"
 _ROOM_TO_GROW = 2**20  # times the horizon, for deterioration on calendars
 _FINE_ENOUGH = 8_640_000  # ticks in a unit, for which that room is given up
@@ -206,6 +207,10 @@ class Network:
     def shares(self) -> list[tuple[Term, float]]:
         """The objective's terms, each with its weight."""
         return [(TERMS[name], share) for name, share in self.terms.items()]
+
+    @property
+    def has_past(self) -> bool:
+        return self.machines[-1] == PAST
 
     @property
     def is_dated(self) -> bool:

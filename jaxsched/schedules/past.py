@@ -15,7 +15,7 @@ from jaxsched.errors import InputError, located
 from jaxsched.problems.base import Problem, Shop
 from jaxsched.problems.job_shop import JobShop
 from jaxsched.problems.limits import check_amount, or_none
-from jaxsched.problems.network import Network
+from jaxsched.problems.network import PAST, Network
 from jaxsched.problems.placement import Placement, leaders_of
 from jaxsched.problems.plant_records import GivenMoment
 from jaxsched.problems.progress import Status
@@ -28,8 +28,6 @@ from jaxsched.schedules.objective import job_ends
 from jaxsched.schedules.row_options import amounts_of, option_of
 from jaxsched.schedules.schedule import Entry, Schedule, entries_of
 from jaxsched.schedules.under_way import end_of_running, reported_ends
-
-_PAST = ""  # no real machine has this name
 
 
 class Remainder(Shop):
@@ -163,7 +161,7 @@ def remainder(network: Network, started: Mapping[int, Entry], now: float) -> Net
     return replace(
         network,
         **fields,
-        machines=(*network.machines, _PAST),
+        machines=(*network.machines, PAST),
         arcs=network.arcs[~over[after] & ~(over[before] & in_lots)],
         release=0.0,  # it is part of the next
         not_before=np.where(over, ends.clip(0), ready),
@@ -179,7 +177,7 @@ def remainder(network: Network, started: Mapping[int, Entry], now: float) -> Net
 def folded(rest: Network, rows: Sequence[Entry], started: Mapping[int, Entry]) -> Schedule:
     """A whole schedule, in the order of the operations, as one of the remainder."""
     moments = {operation: max(row.end, 0) for operation, row in started.items()}
-    own = (Entry(*row[:2], _PAST, moments[o], moments[o]) if o in started else row for o, row in enumerate(rows))
+    own = (Entry(*row[:2], PAST, moments[o], moments[o]) if o in started else row for o, row in enumerate(rows))
     return Schedule.from_rows(own).on_clock(rest.clock)
 
 

@@ -52,7 +52,7 @@ def test_a_wide_search_has_no_loop_of_unknown_length_but_its_chunks(shop, name):
     with tracing(Form.WIDE), jax.enable_x64(run.encoding.wide):
         lanes = stacked_lanes([run] * 4, np.arange(4)[:, None], 4)
         start = programs.start_program(run.search, sharding).trace(lanes)
-        spans = programs.empty_spans(lanes, start.out_info.best.cost.dtype)
+        spans = programs.empty_spans(run.search, lanes, start.out_info)
         chunk = programs.chunk_program(run.search, sharding).trace(lanes, start.out_info, spans)
         text = chunk.lower(lowering_platforms=("cuda",)).as_text()
     assert (loops_of_unknown_length(start.jaxpr), loops_of_unknown_length(chunk.jaxpr)) == (0, 1)

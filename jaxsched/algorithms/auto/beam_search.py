@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsched.algorithms.auto import beams
+from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.protocol import Best, Clock, Start, parameter
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
@@ -40,7 +41,7 @@ class State(NamedTuple, Generic[G, W]):
 
 
 @dataclass(frozen=True)
-class BeamSearch(Specialist, Generic[G, W]):
+class BeamSearch(Specialist, Following, Generic[G, W]):
     """The static methods and `_walk_from` run inside `native`, so they may read no traced field."""
 
     model_type = FlowShopModel
@@ -69,7 +70,8 @@ class BeamSearch(Specialist, Generic[G, W]):
         """Up to so many nodes. Returns their count too."""
 
     @abstractmethod
-    def _walk_from(self, best: Best) -> W: ...
+    def _walk_from(self, best: Best, old: W | None = None) -> W:
+        """It keeps the heat of an `old` one."""
 
     @abstractmethod
     def _anneal(
@@ -91,6 +93,9 @@ class BeamSearch(Specialist, Generic[G, W]):
             )
 
         return first_state(shop, start.genome, self._drawn_guide(key, start.island))
+
+    def _going_on(self, shop: FlowArrays, state: State[G, W]) -> State[G, W]:
+        return state._replace(walk=self._walk_from(state.best, state.walk))
 
     def step(self, shop: FlowArrays, state: State[G, W], key: Array, clock: Clock) -> State[G, W]:
         # Two routines, which XLA compiles side by side.

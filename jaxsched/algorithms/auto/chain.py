@@ -4,6 +4,7 @@ The list is decoded in blocks, from the floor that is stored for the block of th
 schedule is again as it was, or if the move has cost too much and is not catching up.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -32,22 +33,24 @@ class Listed(NamedTuple):
     choices: Choices
 
 
+@jax.tree_util.register_static
+class BlockSize(int):
+    """Operations between two stored floors."""
+
+
 class Chain(NamedTuple):
     ends: Float[Array, " operations"]
     floors: Float[Array, "blocks+1 floor"]  # at the start of each block
     spent: Spent  # in each block
     held: tuple[Array, Array] | None  # the starts and the ends of `Holds`
-
-    @property
-    def block_size(self) -> int:
-        return -(-len(self.ends) // (len(self.floors) - 1))
+    block_size: BlockSize
 
 
 def unscored(shop: JobArrays, block_size: int) -> Chain:
     blocks, floor, zeros = -(-len(shop.job) // block_size), first_floor(shop), jnp.zeros_like(shop.release)
     spent = jax.tree.map(lambda one: jnp.zeros((blocks, *one.shape), one.dtype), nothing_spent(shop))
     held = (zeros, zeros) if shop.plant and shop.plant.patience else None
-    return Chain(zeros, jnp.broadcast_to(floor, (blocks + 1, len(floor))), spent, held)
+    return Chain(zeros, jnp.broadcast_to(floor, (blocks + 1, len(floor))), spent, held, BlockSize(block_size))
 
 
 class Patience(NamedTuple):
@@ -58,6 +61,7 @@ class Patience(NamedTuple):
     # As far as is known, the cost falls if one of these ends sooner. With None, any gain gives hope for a block.
     critical: Bool[Array, " operations"] | None = None
     breach_weight: Scalar = 0
+    felt: Callable[[Array, Array], Array] = lambda _, end: end  # how late an operation's end counts
 
 
 class _Placing(NamedTuple):
@@ -84,9 +88,9 @@ class Decoding(NamedTuple):
     lowest_block: Array | None
 
 
-def _decode_block(
-    shop: JobArrays, listed: Listed, last_moved: Array, critical: Array | None, so_far: Decoding
-) -> _Placing:
+def _decode_block(shop: JobArrays, listed: Listed, last_moved: Array, patience: Patience, so_far: Decoding) -> _Placing:
+    critical = patience.critical
+
     def place_next(position: Array, now: _Placing) -> _Placing:
         operation, holds = get(listed.order, position), now.holds
         if holds and so_far.rewinding:  # near the move, what held it must ask again. Further on it stays held
@@ -100,8 +104,8 @@ def _decode_block(
         slot = slot._replace(breach=breach) if holds else slot
         rise, last_gaining = now.rise, now.last_gaining
         if shop.weight is not None and shop.due is not None:
-            due = get(shop.due, operation)
-            rise += get(shop.weight, operation) * (jnp.maximum(end, due) - jnp.maximum(old, due))
+            new, was = (jnp.maximum(patience.felt(operation, each), get(shop.due, operation)) for each in (end, old))
+            rise += get(shop.weight, operation) * (new - was)
         if holding := rule_of(shop, Holding):
             due = get(holding.due, operation)
             rise += get(holding.weight, operation) * (jnp.minimum(old, due) - jnp.minimum(end, due))
@@ -143,8 +147,8 @@ def decode(
     size, remembering = chain.block_size, [rule_of(shop, Changeovers), rule_of(shop, Stability)]
 
     def one_block(now: Decoding) -> Decoding:
-        (_, floors, spent, _), stop = now.chain, (now.block + 1) * size
-        placed = _decode_block(shop, listed, last, patience.critical, now)
+        (_, floors, spent, *_), stop = now.chain, (now.block + 1) * size
+        placed = _decode_block(shop, listed, last, patience, now)
         differs = placed.floor != get(floors if old_floors is None else old_floors, now.block + 1)
         hopeless = stop > placed.last_gaining if patience.critical is not None else (stop > last) & (placed.delay >= 0)
         for rule in filter(None, remembering):  # until each machine was last at the same work, more may yet be saved
@@ -154,7 +158,8 @@ def decode(
             rise += 0 if new is None or old is None else weight * (new - old)
         same, hopeless, rise, floors, spent = fence((differs.sum(dtype=jnp.int32) == 0, hopeless, rise, floors, spent))
         spent = jax.tree.map(lambda many, one: put(many, now.block, one), spent, placed.spent)
-        chain = Chain(placed.ends, put(floors, now.block + 1, placed.floor), spent, placed.holds and placed.holds[:2])
+        floors = put(floors, now.block + 1, placed.floor)
+        chain = Chain(placed.ends, floors, spent, placed.holds and placed.holds[:2], size)
         over = (same & (placed.last_changed < stop)) | (stop >= shop.operations)
         abandoned = ~over & hopeless & (rise > patience.allowed)
         block, rewinding, lowest = now.block + 1, now.rewinding, now.lowest_block
@@ -174,9 +179,11 @@ def decode(
     return lax.while_loop(lambda now: ~(now.over | now.abandoned), one_block, begun)
 
 
-def total_spent(chain: Chain) -> Spent:
-    cost, breach, loads = chain.spent
-    if loads is not None:  # XLA would hand the sum of a whole table to a library
-        table = loads
-        loads = repeat(1, len(table), lambda block, total: total + get(table, block), table[0])
-    return Spent(jax.tree.map(jnp.sum, cost), jax.tree.map(jnp.sum, breach), loads)
+def total_spent(shop: JobArrays, chain: Chain) -> Spent:
+    """Added in turn, so that no padding changes the last bit."""
+
+    def add(block: Array, total: Spent) -> Spent:
+        return jax.tree.map(jnp.add, total, member(chain.spent, block))
+
+    blocks = lax.div(shop.operations + (chain.block_size - 1), jnp.int32(chain.block_size))
+    return repeat(0, blocks, add, nothing_spent(shop))

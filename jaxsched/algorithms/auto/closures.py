@@ -17,7 +17,7 @@ from jax import Array
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.plant import search as plant
 from jaxsched.algorithms.auto.specialist import Specialist
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, tables
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Meeting, Start, tables
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import Tree, when
@@ -55,7 +55,7 @@ class State(NamedTuple):
 class BeforeClosures(Specialist):
     model_type = JobShopModel
     rules = Calendars, UnlimitedMachines, Modes, Resources, People, Stocks
-    takes_effects = takes_sums = True
+    takes_effects = takes_sums = _cooperates = True
 
     open_shop: OpenShop = tables()
     first: Algorithm = tables()
@@ -99,11 +99,21 @@ class BeforeClosures(Specialist):
         state = when(~state.is_over, lambda now: self._search_open(shop, now, key, clock), state)
         return when(state.is_over, lambda now: self._search_closed(shop, now, key, clock), state)
 
-    def _search_open(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
+    def _news(self, state: State) -> Tree:
+        return self.first._news(state.first), self.second._news(state.second)
+
+    def _welcome(self, shop: JobArrays, state: State, news: Tree, meeting: Meeting) -> State:
+        own = meeting._replace(progress=self._open_progress(meeting.progress))
+        first = self.first._welcome(self.open_shop.arrays, state.first, news[0], own)
+        second = when(state.is_over, lambda old: self.second._welcome(shop, old, news[1], meeting), state.second)
+        return state._replace(best=state.best.offer(*second.best[:2]), first=first, second=second)
+
+    def _open_progress(self, progress: Array) -> Array:
         is_long = self.trial > settings.TRIAL_WITHOUT_CLOSURES * 2  # it then has that for its budget
-        own = clock._replace(
-            progress=jnp.where(is_long, jnp.minimum(clock.progress / self.trial, 0.999), clock.progress)
-        )
+        return jnp.where(is_long, jnp.minimum(progress / self.trial, 0.999), progress)
+
+    def _search_open(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
+        own = clock._replace(progress=self._open_progress(clock.progress))
         first = self.first.step(self.open_shop.arrays, state.first, key, own)
         found, bound = (
             value * self.open_shop.unit + self.open_shop.offset for value in (first.best.cost, first.best.bound)

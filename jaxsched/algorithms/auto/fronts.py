@@ -16,7 +16,7 @@ from jaxtyping import Float
 
 from jaxsched.algorithms.auto import nested, settings
 from jaxsched.algorithms.auto.annealing import Cycle, Turn
-from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, parameter, tables
+from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Meeting, Scored, Start, parameter, tables
 from jaxsched.algorithms.rises import SAMPLES, small_among, tracked_rise
 from jaxsched.kernels import random
 from jaxsched.kernels.loops import Tree, argmin, choose, each, fence, indices, member, native, repeat, take, when
@@ -81,6 +81,7 @@ def _walked(model: FrontModel, walk: Walk, kept: Values, aims: Aims, key: Array,
 @dataclass(frozen=True)
 class FrontAnnealing(settings.Fronts, Algorithm):
     scores_objective = False
+    _cooperates = True
     model: ClassVar[FrontModel]
 
     chains: int = parameter(16, 1, shape=True)
@@ -129,6 +130,9 @@ class FrontAnnealing(settings.Fronts, Algorithm):
         state = state._replace(best=state.best.counting(evaluations), ends=tuple(ends))
         state = when(is_next, lambda now: self._anneal(now, key, clock), state)
         return when(~is_next, self._with_ends, state) if ends else state
+
+    def _welcome(self, shop: Tree, state: State, news: Scored, meeting: Meeting) -> State:
+        return self._offered(state, news.genome)
 
     def _with_ends(self, state: State) -> State:
         genomes = self._firsts(member(state.walk.chains.genomes, jnp.int32(0)), state.ends)

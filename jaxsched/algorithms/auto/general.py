@@ -12,6 +12,7 @@ from jaxtyping import Float, Shaped
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle, Turn, Verdict, anneal
 from jaxsched.algorithms.auto.fronts import FrontAnnealing
+from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Scored, Start, parameter
 from jaxsched.algorithms.rises import first_rise, rises_from, tracked_rise
 from jaxsched.kernels import random
@@ -29,7 +30,7 @@ class Walker(NamedTuple, Generic[G]):
 
 
 @dataclass(frozen=True)
-class GeneralAnnealing(settings.General, Algorithm):
+class GeneralAnnealing(settings.General, Following):
     """Each move draws `neighbours` changes of one genome, and takes the one that passes by most."""
 
     improves_start = True
@@ -51,6 +52,9 @@ class GeneralAnnealing(settings.General, Algorithm):
         cost = self.model.cost(start.genome)
         rise = first_rise(self.model, start.genome, cost, key)
         return Walker(Best.of(start.genome, cost), start.genome, cost, rise, Cycle.at(0.0))
+
+    def _going_on(self, shop: object, state: Walker) -> Walker:
+        return state._replace(genome=state.best.genome, cost=state.best.cost)
 
     def step(self, shop: object, state: Walker, key: Array, clock: Clock) -> Walker:
         length = max(len(leaf) for leaf in jax.tree.leaves(state.genome))

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 FEWEST_STEPS_IN_A_CYCLE = 16  # with fewer, a tiny shop would never be cold
 GPU_NEIGHBOURS = 1024  # of one move, which is about what a step's launches pay for
+FOLLOWING = 30.0  # how often in a budget an island would follow a better one, at the rate of the budget's end
+FOLLOWING_POWER = 2.0  # of the progress, by which that rate rises
 
 
 @dataclass(frozen=True)
@@ -269,11 +271,17 @@ class List:
 class Plant:
     hot: float = 0.15  # as a share of all the terms' worth
     cold: float = 0.06  # and of the least one's
-    cycle: float = 5.0
-    least_reheat: float = 0.3  # this and the next are the range of a later cycle's heat, since the best one varies
-    most_reheat: float = 12.0
+    second_rung: float = 6.0  # moves in the budget from which there is one, times the square of the operations
+    next_rung: float = 2.5  # times as many for each further one
+    spacing: float = 1.8  # times as hot as the rung below
+    lift: float = 1.3  # times the lowest one's first heat, for each above it
+    staying: float = 0.6  # by which each slows its cooling
+    polish: float = 0.06  # of the budget, in which the best plan has the rest of that cooling
+    ramp: float = 2.5  # a cliff's width in ordinary times, when the heat is all the terms' worth
+    ramp_power: float = 0.75  # of that heat
     delay_weight: float = 0.004  # temperatures for any delay by an ordinary time, which gives plateaus a slope
-    batch: float = 0.25  # this and the next three are the shares of the kinds of move
+    swap: float = 0.15  # the chance that two jobs change places
+    batch: float = 0.25  # this and the next three are the shares of the other kinds of move
     job: float = 0.1
     exchange: float = 0.1
     anywhere: float = 0.1
@@ -285,8 +293,10 @@ class Plant:
     rate: float = 0.5  # of that at first
 
     GENTLE = 0.3  # the first heat where the start is worth keeping
-    REPLAN_CYCLE = 1.5
-    CLIFF_REHEATS = 0.5, 2.5  # in a replan, times the longest weekly closure in ordinary times
+    MOST_RUNGS = 5
+    SETTLING = 0.05  # of the budget, after which their number stays
+    REPLAN_TOP = 0.2  # the highest rung's first heat, times the longest weekly closure in ordinary times
+    REPLAN_STAYING = 0.1
     FINEST = 0.03  # a term that is worth less than this share of all does not set the last temperature
     NEARLY_LATE = 0.05  # jobs that count as late where none is, so that the heat is never zero
     WORKER_RATE = 0.02  # the chance that a move is of workers, which changes every time on two machines
@@ -300,7 +310,6 @@ class Plant:
     STALE = 50  # the blame is traced again after as many accepted moves as the operations, over this
     SMALLEST_BLOCK = 8  # operations between two stored floors
     FLOOR_FOR_AN_OPERATION = 6  # numbers that take as long to copy as one takes to place
-    MOST_BLOCKS = 256
     STEP_OPERATIONS = 4_000_000  # moves times operations
     HOLDING_EFFORT = 8  # times as much work in a move, where operations hold each other back
 

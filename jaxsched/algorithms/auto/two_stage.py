@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle, Turn, Verdict, anneal
+from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.protocol import Best, Clock, Start
 from jaxsched.kernels.decoders import two_stage
@@ -32,7 +33,7 @@ class _Chain(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TwoStageAnnealing(settings.TwoStage, Specialist):
+class TwoStageAnnealing(settings.TwoStage, Specialist, Following):
     """The makespan has wide plateaus. The machines' mean end and their mean work give them a slope."""
 
     model_type = TwoStageModel
@@ -47,6 +48,9 @@ class TwoStageAnnealing(settings.TwoStage, Specialist):
     def init(self, shop: TwoStageArrays, start: Start, key: Array) -> State:
         ends = two_stage.line_ends(shop, start.genome, two_stage.ready_times(shop, start.genome.order))
         return State(Best.of(start.genome, ends.max()), start.genome, Cycle.at(0.0))
+
+    def _going_on(self, shop: TwoStageArrays, state: State) -> State:
+        return state._replace(genome=state.best.genome)
 
     def step(self, shop: TwoStageArrays, state: State, key: Array, clock: Clock) -> State:
         jobs = shop.jobs.astype(jnp.float32)

@@ -1,6 +1,7 @@
 """The list decoder of job shops, plants and re-entrant shops. `dispatching.floor` is the same on the host."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -225,14 +226,21 @@ def objective_of(shop: JobArrays) -> Objective:
     return Objective(shares, shop.weight, shop.due, cost=jnp.zeros_like(shop.weight), owner=shop.payer)
 
 
-def measured(shop: JobArrays, ends: Array, workers: Array | None = None, loads: Array | None = None) -> EndMeasures:
+def measured(
+    shop: JobArrays,
+    ends: Array,
+    workers: Array | None = None,
+    loads: Array | None = None,
+    felt: Callable[[Array, Array], Array] = lambda _, ends: ends,
+) -> EndMeasures:
+    """`felt` takes the jobs' last operations and their ends, and may give other ends."""
     crew = shop.crew
     staffing_cost = 0 if crew is None or workers is None else (crew.change_cost * jnp.abs(workers - crew.current)).sum()
 
     def ends_of(operations: Array | None) -> Array:
-        return ends if operations is None else take(ends, operations)
+        return ends if operations is None else felt(operations, take(ends, operations))
 
-    return EndMeasures(objective_of(shop), ends_of, shop.operations, staffing_cost, in_turn=not shop.plant, loads=loads)
+    return EndMeasures(objective_of(shop), ends_of, shop.operations, staffing_cost, loads)
 
 
 def with_penalty(shop: JobArrays, cost: Array, spent: Spent) -> Array:

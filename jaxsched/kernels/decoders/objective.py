@@ -16,8 +16,7 @@ from jaxsched.problems.network import Network
 from jaxsched.problems.rules.changeovers import changeovers_of
 from jaxsched.problems.terms import TERMS
 from jaxsched.problems.terms.term import Growth, Measures, Term
-
-_LONGEST_REDUCTION = 2048  # XLA hands a longer one to a library, which a routine cannot call
+from jaxsched.problems.ticks import Ints
 
 
 class Objective(NamedTuple):
@@ -53,9 +52,19 @@ class Objective(NamedTuple):
         return not all(term.adds_up for term, _ in self.terms())
 
 
-def objective_arrays(network: Network, operations: int, step: float = 1, machines: int = 0) -> Objective:
-    """`operations` and `machines` are the padded counts, and `step` the ticks that the device counts as one."""
-    jobs, lasts, ticks = bucket(len(network.jobs)), bucket(len(network.lasts)), (network.scale or 1) / step
+def telling_lasts(network: Network) -> Ints:
+    """The operations that may end their jobs. In a replan, all that is done has no successor, and most ended sooner."""
+    lasts = network.lasts
+    is_past = network.has_past & (network.option_machine[network.first_option[lasts]] == len(network.machines) - 1)
+    ranked = np.lexsort((~is_past, network.earliest[lasts], network.job[lasts]))
+    is_past[ranked[np.append(np.diff(network.job[lasts][ranked]) != 0, True)]] = False
+    return lasts[~is_past]
+
+
+def objective_arrays(network: Network, operations: int, step: float = 1, machines: int = 0, jobs: int = 0) -> Objective:
+    """The counts are the padded ones, and `step` is the ticks that the device counts as one."""
+    own, ticks = telling_lasts(network), (network.scale or 1) / step
+    jobs, lasts = jobs or bucket(len(network.jobs)), jobs or bucket(len(own))
     has_costs, spent = any(term.of_operations for term, _ in network.shares), changeovers_of(network).spent
     worked = padded(() if network.worked is None else np.rint(ticks * network.worked), machines, np.float64)
     terms = [term for term, _ in network.shares]
@@ -65,10 +74,10 @@ def objective_arrays(network: Network, operations: int, step: float = 1, machine
         padded(network.due_ticks / step, jobs, np.float64, np.inf),
         padded(network.late_after / step, jobs, np.float64, np.inf),
         padded(network.cost, operations, np.float64) if has_costs else None,
-        padded(network.lasts, lasts, np.int32, operations - 1),
-        padded(network.job[network.lasts], lasts, np.int32) if len(network.lasts) > len(network.jobs) else None,
+        padded(own, lasts, np.int32, operations - 1),
+        padded(network.job[own], lasts, np.int32) if len(own) > len(network.jobs) else None,
         scalar(ticks, np.float64),
-        (worked, scalar(np.rint(spent * ticks), np.float64)) if worked.any() or spent else None,
+        (worked, scalar(np.rint(spent * ticks), np.float64)) if network.has_past else None,
         padded(network.early_weights, jobs, np.float64) if any(term.gains_from_waiting for term in terms) else None,
         padded(network.rates, machines, np.float64) if any(term.by_machine for term in terms) else None,
     )
@@ -95,11 +104,10 @@ class EndMeasures(_Measures):
         ends_of: Callable[[Array | None], Array],
         operations: Scalar,
         staffing_cost: Scalar = 0,
-        in_turn: bool = True,
         loads: Array | None = None,
     ) -> None:
-        """`ends_of` takes operations, or None for all. `in_turn` keeps the order of sums, and so their last bit."""
-        self._in_turn, self._loads = in_turn, loads
+        """`ends_of` takes operations, or None for all. A CPU adds in turn, so no padding changes a sum's last bit."""
+        self._loads = loads
         self._objective, self._ends_of, self._operations, self.staffing_cost = (
             objective,
             ends_of,
@@ -166,11 +174,8 @@ class EndMeasures(_Measures):
     def _length(self, times: Array) -> Scalar:
         return self._operations if times is vars(self).get("ends") else len(times)
 
-    def _loops_over(self, times: Array) -> bool:
-        return on_cpu() and (self._in_turn or len(times) > _LONGEST_REDUCTION)
-
     def most(self, times: Array) -> Array:
-        if not self._loops_over(times):
+        if not on_cpu():
             return times.max(0)
         return repeat(0, self._length(times), lambda item, most: jnp.maximum(most, get(times, item)), times[0])
 
@@ -178,7 +183,7 @@ class EndMeasures(_Measures):
         return self.weighted(jnp.ones(len(times)), times)
 
     def weighted(self, weights: Array, times: Array) -> Array:
-        if not self._loops_over(times):
+        if not on_cpu():
             return (weights.reshape(-1, *[1] * (times.ndim - 1)) * times).sum(0)
         zero = jnp.zeros(times.shape[1:], jnp.result_type(weights, times))
         return repeat(0, self._length(times), lambda item, total: total + get(weights, item) * get(times, item), zero)

@@ -55,11 +55,11 @@ class Calendars(DeviceRule[host.Calendars]):
         rate = scalar(network.deterioration, np.float64) if network.deterioration else None
         more, until = (unbroken, rate, rule.can_outgrow(network)), np.array([own.until for own in by_option])
         if not rule.own_lines and until.min() == np.inf and not any(map(network.rule, _NEED_TRUE_STARTS)):
-            hours = working_time_of(by_machine, sizes.machines, not pausable)
+            hours = working_time_of(by_machine, sizes.machines, not pausable, sizes.room)
             return cls(sizes.floor, hours, *more), np.ones(sizes.machines)
         listed = [*by_machine, *dict.fromkeys(by_option)]
         numbers = {own: number for number, own in enumerate(listed)}
-        hours = working_time_of(listed, bucket(len(listed), 32), not pausable)
+        hours = working_time_of(listed, bucket(len(listed), 32), not pausable, sizes.room)
         of_option = padded([numbers[own] for own in by_option], sizes.options, np.int32)
         ends = padded(until, sizes.options, np.float64, np.inf) if until.min() < np.inf else None
         return cls(sizes.floor, hours, *more, of_option, ends), np.zeros(0)

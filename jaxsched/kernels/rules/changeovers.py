@@ -61,7 +61,7 @@ class Changeovers(DeviceRule[host.Changeovers]):
             first_row[machine] = size + side * (0 if first == ANY else np.searchsorted(families, first) + 1)
             size += side**2
         times, instants = (
-            padded(np.concatenate(tables), bucket(size, 1000), np.float64),
+            padded(np.concatenate(tables), bucket(size, max(1000, 16 * sizes.room)), np.float64),
             _instants(rule, network, sizes),
         )
         now = scalar(network.ticks(rule.now).item(), np.float64)

@@ -50,7 +50,9 @@ class Resources(DeviceRule[host.Resources]):
     def commit(self, shop: JobArrays, floor: Array, slot: Slot) -> Array:
         def take_units(floor: Array) -> Array:
             # With holds, it takes the units that are free first. Holding it back then never lets another start sooner.
-            start = jnp.full_like(slot.end, -1) if shop.plant and shop.plant.patience else true_start(shop, slot)
+            work, floor = fence((slot.work, floor))  # or XLA would find every operation's start
+            own = slot._replace(work=work)
+            start = jnp.full_like(slot.end, -1) if shop.plant and shop.plant.patience else true_start(shop, own)
             for need in self.needs:
                 first, count = get(need.first_unit, slot.option), get(need.units, slot.option)
                 floor = taking_units(floor, first, count, self.most_units, start, slot.end)

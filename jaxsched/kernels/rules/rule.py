@@ -31,6 +31,7 @@ class Sizes(NamedTuple):
     options: int
     machines: int
     floor: int  # so far, which is where the next rule's part begins
+    room: int = 0  # operations, if tables are to be so generous that the next shop's have the same shape
 
 
 class Slot(NamedTuple):

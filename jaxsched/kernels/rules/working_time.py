@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int
 
+from jaxsched.kernels.forms import on_cpu
 from jaxsched.kernels.loops import fence, get, repeat_while
 
 
@@ -46,14 +47,23 @@ class Found(NamedTuple):
     weeks: Array  # that were taken off
 
 
+def _whole_part(value: Array) -> Array:
+    """Of a number from 0 to 2^31. A CPU reads it from the bits, in half the time of a cast that minds any number."""
+    if not on_cpu() or value.dtype != jnp.float64:
+        return value.astype(jnp.int32)
+    return lax.bitcast_convert_type(jnp.floor(value) + 2.0**52, jnp.int64).astype(jnp.int32)
+
+
 def _find(axis: Axis, machine: Array, value: Array) -> Found:
+    """Each operation waits for this twice, so it has few steps in a row."""
     weeks = jnp.floor(jnp.maximum(value - get(axis.steady, machine), 0) * get(axis.per_week, machine))
     value -= weeks * get(axis.week, machine)
-    cell = jnp.minimum(value * get(axis.per_cell, machine), get(axis.last_cell, machine)).astype(jnp.int32)
+    cell = _whole_part(jnp.minimum(value * get(axis.per_cell, machine), get(axis.last_cell, machine)))
     span = get(axis.span_at, get(axis.first_cell, machine) + cell)
-    for level in reversed(range(axis.depth)):
+    for level in reversed(range(2, axis.depth)):
         span = jnp.where(get(axis.begins, span + 2**level) <= value, span + 2**level, span)
-    return fence(Found(span, weeks))
+    passed = (get(axis.begins, span + step) <= value for step in range(1, 2 ** min(axis.depth, 2)))
+    return fence(Found(sum(passed, span), weeks))
 
 
 def worked_by(hours: WorkingTime, machine: Array, time: Array) -> Array:

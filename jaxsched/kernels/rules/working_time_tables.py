@@ -26,9 +26,9 @@ def _grid(begins: Floats) -> tuple[float, Ints, int]:
     return size, first, int((np.searchsorted(begins, edges[1:]) - 1 - first).max())
 
 
-def _joined(parts: Sequence[ArrayLike], dtype: DTypeLike, fill: float = 0) -> Array:
+def _joined(parts: Sequence[ArrayLike], dtype: DTypeLike, least: int, fill: float = 0) -> Array:
     whole = np.concatenate(parts)
-    return padded(whole, 2 ** max(10, len(whole).bit_length()), dtype, fill)
+    return padded(whole, max(least, 2 ** max(10, len(whole).bit_length())), dtype, fill)
 
 
 def _next_longer(lengths: Floats) -> tuple[Ints, int]:
@@ -42,18 +42,21 @@ def _next_longer(lengths: Floats) -> tuple[Ints, int]:
     return longer, most
 
 
-def working_time_of(hours: Sequence[Hours], machines: int, unbroken: bool) -> WorkingTime:
+def working_time_of(hours: Sequence[Hours], machines: int, unbroken: bool, room: int = 0) -> WorkingTime:
+    """With `room`, as in `Sizes`, the tables also have the same depth and hops as most others."""
     distinct = {own: number for number, own in enumerate(dict.fromkeys(hours))}
     which = np.pad([distinct[own] for own in hours], (0, machines - len(hours)))
     opens = [np.array([-1, *own.opens], float) for own in distinct]
     before = [np.array([-1, *own.before], float) + 1 for own in distinct]  # and after the last
     grids = [[_grid(begins) for begins in axis] for axis in (opens, [each[:-1] for each in before])]
-    depths = [max(most for *_, most in axis).bit_length() for axis in grids]
+    depths = [max(2 * bool(room), max(most for *_, most in axis).bit_length()) for axis in grids]
     sizes = np.array([len(begins) + 2 ** max(depths) for begins in opens])
     firsts = sizes.cumsum() - sizes
 
     def by_span(parts: Sequence[ArrayLike], dtype: DTypeLike = np.float64, fill: float = math.inf) -> Array:
-        return _joined([padded(part, size, dtype, fill) for part, size in zip(parts, sizes, strict=True)], dtype, fill)
+        return _joined(
+            [padded(part, size, dtype, fill) for part, size in zip(parts, sizes, strict=True)], dtype, 8 * room, fill
+        )
 
     def axis(number: int, begins: Sequence[Floats], steady: Sequence[float], weeks: Sequence[float]) -> Axis:
         cell, spans, _ = zip(*grids[number], strict=True)
@@ -66,7 +69,7 @@ def working_time_of(hours: Sequence[Hours], machines: int, unbroken: bool) -> Wo
             (counts.cumsum() - counts).astype(np.int32),
             counts - 1.0,
         )
-        span_at = _joined([each + first for each, first in zip(spans, firsts, strict=True)], np.int32)
+        span_at = _joined([each + first for each, first in zip(spans, firsts, strict=True)], np.int32, 128 * room)
         by_machine = [padded(values[which], machines, values.dtype) for values in by_calendar]
         return Axis(by_span(begins), *by_machine, span_at, depths[number])  # type: ignore[arg-type, call-arg]
 
@@ -77,5 +80,5 @@ def working_time_of(hours: Sequence[Hours], machines: int, unbroken: bool) -> Wo
         axis(1, before, [own.steady_work + 1 for own in distinct], [own.weekly for own in distinct]),
         by_span([clock - work[:-1] for clock, work in zip(opens, before, strict=True)]),
         by_span(longer, np.int32, 0) if unbroken else None,
-        trips(max(most for _, most in chains), 2) if unbroken else 0,
+        trips(max(most for _, most in chains), 64 if room else 2) if unbroken else 0,
     )

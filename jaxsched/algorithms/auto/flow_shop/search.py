@@ -66,7 +66,7 @@ class BeamReinsertion(settings.BeamReinsertion, BeamSearch[Guide, Chains]):
         weight = guide.idle_weight * jnp.square(limit / guide.bound - 1)
         return beams.expand_some(shop, beam, nodes, lambda beam: expand(shop, times, beam, limit, weight))
 
-    def _walk_from(self, best: Best) -> Chains:
+    def _walk_from(self, best: Best, old: Chains | None = None) -> Chains:
         return chains_from(best.genome, best.cost, self.lanes)
 
     def _anneal(

@@ -91,8 +91,8 @@ class BeamAnnealing(settings.BeamAnnealing, BeamSearch[Guide, Walk]):
         assert guide.hardness is not None
         return forward_beam.advance_beam(shop, beam, nodes, guide.weights, guide.outlook, guide.hardness)
 
-    def _walk_from(self, best: Best) -> Walk:
-        return Walk(Scored(best.genome, best.cost), Cycle.at(0.0))
+    def _walk_from(self, best: Best, old: Walk | None = None) -> Walk:
+        return Walk(Scored(best.genome, best.cost), old.cycle if old else Cycle.at(0.0))
 
     def _anneal(
         self, shop: FlowArrays, state: State[Guide, Walk], key: Array, clock: Clock, wanted: Array

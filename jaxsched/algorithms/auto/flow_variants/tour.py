@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle, Turn, Verdict, anneal
+from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.settings import Tour
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.protocol import Best, Clock, Start
@@ -75,7 +76,7 @@ def _order_of(shop: FlowArrays, trip: Trip) -> Array:
 
 
 @dataclass(frozen=True)
-class TourAnnealing(Tour, Specialist):
+class TourAnnealing(Tour, Specialist, Following):
     model_type = FlowShopModel
 
     @classmethod
@@ -91,6 +92,9 @@ class TourAnnealing(Tour, Specialist):
         )
         gap = jnp.nan_to_num(jnp.nanmedian(gaps)) + 0.5
         return State(best, _trip_of(shop, start.genome, best.cost), Cycle.at(0.0), successors, gap)
+
+    def _going_on(self, shop: FlowArrays, state: State) -> State:
+        return state._replace(trip=_trip_of(shop, state.best.genome, state.best.cost))
 
     def step(self, shop: FlowArrays, state: State, key: Array, clock: Clock) -> State:
         cycle, heat = Cooling(self.hot, self.cold, self.cycle, shop.jobs).step(

@@ -12,13 +12,14 @@ from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle, Turn, Verdict, anneal
 from jaxsched.algorithms.auto.hybrid_flow.line import Outcome, genome_of, run_line
 from jaxsched.algorithms.auto.hybrid_flow.stages import Stages, stages_of
+from jaxsched.algorithms.auto.islands import follows
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.auto.tabu import search as tabu
-from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, tables
+from jaxsched.algorithms.protocol import Best, Clock, Meeting, Scored, Start, tables
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
-from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, native, take, when
+from jaxsched.kernels.loops import Scalar, argmin, choose, fence, get, indices, native, take, when
 from jaxsched.kernels.operators.permutations import moved
 from jaxsched.models.job_shop import JobShopModel
 
@@ -51,6 +52,7 @@ class StageAnnealing(settings.Stages, Specialist):
     """Each move tries `_LANES` changes of the order, and takes the one that passes by most."""
 
     model_type = JobShopModel
+    _cooperates = True
 
     mean_time: float = 1.0
     stages: Stages = tables()
@@ -77,6 +79,14 @@ class StageAnnealing(settings.Stages, Specialist):
         annealing = clock.progress < self.share
         state = when(annealing, lambda state: self._anneal(shop, state, key, clock), state)
         return when(~annealing, lambda state: self._walk(shop, state, key, clock), state)
+
+    def _news(self, state: State) -> tuple[Scored, Line]:
+        return super()._news(state), state.line
+
+    def _welcome(self, shop: JobArrays, state: State, news: tuple[Scored, Line], meeting: Meeting) -> State:
+        followed, own = (state.best.offer(*news[0]), news[1]), (state.best, state.line)
+        best, line = choose(follows(state.line.record, news[1].record, meeting), followed, own)
+        return state._replace(best=best, line=line)
 
     def _anneal(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         moves, progress = max(1, self.STEP_OPERATIONS // len(shop.job)), clock.progress / self.share

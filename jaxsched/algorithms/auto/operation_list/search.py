@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle
+from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.lagrange import ascent as lagrange
 from jaxsched.algorithms.auto.lagrange.relaxation import Relaxation, relaxation_for
 from jaxsched.algorithms.auto.operation_list.teams import with_teams
@@ -34,7 +35,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ListAnnealing(settings.List, Specialist):
+class ListAnnealing(settings.List, Specialist, Following):
     """For a sum a Lagrangian bound comes first, and its prices give the start."""
 
     model_type = JobShopModel
@@ -61,6 +62,9 @@ class ListAnnealing(settings.List, Specialist):
         ends, cost = _scored(shop, start.genome)
         ascent = self.relaxation and lagrange.first_ascent(self.relaxation)
         return State(Best.of(start.genome, cost), start.genome, ends, Cycle.at(0.0), ascent)
+
+    def _going_on(self, shop: JobArrays, state: State) -> State:
+        return state._replace(genome=state.best.genome, ends=_scored(shop, state.best.genome)[0])
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         if state.ascent is None:

@@ -58,7 +58,7 @@ def walk(
         )
 
         def cost_of(new: chain.Chain) -> Array:
-            return cost_from(shop, new.ends, genome.workers, chain.total_spent(new))
+            return cost_from(shop, new.ends, genome.workers, chain.total_spent(shop, new))
 
         cost = made_when(~done.abandoned, cost_of, done.chain, jnp.full_like(kept.cost, jnp.inf))
         return now, jnp.where(turn.number > 0, cost - kept.cost, 0), Kept(genome, places, done.chain, cost)

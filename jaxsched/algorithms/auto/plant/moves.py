@@ -5,22 +5,24 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Int
 
-from jaxsched.algorithms.auto.ordering import Carrying, carried, carrying
 from jaxsched.algorithms.auto.plant.blame import Blame
+from jaxsched.algorithms.auto.plant.legs import (
+    MOST_LEGS,
+    Moved,
+    Scratch,
+    carry,
+    job_mate,
+    machine_of,
+    next_on_machine,
+    option_on,
+)
 from jaxsched.algorithms.auto.plant.listing import Listing
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_arrays import JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.loops import Scalar, choose, fence, get, indices, made_when, put, repeat, when
-from jaxsched.kernels.rules.calendars import Calendars
 from jaxsched.kernels.rules.changeovers import Changeovers
-from jaxsched.kernels.rules.holding import Holding
 from jaxsched.kernels.rules.rule import rule_of
-from jaxsched.kernels.rules.stability import Stability
-from jaxsched.kernels.rules.working_time import moment_of, worked_by
-
-_MOST_LEGS = 12
 
 
 class Kind(IntEnum):
@@ -34,6 +36,7 @@ class Kind(IntEnum):
 class MoveSettings(NamedTuple):
     """As in `settings.Plant`."""
 
+    swap: Scalar
     batch: Scalar
     job: Scalar
     exchange: Scalar
@@ -45,21 +48,6 @@ class MoveSettings(NamedTuple):
     changeover: Scalar  # an ordinary one, by which a worse gap may be chosen
 
 
-class Scratch(NamedTuple):
-    """That of `carried`."""
-
-    deferred: Int[Array, " operations"]
-    marks: Int[Array, " operations+machines"]
-    stamp: Int[Array, ""]
-
-
-class Moved(NamedTuple):
-    listing: Listing
-    scratch: Scratch
-    first: Int[Array, ""]  # the span of places that were touched
-    last: Int[Array, ""]
-
-
 class _Leg(NamedTuple):
     operation: Array  # -1 ends the move
     option: Array
@@ -68,48 +56,10 @@ class _Leg(NamedTuple):
     high: Array
 
 
-def new_scratch(shop: JobArrays) -> Scratch:
-    return Scratch(*carrying(shop, shop.topological, shop.topological)[2:], jnp.int32(0))
-
-
-def _machine_of(shop: JobArrays, listing: Listing, operation: Array) -> Array:
-    return get(shop.option_machine, get(listing.option, operation))
-
-
-def _option_on(shop: JobArrays, listing: Listing, operation: Array, machine: Array) -> Array:
-    """Its option on a machine, or else the one that it has."""
-    first, own = get(shop.first_option, operation), get(listing.option, operation)
-
-    def look(option: Array, found: Array) -> Array:
-        is_first = get(shop.option_machine, found) != machine
-        return jnp.where(is_first & (get(shop.option_machine, option) == machine), option, found)
-
-    return repeat(first, first + get(shop.option_count, operation), look, own) if shop.flexible else own
-
-
-def _next_on_machine(shop: JobArrays, listing: Listing, place: Array, machine: Array, step: Array) -> Array:
-    """The place of the nearest operation in one direction, or one outside the list."""
-
-    def passes(at: Array) -> Array:
-        return (at >= 0) & (at < shop.operations) & (_machine_of(shop, listing, get(listing.order, at)) != machine)
-
-    return lax.while_loop(passes, lambda at: at + step, place + step)
-
-
 def _other_option(shop: JobArrays, operation: Array, own: Array, chance: Array) -> Array:
     first, count = get(shop.first_option, operation), get(shop.option_count, operation)
     other = own + 1 + (chance * (count - 1).astype(jnp.float32)).astype(jnp.int32)
     return jnp.where(other < first + count, other, other - count)
-
-
-def _job_mate(shop: JobArrays, listing: Listing, operation: Array, step: Array) -> Array:
-    """Its nearest successor in the list, or with a step of -1 its nearest predecessor. -1 if there is none."""
-
-    def nearer(found: Array, other: Array) -> Array:
-        closer = (found < 0) | (step * get(listing.places, other) < step * get(listing.places, found))
-        return jnp.where((other < shop.operations) & closer, other, found)
-
-    return fold_links(shop, (step > 0).astype(jnp.int32), operation, nearer, jnp.int32(-1))
 
 
 class _Gap(NamedTuple):
@@ -134,8 +84,8 @@ def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, may_stay: Array, key
     )
 
     def look(now: _Looking) -> _Looking:
-        before = _next_on_machine(shop, listing, now.after, machine, jnp.int32(1))
-        before = when(before == source, lambda at: _next_on_machine(shop, listing, at, machine, jnp.int32(1)), before)
+        before = next_on_machine(shop, listing, now.after, machine, jnp.int32(1))
+        before = when(before == source, lambda at: next_on_machine(shop, listing, at, machine, jnp.int32(1)), before)
         option = get(listing.option, get(listing.order, before))
         score, row = noise * random.uniform(key, before).astype(shop.release.dtype), now.row
         if tables:
@@ -148,23 +98,14 @@ def _best_gap(shop: JobArrays, listing: Listing, leg: _Leg, may_stay: Array, key
         )
         return _Looking(best, before, row)
 
-    after = _next_on_machine(shop, listing, leg.low + 1, machine, jnp.int32(-1))
-    after = when(after == source, lambda at: _next_on_machine(shop, listing, at, machine, jnp.int32(-1)), after)
+    after = next_on_machine(shop, listing, leg.low + 1, machine, jnp.int32(-1))
+    after = when(after == source, lambda at: next_on_machine(shop, listing, at, machine, jnp.int32(-1)), after)
     row = jnp.int32(-1)
     if tables and shop.plant:
         first_row = get(shop.plant.floor, tables.at - len(shop.available) + machine).astype(jnp.int32)
         row = jnp.where(after < 0, first_row, get(tables.row, get(listing.option, get(listing.order, after))))
     none = _Gap(jnp.full((), jnp.inf, shop.release.dtype), leg.option, jnp.int32(-1), shop.operations)
     return lax.while_loop(lambda now: now.after < leg.high, look, _Looking(none, after, row)).best
-
-
-def _carry(shop: JobArrays, now: Moved, source: Array, target: Array, keeping: Array) -> Moved:
-    (order, places, option, level), (deferred, marks, stamp) = now.listing, now.scratch
-    order, places, deferred, marks = carried(
-        shop, Carrying(order, places, deferred, marks), option, source, target, stamp + 1, keeping
-    )
-    span = jnp.minimum(now.first, jnp.minimum(source, target)), jnp.maximum(now.last, jnp.maximum(source, target))
-    return Moved(Listing(order, places, option, level), Scratch(deferred, marks, stamp + 1), *span)
 
 
 class _Plan(NamedTuple):
@@ -199,7 +140,7 @@ def _first_leg(
     anyone = (draw.operation * shop.operations.astype(jnp.float32)).astype(jnp.int32)
     focused = (draw.focus < settings.focus) & (blame.length > 0)
     operation, rival = (get(blame.pairs, 2 * pair + side) for side in (step < 0, step > 0))
-    over_resource = focused & (_machine_of(shop, listing, operation) != _machine_of(shop, listing, rival))
+    over_resource = focused & (machine_of(shop, listing, operation) != machine_of(shop, listing, rival))
     kind = jnp.where(over_resource & (kind != Kind.JOB), jnp.int32(Kind.ANYWHERE), kind)
     operation, kind = fence((jnp.where(focused, operation, anyone), kind))
     source, own = get(listing.places, operation), get(listing.option, operation)
@@ -213,7 +154,7 @@ def _first_leg(
     aim = jnp.where((kind == Kind.JOB) | (kind == Kind.ANYWHERE), near, source)
     # On its own machine it goes at least past its neighbour.
     machine = get(shop.option_machine, own)
-    beside = when(~leaves, lambda at: _next_on_machine(shop, listing, at, machine, step), source)
+    beside = when(~leaves, lambda at: next_on_machine(shop, listing, at, machine, step), source)
     ends = jnp.where(leaves, source - span // 2, beside), jnp.where(leaves, source + span // 2, beside + step * span)
     low, high = jnp.minimum(*ends) - (~leaves & (step < 0)), jnp.maximum(*ends) + 1 - (~leaves & (step < 0))
     plan = _Plan(jnp.asarray(kind), step, aim - source, draw.keeping < settings.keeping)
@@ -221,10 +162,10 @@ def _first_leg(
 
     def from_the_front(leg: _Leg) -> _Leg:
         def onwards(_: Array, operation: Array) -> Array:
-            mate = _job_mate(shop, listing, operation, step)
+            mate = job_mate(shop, listing, operation, step)
             return jnp.where(mate < 0, operation, mate)
 
-        return _job_leg(shop, listing, plan, repeat(0, _MOST_LEGS // 2, onwards, leg.operation))
+        return _job_leg(shop, listing, plan, repeat(0, MOST_LEGS // 2, onwards, leg.operation))
 
     return plan, when(kind == Kind.JOB, from_the_front, leg)
 
@@ -241,26 +182,26 @@ def _following_leg(shop: JobArrays, listing: Listing, plan: _Plan, leg: _Leg, ga
         return jnp.where((place >= 0) & (place < shop.operations), get(listing.order, place), -1)
 
     def batch_mate(leg: _Leg) -> _Leg:
-        source, machine = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation)
-        mate = at(_next_on_machine(shop, listing, source, machine, -plan.step))
+        source, machine = get(listing.places, leg.operation), machine_of(shop, listing, leg.operation)
+        mate = at(next_on_machine(shop, listing, source, machine, -plan.step))
         if tables := rule_of(shop, Changeovers):
             own, other = (get(tables.row, get(listing.option, each)) for each in (leg.operation, mate))
             mate = jnp.where(own == other, mate, -1)
         else:
             mate = jnp.where(turn == 0, mate, -1)
-        return _Leg(mate, _option_on(shop, listing, mate, get(shop.option_machine, leg.option)), source, source, source)
+        return _Leg(mate, option_on(shop, listing, mate, get(shop.option_machine, leg.option)), source, source, source)
 
-    def job_mate(leg: _Leg) -> _Leg:
-        return _job_leg(shop, listing, plan, _job_mate(shop, listing, leg.operation, -plan.step))
+    def of_the_job(leg: _Leg) -> _Leg:
+        return _job_leg(shop, listing, plan, job_mate(shop, listing, leg.operation, -plan.step))
 
     def neighbour(leg: _Leg) -> _Leg:
-        source, machine = get(listing.places, leg.operation), _machine_of(shop, listing, leg.operation)
+        source, machine = get(listing.places, leg.operation), machine_of(shop, listing, leg.operation)
         mate = at(jnp.where(plan.step < 0, gap.before, gap.after))
-        return _Leg(mate, _option_on(shop, listing, mate, machine), source, source, source)
+        return _Leg(mate, option_on(shop, listing, mate, machine), source, source, source)
 
     following = leg._replace(operation=jnp.int32(-1))
     following = made_when(plan.kind == Kind.BATCH, batch_mate, leg, following)
-    following = made_when(plan.kind == Kind.JOB, job_mate, leg, following)
+    following = made_when(plan.kind == Kind.JOB, of_the_job, leg, following)
     return made_when((plan.kind == Kind.EXCHANGE) & (turn == 0), neighbour, leg, following)
 
 
@@ -299,7 +240,7 @@ def move(
         following = _following_leg(shop, listing, plan, leg, gap, now.turn)
         source, target, following, listing = fence((source, target, following, listing))
         listing = listing._replace(option=put(listing.option, leg.operation, leg.option))
-        moved = _carry(shop, now.moved._replace(listing=listing), source, target, plan.keeping)
+        moved = carry(shop, now.moved._replace(listing=listing), source, target, plan.keeping)
         # A batch keeps its order: the next goes right beside this one, on the side that it came from.
         here, there = (get(moved.listing.places, each) for each in (leg.operation, following.operation))
         beside = here - plan.step * (jnp.sign(there - here) == -plan.step)
@@ -313,74 +254,4 @@ def move(
         return _Moving(moved, fence(following), now.turn + 1)
 
     begun = _Moving(Moved(listing, scratch, shop.operations, jnp.int32(0)), leg, jnp.int32(0))
-    return lax.while_loop(lambda now: (now.leg.operation >= 0) & (now.turn < _MOST_LEGS), make, begun).moved
-
-
-def restore(shop: JobArrays, listing: Listing, scratch: Scratch, key: Array) -> Moved:
-    """Put a disturbed operation back as the old plan has it, and then a few that follow it there or in its job."""
-    stability = rule_of(shop, Stability)
-    assert stability
-    pick, length, way, keeping = fence(random.uniform(key, indices(4)))
-
-    def is_in_place(place: Array) -> Array:
-        operation = get(listing.order, place)
-        before = _next_on_machine(shop, listing, place, _machine_of(shop, listing, operation), jnp.int32(-1))
-        followed = jnp.where(before < 0, -1, get(listing.order, before))
-        is_kept = get(stability.is_kept, get(listing.option, operation))
-        is_in_turn = (followed == get(stability.follows, operation)) | (get(stability.follows, operation) < 0)
-        return ~get(stability.is_old, operation) | (is_kept & is_in_turn)
-
-    first = (pick * shop.operations.astype(jnp.float32)).astype(jnp.int32)
-    last = jnp.minimum(first + _MOST_LEGS, shop.operations - 1)
-    found = get(
-        listing.order, lax.while_loop(lambda place: (place < last) & is_in_place(place), lambda place: place + 1, first)
-    )
-
-    def put_back(now: tuple[Moved, Array, Array]) -> tuple[Moved, Array, Array]:
-        moved, operation, left = now
-        listing, option, follows = moved.listing, get(stability.option, operation), get(stability.follows, operation)
-        source, after = get(listing.places, operation), jnp.where(follows < 0, -1, get(listing.places, follows))
-        before = _next_on_machine(shop, listing, after, get(shop.option_machine, option), jnp.int32(1))
-        target = jnp.where(
-            before == source, source, jnp.clip(source, after + (source > after), before - (source < before))
-        )
-        following = jnp.where(
-            way < 0.5, get(stability.leads, operation), _job_mate(shop, listing, operation, jnp.int32(1))
-        )
-        option = jnp.where(get(stability.is_kept, own := get(listing.option, operation)), own, option)
-        source, target, following, option, listing = fence((source, target, following, option, listing))
-        moved = moved._replace(listing=listing._replace(option=put(listing.option, operation, option)))
-        return _carry(shop, moved, source, target, keeping < 0.5), following, left - 1
-
-    def goes_on(now: tuple[Moved, Array, Array]) -> Array:
-        return (now[1] >= 0) & get(stability.is_old, now[1]) & (now[2] > 0)
-
-    begun, count = Moved(listing, scratch, first, first), (_MOST_LEGS**length).astype(jnp.int32)
-    return lax.while_loop(goes_on, put_back, (begun, found, count))[0]
-
-
-def hold(shop: JobArrays, listing: Listing, scratch: Scratch, ends: Array, key: Array, time: Scalar) -> Moved:
-    """Aim a job's end at its due date, at no time, or near its end. It may go where that belongs in the list."""
-    holding = rule_of(shop, Holding)
-    assert holding and listing.level is not None
-    pick, kind, size, side, follows = fence(random.uniform(key, indices(5)))
-    operation = get(holding.waiting, (pick * holding.count.astype(jnp.float32)).astype(jnp.int32))
-    step, source = get(holding.step, operation), get(listing.places, operation)
-    near = get(ends, operation) + jnp.sign(side - 0.5) * step * jnp.floor(jnp.maximum(8 * time / step, 2) ** size)
-    end = jnp.where(kind < 0.2, get(holding.due, operation), jnp.where(kind < 0.25, 0, near))
-    if calendars := rule_of(shop, Calendars):  # mostly before closed time, where it would end after it
-        own = calendars.hours_for(get(listing.option, operation))
-        before = moment_of(calendars.hours, own, worked_by(calendars.hours, own, jnp.maximum(end, 0)))
-        end = jnp.where((kind < 0.15) | (side < 0.5), jnp.minimum(before, end), end)
-    end = fence(end)
-    way = jnp.where(end > get(ends, operation), jnp.int32(1), -1)
-
-    def passes(at: Array) -> Array:
-        is_inside = (at + way >= 0) & (at + way < shop.operations) & (follows < 0.5) & (end > 0)
-        return is_inside & (way * (end - get(ends, get(listing.order, at + way))) > 0)
-
-    target, level = lax.while_loop(passes, lambda at: at + way, source), holding.level_reaching(operation, end)
-    operation, level, source, target, listing = fence((operation, level, source, target, listing))
-    assert listing.level is not None
-    begun = Moved(listing._replace(level=put(listing.level, operation, level)), scratch, source, source)
-    return _carry(shop, begun, source, target, jnp.bool_(False))
+    return lax.while_loop(lambda now: (now.leg.operation >= 0) & (now.turn < MOST_LEGS), make, begun).moved

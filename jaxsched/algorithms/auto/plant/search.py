@@ -1,6 +1,5 @@
-"""Annealing for plants. A small one freezes soon, and is then melted again from its best, each time at another heat."""
+"""Annealing for plants, on a ladder of heats that is as high as the budget can afford."""
 
-import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -10,21 +9,23 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxsched.algorithms.auto import settings
-from jaxsched.algorithms.auto.annealing import Cooling, Cycle
+from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.lagrange import ascent as lagrange
 from jaxsched.algorithms.auto.lagrange.relaxation import Relaxation, relaxation_for
 from jaxsched.algorithms.auto.ordering import by_times
 from jaxsched.algorithms.auto.plant import walk
+from jaxsched.algorithms.auto.plant.cliffs import Cliffs, cliffs_of
+from jaxsched.algorithms.auto.plant.ladder import Ladder, Rung, ladder_of, traded
 from jaxsched.algorithms.auto.plant.moves import MoveSettings
-from jaxsched.algorithms.auto.specialist import Specialist
-from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, tables
-from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
+from jaxsched.algorithms.auto.specialist import Specialist, moves_in_all
+from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter, tables
+from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost, measured, objective_of, timed
 from jaxsched.kernels.decoders.objective import EndMeasures, spent_on
-from jaxsched.kernels.loops import Scalar, choose, indices, native, when
+from jaxsched.kernels.loops import Scalar, choose, indices, member, native, when
 from jaxsched.kernels.rules.changeovers import Changeovers as ChangeoverTables
 from jaxsched.kernels.rules.rule import rule_of
+from jaxsched.models.encoding import Encoding
 from jaxsched.models.job_shop import JobShopModel
 from jaxsched.problems.rules.calendars import Calendars, hours_of
 from jaxsched.problems.rules.changeovers import Changeovers
@@ -45,21 +46,25 @@ from jaxsched.problems.terms.term import Growth, Term
 
 class State(NamedTuple):
     best: Best
-    genome: Genome
-    cycle: Cycle
-    heat: Float[Array, ""]  # of this cycle, as a share of `hot`
+    ladder: Ladder
+    began: Float[Array, ""]  # the run's progress then
+    heat: Float[Array, ""]  # at first, as a share of `hot`
+    worths: Float[Array, " terms"]  # by the coldest plan
     ascent: lagrange.Ascent | None
-    strictness: Float[Array, ""]  # what a breach of an ordinary time costs, as a share of all the terms' worth
+
+
+def _rung_of(best: Best) -> Rung:
+    return Rung(best.genome, best.cost, jnp.float32(settings.Plant.STRICTNESS))
 
 
 def going_on(state: State, best: Best, clock: Clock) -> State:
     """From another search's best."""
     heat = jnp.float32(settings.Plant.GENTLE)
-    return state._replace(best=best, genome=best.genome, cycle=Cycle.at(clock.progress), heat=heat)
+    return state._replace(best=best, ladder=ladder_of(_rung_of(best)), began=clock.progress, heat=heat)
 
 
 @dataclass(frozen=True)
-class PlantAnnealing(settings.Plant, Specialist):
+class PlantAnnealing(settings.Plant, Specialist, Following):
     model_type = JobShopModel
     rules = (
         *(Calendars, Changeovers, UnlimitedMachines, Modes, Resources, People, Stocks),
@@ -69,32 +74,48 @@ class PlantAnnealing(settings.Plant, Specialist):
 
     changeover: float = 1.0  # this and the next are ordinary times of the shop, in ticks
     time: float = 1.0
-    given_heat: float = settings.Plant.GENTLE  # the first, from a schedule that was given
+    least_top: float = 0.0  # the first heat of the highest rung, as a share of all the terms' worth
+    moves: int = parameter(1000)  # in a step
+    is_plant: bool = True
+    cliffs: Array | None = tables()
     relaxation: Relaxation | None = tables()  # only where there are no rules, which it knows nothing of
 
     @classmethod
     def made_for(cls, model: JobShopModel) -> Self:
-        changeovers, time = rule_of(model.arrays, ChangeoverTables), _ordinary(model.arrays.option_time, 1.0)
-        changeover = _ordinary(changeovers.times, time) if changeovers else time
-        made = cls(time=time, changeover=changeover, relaxation=None if model.inner.is_plant else relaxation_for(model))
-        if not model.inner.rule(Stability):
+        network, shop = model.inner, model.arrays
+        changeovers, time = rule_of(shop, ChangeoverTables), _ordinary(shop.option_time, 1.0)
+        effort = len(network) * (cls.HOLDING_EFFORT if shop.plant and shop.plant.patience else 1)
+        made = cls(
+            time=time,
+            changeover=_ordinary(changeovers.times, time) if changeovers else time,
+            moves=max(16, min(1000, cls.STEP_OPERATIONS // effort)),
+            is_plant=network.is_plant,
+            relaxation=None if network.is_plant else relaxation_for(model),
+        ).adapted(model)
+        if not network.rule(Stability):
             return made
         # The price of changes draws it back to the old plan, so it can afford heats at which orders cross a weekend.
-        cliff = max(own.longest_closure for own in hours_of(model.inner)) / time
-        least, most = (
-            max(usual, share * cliff)
-            for usual, share in zip((made.least_reheat, made.most_reheat), cls.CLIFF_REHEATS, strict=True)
-        )
-        first = (least * most) ** 0.5 if cliff > 1 else made.given_heat
-        return replace(made, cycle=cls.REPLAN_CYCLE, least_reheat=least, most_reheat=most, given_heat=first)
+        cliff = max(own.longest_closure for own in hours_of(network)) / time
+        return replace(made, least_top=cls.REPLAN_TOP * cliff, staying=cls.REPLAN_STAYING)
+
+    @property
+    def _takes_room(self) -> bool:  # type: ignore[override]
+        return self.is_plant
+
+    def adapted(self, encoding: Encoding) -> Self:
+        assert isinstance(encoding, JobShopModel)
+        return replace(self, cliffs=cliffs_of(encoding.inner, encoding.places))
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
-        best, heat = (
-            Best.of(start.genome, job_shop_cost(shop, start.genome)),
-            jnp.where(start.given, self.given_heat, jnp.float32(1)),
+        best, heat = Best.of(start.genome, job_shop_cost(shop, start.genome)), jnp.where(start.given, self.GENTLE, 1)
+        ascent, worths = (
+            self.relaxation and lagrange.first_ascent(self.relaxation),
+            jnp.zeros(len(objective_of(shop).shares)),
         )
-        ascent = self.relaxation and lagrange.first_ascent(self.relaxation)
-        return State(best, start.genome, Cycle.at(0.0), heat, ascent, jnp.float32(self.STRICTNESS))
+        return State(best, ladder_of(_rung_of(best)), jnp.float32(0), heat.astype(jnp.float32), worths, ascent)
+
+    def _going_on(self, shop: JobArrays, state: State) -> State:
+        return state._replace(ladder=state.ladder.with_rung(0, _rung_of(state.best)))
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         if not (relaxed := self.relaxation):
@@ -103,23 +124,38 @@ class PlantAnnealing(settings.Plant, Specialist):
         def ascend(state: State) -> State:
             assert state.ascent
             ascent = lagrange.raise_bound(relaxed, state.ascent, self.rate, clock.progress / self.bound_share)
-            return state._replace(
-                best=lagrange.with_bound(state.best, ascent, self._moves(shop)),
-                cycle=Cycle.at(clock.progress),
-                ascent=ascent,
-            )
+            best = lagrange.with_bound(state.best, ascent, self.moves)
+            return state._replace(best=best, began=clock.progress, ascent=ascent)
 
         bounding = clock.progress < self.bound_share
         return when(~bounding, lambda state: self._anneal(shop, state, key, clock), when(bounding, ascend, state))
 
-    def _moves(self, shop: JobArrays) -> int:
-        """In a step."""
-        effort = len(shop.job) * (self.HOLDING_EFFORT if shop.plant and shop.plant.patience else 1)
-        return max(16, min(1000, self.STEP_OPERATIONS // effort))
+    def _with_height(self, shop: JobArrays, state: State, clock: Clock, progress: Array) -> State:
+        """It is settled early. In the end one rung is left, which cools the best plan."""
+        budget = moves_in_all(clock, self.moves) * (1 - state.began) / shop.operations.astype(jnp.float32) ** 2
+        wanted = 2 + jnp.floor(jnp.log(budget / self.second_rung) / jnp.log(self.next_rung))
+        height = jnp.clip(wanted, 1, self.MOST_RUNGS).astype(jnp.int32)
+        height = jnp.where((progress < self.SETTLING) | ~state.worths.any(), height, state.ladder.height)
+        state = state._replace(ladder=state.ladder._replace(height=height))
+        polishing = (progress >= 1 - self.polish) & (height > 0)
+        polished = self._going_on(shop, state).ladder._replace(height=-height)
+        return state._replace(ladder=choose(polishing, polished, state.ladder))
+
+    def _coldest(self, state: State, progress: Array) -> Array:
+        """The lowest rung's temperature. The higher the ladder, the more of the cooling is left for the end."""
+        more, worth = jnp.abs(state.ladder.height).astype(jnp.float32) - 1, state.worths.sum()
+        hot = jnp.maximum(state.heat * self.hot * self.lift**more, self.least_top / self.spacing**more) * worth
+        cold = jnp.minimum(self.cold * jnp.maximum(state.worths.min(), self.FINEST * worth), hot / 2)
+        before = progress / (1 + self.staying * more)
+        last = jnp.maximum(progress - 1 + self.polish, 0) / self.polish
+        return hot * (cold / hot) ** (before + (1 - before) * last * (more > 0))
 
     def _anneal(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
-        count = self._moves(shop)
-        ends, _, _, starts, _ = timed(shop, state.genome)
+        progress = (clock.progress - state.began) / (1 - state.began)
+        state = self._with_height(shop, state, clock, progress)
+        number = clock.iteration % jnp.maximum(state.ladder.height, 1)
+        genome, _, strictness = member(state.ladder.rungs, number)
+        ends, _, _, starts, _ = timed(shop, genome)
         assert starts is not None
         # Under deterioration a late operation takes longer, and a delay grows on its way.
         time = self.time if shop.growth is None else self.time + (shop.growth - 1) * ends.sum() / shop.operations
@@ -127,28 +163,25 @@ class PlantAnnealing(settings.Plant, Specialist):
         worths = jnp.array(
             [share * self._worth(shop, term, measures, time) for term, share in objective_of(shop).terms()]
         )
-        worths = jnp.where(worths.any(), worths, 1)
-        hot = state.heat * self.hot * worths.sum()
-        cold = jnp.minimum(self.cold * jnp.maximum(worths.min(), self.FINEST * worths.sum()), hot / 2)
-        cycle, temperature = Cooling(hot, cold, self.cycle, shop.operations).step(state.cycle, clock.progress, count)
-        breach_weight = state.strictness * worths.sum() / time
-        move_settings = MoveSettings(*(getattr(self, name) for name in MoveSettings._fields))
-        genome, breach, found = native(functools.partial(walk.walk, count=count))(
-            shop,
-            state.genome._replace(order=by_times(shop, state.genome.order, starts)),  # near places are near in time
-            Scored(state.best.genome, state.best.cost),
-            key,
-            walk.Settings(temperature, self.delay_weight * temperature / time, move_settings, time, breach_weight),
+        is_news = (number == 0) | ~state.worths.any()
+        state = state._replace(worths=jnp.where(is_news, jnp.where(worths.any(), worths, 1), state.worths))
+        temperature, worth = self._coldest(state, progress) * self.spacing**number, state.worths.sum()
+        width = self.ramp * time * (temperature / worth) ** self.ramp_power
+        own = walk.Settings(
+            temperature,
+            self.delay_weight * temperature / time,
+            MoveSettings(*(getattr(self, name) for name in MoveSettings._fields)),
+            time,
+            strictness * worth / time,
+            None if self.cliffs is None else Cliffs(self.cliffs, width),
         )
+        genome = genome._replace(order=by_times(shop, genome.order, starts))  # near places are near in time
+        ended, breach, found = native(walk.walk)(shop, genome, Scored(*state.best[:2]), key, own, self.moves)
         if shop.plant and shop.plant.patience:  # the walk's holds can differ from those of a whole decode
             found = Scored(*state.best.offer(found.genome, job_shop_cost(shop, found.genome))[:2])
-        strictness = jnp.clip(state.strictness * jnp.where(breach > 0, *self.STRICTER), *self.STRICTNESS_RANGE)
-        strictness = jnp.where(cycle.done == 0, self.STRICTNESS, strictness).astype(jnp.float32)
-        reheated = self.least_reheat * (self.most_reheat / self.least_reheat) ** random.uniform(key, -1)
-        genome, heat = choose(cycle.done == 0, (found.genome, reheated), (genome, state.heat))
-        return State(
-            state.best._replace(**found._asdict()).counting(count), genome, cycle, heat, state.ascent, strictness
-        )
+        strictness = jnp.clip(strictness * jnp.where(breach > 0, *self.STRICTER), *self.STRICTNESS_RANGE)
+        ladder = traded(state.ladder, number, Rung(*ended, strictness), (self.spacing - 1) / temperature, key)
+        return state._replace(best=state.best._replace(**found._asdict()).counting(self.moves), ladder=ladder)
 
     def _worth(self, shop: JobArrays, term: Term, measures: EndMeasures, time: Scalar) -> Scalar:
         """About what a term pays for an ordinary mistake. Under a sum that grows with the root of those who pay."""

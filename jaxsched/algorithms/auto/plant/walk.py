@@ -8,15 +8,16 @@ from jax import Array
 from jaxsched.algorithms.auto import chain
 from jaxsched.algorithms.auto.annealing import Turn, Verdict, anneal
 from jaxsched.algorithms.auto.guidance import smoothing
-from jaxsched.algorithms.auto.plant import moves
+from jaxsched.algorithms.auto.plant import legs, moves, rule_moves, swaps
 from jaxsched.algorithms.auto.plant.blame import Blame, blamed, no_blame
+from jaxsched.algorithms.auto.plant.cliffs import Cliffs
 from jaxsched.algorithms.auto.plant.listing import Plan, copied, plan_of
 from jaxsched.algorithms.auto.settings import Plant
 from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
-from jaxsched.kernels.decoders.job_shop import first_floor, measured, objective_of, with_penalty
-from jaxsched.kernels.decoders.objective import cost_of
+from jaxsched.kernels.decoders.job_shop import Spent, first_floor, measured, objective_of, with_penalty
+from jaxsched.kernels.decoders.objective import EndMeasures, cost_of
 from jaxsched.kernels.loops import Scalar, choose, fence, made_when, when
 from jaxsched.kernels.operators.job_moves import move_worker
 from jaxsched.kernels.rules.holding import Holding
@@ -31,10 +32,11 @@ class Settings(NamedTuple):
     move_settings: moves.MoveSettings
     time: Scalar  # an ordinary one
     breach_weight: Scalar  # the price of a tick of a breach
+    cliffs: Cliffs | None
 
 
 class _Price(NamedTuple):
-    cost: Array
+    cost: Array  # as it is felt, which is never more than it is
     guide: Array  # what the walk goes by, but for the delays
     breach: Array
 
@@ -43,7 +45,7 @@ class _Walk(NamedTuple):
     kept: Plan
     tried: Plan  # the same between moves
     price: _Price
-    scratch: moves.Scratch
+    scratch: legs.Scratch
     blame: Blame
     changes: Array  # since the blame was traced
     best: Scored
@@ -56,10 +58,19 @@ class _Trial(NamedTuple):
     changes_ends: Array
 
 
+def _costed(shop: JobArrays, plan: Plan, cliffs: Cliffs | None) -> tuple[Array, EndMeasures, Spent]:
+    spent, felt = chain.total_spent(shop, plan.chain), [cliffs.felt] if cliffs else []
+    measures = measured(shop, plan.chain.ends, plan.workers, spent.loads, *felt)
+    return cost_of(objective_of(shop), measures, spent.cost), measures, spent
+
+
+def _scored(shop: JobArrays, plan: Plan) -> Scored:
+    cost, _, spent = _costed(shop, plan, None)
+    return Scored(plan.genome(shop), with_penalty(shop, cost, spent))
+
+
 def _priced(shop: JobArrays, plan: Plan, settings: Settings) -> _Price:
-    spent = chain.total_spent(plan.chain)
-    measures = measured(shop, plan.chain.ends, plan.workers, spent.loads)
-    cost = cost_of(objective_of(shop), measures, spent.cost)
+    cost, measures, spent = _costed(shop, plan, settings.cliffs)
     breach = jnp.zeros_like(cost) if spent.breach is None else spent.breach
     fine = jnp.where(breach > 0, settings.breach_weight * (breach + Plant.LEAST_BREACH * settings.time), 0)
     return _Price(with_penalty(shop, cost, spent), cost + smoothing(shop, measures) + fine, breach)
@@ -74,10 +85,10 @@ def _hope(shop: JobArrays, price: _Price, time: Scalar) -> Scalar:
 
 
 def walk(
-    shop: JobArrays, genome: Genome, best: Scored, key: Array, settings: Settings, count: int
-) -> tuple[Genome, Array, Scored]:
+    shop: JobArrays, genome: Genome, best: Scored, key: Array, settings: Settings, count: Scalar
+) -> tuple[Scored, Array, Scored]:
     """Decode a genome and try `count` moves. Returns where that ends, its breach, and the best that was seen."""
-    temperature, delay_weight, move_settings, time, breach_weight = settings
+    temperature, delay_weight, move_settings, time, breach_weight, cliffs = settings
 
     def propose(now: _Walk, turn: Turn) -> tuple[_Walk, Array, _Trial]:
         own, fresh = turn.key(), turn.number == 0
@@ -87,16 +98,20 @@ def walk(
         if shop.crew:
             whole |= random.uniform(own, -1) < Plant.WORKER_RATE
             workers = when(whole & ~fresh, lambda workers: move_worker(shop, workers, own), workers)
-        moved = moves.Moved(now.tried.listing, now.scratch, jnp.int32(0), shop.operations - 1)
+        moved = legs.Moved(now.tried.listing, now.scratch, jnp.int32(0), shop.operations - 1)
         shifts = ~whole
         if rule_of(shop, Holding):
             shifts &= ~(holds := shifts & (random.uniform(own, -100) < Plant.HOLD_RATE))
             moved = when(
-                holds, lambda old: moves.hold(shop, old.listing, old.scratch, now.kept.chain.ends, own, time), moved
+                holds,
+                lambda old: rule_moves.hold(shop, old.listing, old.scratch, now.kept.chain.ends, own, time),
+                moved,
             )
         if rule_of(shop, Stability):
             shifts &= ~(restores := shifts & (random.uniform(own, -101) < Plant.RESTORE_RATE))
-            moved = when(restores, lambda old: moves.restore(shop, old.listing, old.scratch, own), moved)
+            moved = when(restores, lambda old: rule_moves.restore(shop, old.listing, old.scratch, own), moved)
+        shifts &= ~(trades := shifts & (random.uniform(own, -102) < move_settings.swap))
+        moved = when(trades, lambda old: swaps.swap(shop, old.listing, old.scratch, blame, own, move_settings), moved)
         moved = when(shifts, lambda old: moves.move(shop, old.listing, old.scratch, blame, own, move_settings), moved)
         allowed = jnp.where(
             whole, jnp.inf, turn.allowed() + Plant.PATIENCE * temperature + _hope(shop, now.price, time)
@@ -110,7 +125,7 @@ def walk(
             tried.chain,
             first,
             moved.last,
-            chain.Patience(allowed, delay_weight, blame.critical, breach_weight),
+            chain.Patience(allowed, delay_weight, blame.critical, breach_weight, *([cliffs.felt] if cliffs else [])),
             now.kept.chain.floors if tried.chain.held else None,
         )
         tried, unknown = tried._replace(chain=done.chain), _Price(*jnp.full(3, jnp.inf, best.cost.dtype))
@@ -122,19 +137,20 @@ def walk(
 
     def settle(now: _Walk, trial: _Trial, verdict: Verdict) -> _Walk:
         accepted, improves = fence((verdict.accepted, trial.price.cost < now.best.cost))
-        found = made_when(improves, lambda plan: Scored(plan.genome(shop), trial.price.cost), now.tried, now.best)
+
+        def offered(best: Scored) -> Scored:
+            new = _scored(shop, fence((now.tried, best.cost))[0])
+            return when(new.cost < best.cost, lambda _: new, best)
+
+        found = when(improves, offered, now.best)
         found, tried = fence((found, now.tried))
         kept, tried = fence((copied(shop, tried, now.kept, trial.first, trial.stop_block * accepted), tried))
         tried = copied(shop, kept, tried, trial.first, trial.stop_block * ~accepted)
         price, changes = choose(accepted, trial.price, now.price), now.changes + (accepted & trial.changes_ends)
         return now._replace(kept=kept, tried=tried, price=price, changes=changes, best=found)
 
-    size = max(
-        Plant.SMALLEST_BLOCK,
-        len(first_floor(shop)) // Plant.FLOOR_FOR_AN_OPERATION,
-        -(-len(shop.job) // Plant.MOST_BLOCKS),
-    )
+    size = max(Plant.SMALLEST_BLOCK, len(first_floor(shop)) // Plant.FLOOR_FOR_AN_OPERATION)
     first, free = plan_of(shop, genome, chain.unscored(shop, size)), _Price(*jnp.zeros(3, best.cost.dtype))
-    begun = _Walk(first, first, free, moves.new_scratch(shop), no_blame(shop), shop.operations, best)
+    begun = _Walk(first, first, free, legs.new_scratch(shop), no_blame(shop), shop.operations, best)
     ended = anneal(begun, propose, settle, count + 1, key, temperature)
-    return ended.kept.genome(shop), ended.price.breach, ended.best
+    return _scored(shop, ended.kept), ended.price.breach, ended.best

@@ -227,6 +227,13 @@ def _admitted(shop: JobArrays, population: Population, child: Member, rates: Rat
     return Population(members, size + is_filling, population.seeds, mean, best)
 
 
+def with_visitor(shop: JobArrays, population: Population, visitor: Member, rates: Rates) -> Population:
+    """Once the population is full, so that the seeds keep their places."""
+    is_welcome = ~_is_filling(population, rates) & (visitor.cost < jnp.inf)
+    # The best stays this island's own, since a step offers it only when it changes.
+    return when(is_welcome, lambda old: _admitted(shop, old, visitor, rates)._replace(best=old.best), population)
+
+
 def _distance(first: Array, second: Array) -> Array:
     return jnp.abs(first - second).sum(dtype=jnp.int32).astype(jnp.float32)
 

@@ -12,11 +12,11 @@ from jax import Array
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.guidance import delay_cost
 from jaxsched.algorithms.auto.ordering import by_times
-from jaxsched.algorithms.auto.serial.breeding import Member, Population, Rates, bred
+from jaxsched.algorithms.auto.serial.breeding import Member, Population, Rates, bred, with_visitor
 from jaxsched.algorithms.auto.serial.passes import Tables, Ties
 from jaxsched.algorithms.auto.serial.profile import packed
 from jaxsched.algorithms.auto.specialist import Specialist, moves_in_all
-from jaxsched.algorithms.protocol import Best, Clock, Start, tables
+from jaxsched.algorithms.protocol import Best, Clock, Meeting, Start, tables
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import indices, native, take, when
@@ -44,7 +44,7 @@ class State(NamedTuple):
 class JustifiedLists(settings.Serial, Specialist):
     model_type = JobShopModel
     rules = UnlimitedMachines, Modes, Resources, People, Stocks, LongestWaits, Deadlines
-    takes_sums = True
+    takes_sums = _cooperates = True
 
     time: float = 1.0  # an ordinary one, in ticks
     worth: float = 1.0  # of a tick
@@ -97,13 +97,23 @@ class JustifiedLists(settings.Serial, Specialist):
             Best.of(genome, cost), Population(members, jnp.int32(0), jnp.int32(1), jnp.float32(0), first), jnp.int32(0)
         )
 
+    def _news(self, state: State) -> Member:
+        return state.population.best
+
+    def _welcome(self, shop: JobArrays, state: State, news: Member, meeting: Meeting) -> State:
+        members = jnp.where(meeting.progress < self.FILLING, jnp.float32(self.MOST_MEMBERS + 1), 0)
+        rates = self._rates()._replace(members=members, spacing=self.spacing * (1 - meeting.progress))
+        return state._replace(population=native(with_visitor)(shop, state.population, news, rates))
+
+    def _rates(self) -> Rates:
+        return Rates(*(getattr(self, name) for name in Rates._fields))
+
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         children, left = max(2, min(256, self.STEP_OPERATIONS // len(shop.job))), 1 - clock.progress
-        rates = Rates(*(getattr(self, name) for name in Rates._fields))
         wanted = jnp.clip(
             self.members * jnp.sqrt(moves_in_all(clock, children)), self.FEWEST_MEMBERS, self._most_members(shop)
         )
-        rates = rates._replace(
+        rates = self._rates()._replace(
             members=jnp.where(clock.progress < self.FILLING, jnp.floor(wanted), self.FEWEST_MEMBERS),
             margin=self.margin * self.time,
             slope=self.slope * self.worth,

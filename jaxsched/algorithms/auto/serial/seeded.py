@@ -10,9 +10,9 @@ from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.serial import search as serial
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.auto.tabu import search as tabu
-from jaxsched.algorithms.protocol import Best, Clock, Start, tables
+from jaxsched.algorithms.protocol import Best, Clock, Meeting, Start, tables
 from jaxsched.kernels.decoders.job_arrays import JobArrays
-from jaxsched.kernels.loops import when
+from jaxsched.kernels.loops import Tree, when
 from jaxsched.models.conditioning import Conditioning
 from jaxsched.models.job_shop import JobShopModel
 from jaxsched.problems.rules.modes import Modes
@@ -32,6 +32,7 @@ class State(NamedTuple):
 class SeededLists(Specialist):
     model_type = JobShopModel
     rules = Modes, Resources, People
+    _cooperates = True
 
     bound: float = 0.0  # of the whole shop, as a cost of the one without resources. Below it, the machines do not bind
     without: JobArrays = tables()
@@ -51,6 +52,17 @@ class SeededLists(Specialist):
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         second = self.second.init(shop, start, key)
         return State(second.best, self.first.init(self.without, start, key), jnp.float32(-1), second)
+
+    def _news(self, state: State) -> Tree:
+        return self.first._news(state.first), self.second._news(state.second)
+
+    def _welcome(self, shop: JobArrays, state: State, news: Tree, meeting: Meeting) -> State:
+        early = meeting._replace(progress=meeting.progress / settings.TRIAL_WITHOUT_RESOURCES)
+        late = meeting._replace(
+            progress=jnp.where(state.began < 0, 0, (meeting.progress - state.began) / (1 - state.began))
+        )
+        first = self.first._welcome(self.without, state.first, news[0], early)
+        return state._replace(first=first, second=self.second._welcome(shop, state.second, news[1], late))
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         share = settings.TRIAL_WITHOUT_RESOURCES
@@ -73,7 +85,7 @@ class SeededLists(Specialist):
 
 def _seeded(shop: JobArrays, state: State, clock: Clock) -> State:
     """After the start itself come the tabu search's best, and the rest of its members."""
-    (elite, walks, _), best, population = state.first.population, state.first.best.genome, state.second.population
+    (elite, walks, *_), best, population = state.first.population, state.first.best.genome, state.second.population
     order, choice = jnp.vstack([best.order, elite.order]), jnp.vstack([best.choice, elite.choice])
     own = slice(1, 1 + len(order))
     members = population.members._replace(

@@ -24,6 +24,7 @@ class Population(NamedTuple):
     elite: Solution  # with a leading axis of members
     walks: Int[Array, ""]  # that have ended
     spread: Float[Array, ""]  # the distance between the first two
+    latest: Solution  # the last walk's best, for the other islands
 
 
 class Blend(NamedTuple):
@@ -44,19 +45,30 @@ class Rates(NamedTuple):
 
 def unfilled(like: Solution, size: int) -> Population:
     elite = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (size, *leaf.shape)), like)
-    return Population(elite, jnp.int32(0), jnp.float32(0))
+    return Population(elite, jnp.int32(0), jnp.float32(0), like)
+
+
+def _distances(shop: JobArrays, population: Population, found: Solution) -> Float[Array, " members"]:
+    apart = jnp.abs(population.elite.middles - found.middles[None])
+    return jnp.where((indices(len(shop.job)) < shop.operations)[None], apart, 0).sum(1)
 
 
 def _admit(shop: JobArrays, population: Population, found: Solution, spacing: Scalar) -> Population:
     """A walk's best replaces the member that it is too near, or else the worst, if it is better."""
-    elite, walks, spread = population
-    apart = jnp.abs(elite.middles - found.middles[None])
-    distances = jnp.where((indices(len(shop.job)) < shop.operations)[None], apart, 0).sum(1)
+    (elite, walks, spread, latest), distances = population, _distances(shop, population, found)
     spread = jnp.where(walks == 1, distances[0], spread)
     slot = jnp.where(distances.min() <= spacing * spread, argmin(distances), argmin(-elite.cost))
     slot = jnp.where(walks < len(distances), walks, slot)
     kept = choose(found.cost <= get(elite.cost, slot), found, member(elite, slot))
-    return Population(jax.tree.map(lambda members, one: put(members, slot, one), elite, kept), walks + 1, spread)
+    elite = jax.tree.map(lambda members, one: put(members, slot, one), elite, kept)
+    return Population(elite, walks + 1, spread, latest)
+
+
+@native
+def with_visitor(shop: JobArrays, population: Population, visitor: Solution, spacing: Scalar) -> Population:
+    """Another island's latest, unless it has none yet or this one has been here."""
+    is_new = visitor.middles.any() & (_distances(shop, population, visitor).min() > 0) & (population.walks > 0)
+    return choose(is_new, _admit(shop, population, visitor, spacing), population)
 
 
 def _exchange(shop: JobArrays, solution: Solution, key: Array) -> Float[Array, " operations"]:
@@ -100,5 +112,5 @@ def breed(
     rates: Rates,
 ) -> tuple[Population, Blend]:
     """Take in a walk's best, and make the next walk's start."""
-    population = _admit(shop, population, found, spacing)
+    population = _admit(shop, population, found, spacing)._replace(latest=found)
     return population, _blend(shop, population, key, rates)

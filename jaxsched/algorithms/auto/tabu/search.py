@@ -14,8 +14,8 @@ from jaxsched.algorithms.auto.ordering import by_times
 from jaxsched.algorithms.auto.specialist import Specialist, moves_in_all
 from jaxsched.algorithms.auto.tabu import breeding, shared
 from jaxsched.algorithms.auto.tabu import walk as tabu
-from jaxsched.algorithms.auto.tabu.breeding import Population
-from jaxsched.algorithms.protocol import Best, Clock, Start
+from jaxsched.algorithms.auto.tabu.breeding import Population, Solution
+from jaxsched.algorithms.protocol import Best, Clock, Meeting, Start
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import indices, native, when
@@ -35,6 +35,7 @@ class State(NamedTuple):
 @dataclass(frozen=True)
 class MemeticTabu(settings.Memetic, Specialist):
     model_type = JobShopModel
+    _cooperates = True
 
     _begin: ClassVar[Callable[..., Any]] = staticmethod(tabu.begin)
     _advance: ClassVar[Callable[..., Any]] = staticmethod(tabu.advance)
@@ -61,6 +62,13 @@ class MemeticTabu(settings.Memetic, Specialist):
         budget = moves_in_all(clock, moves)
         stalled = state.walk.moves - state.walk.improved_at > jnp.maximum(budget / self.walks, self.patience * size)
         return when(stalled, lambda state: self._next_walk(shop, state, key, clock), state)
+
+    def _news(self, state: State) -> Solution:
+        return state.population.latest
+
+    def _welcome(self, shop: JobArrays, state: State, news: Solution, meeting: Meeting) -> State:
+        spacing = self.spacing * (1 - meeting.progress)
+        return state._replace(population=breeding.with_visitor(shop, state.population, news, spacing))
 
     def _moves(self, shop: JobArrays) -> int:
         """In a step."""

@@ -12,7 +12,8 @@ from jaxsched.algorithms.auto.lagrange import ascent as lagrange
 from jaxsched.algorithms.auto.lagrange.relaxation import Relaxation, relaxation_for
 from jaxsched.algorithms.auto.ordering import sorted_by
 from jaxsched.algorithms.auto.tabu import search, tree, walk
-from jaxsched.algorithms.protocol import Best, Clock, Start, tables
+from jaxsched.algorithms.auto.tabu.breeding import Solution
+from jaxsched.algorithms.protocol import Best, Clock, Meeting, Start, tables
 from jaxsched.dispatching.rules import leading_term
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import JobArrays
@@ -64,6 +65,12 @@ class TreeTabu(settings.TreeSearch, search.MemeticTabu):
         return when(
             ~bounding, lambda state: self._walk(shop, relaxed, state, key, clock), when(bounding, ascend, state)
         )
+
+    def _news(self, state: State) -> Solution:  # type: ignore[override]
+        return super()._news(state.tabu)
+
+    def _welcome(self, shop: JobArrays, state: State, news: Solution, meeting: Meeting) -> State:  # type: ignore[override]
+        return state._replace(tabu=super()._welcome(shop, state.tabu, news, meeting))
 
     def _walk(self, shop: JobArrays, relaxed: Relaxation, state: State, key: Array, clock: Clock) -> State:
         def priced(tabu: search.State) -> search.State:
