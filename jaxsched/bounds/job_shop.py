@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from jaxsched.bounds import plant
+from jaxsched.bounds.fluid import flow_of
 from jaxsched.bounds.loads import LeastLoads
 from jaxsched.bounds.pools import has_queue, least_makespan, machine_sets, pools, smith_sum
 from jaxsched.problems.network import Network
@@ -93,7 +94,10 @@ def _with_queues(term: Term, at_best: AtBest) -> float:
         return at_best.last_end - float(network.charges(term)[1].max())
     if term.growth is Growth.SUM and term.of_operations:
         return _operation_sum(network, at_best.paths) + float(at_best.staffing_cost)
-    return _job_sum(network, at_best.paths, *network.charges(term)) if term.growth is Growth.SUM else 0.0
+    if term.growth is not Growth.SUM:
+        return 0.0
+    flowing = flow.bound if (flow := flow_of(network)) and flow.term is term else 0.0
+    return max(flowing, _job_sum(network, at_best.paths, *network.charges(term)))
 
 
 def _job_sum(network: Network, paths: Paths, weight: Floats, due: Floats) -> float:

@@ -12,6 +12,7 @@ from jaxsched.errors import InputError
 from jaxsched.problems.limits import MAX_TOTAL
 from jaxsched.problems.network import Network
 from jaxsched.problems.paths import Paths
+from jaxsched.problems.ticks import Floats
 from jaxsched.schedules.objective import objectives_of
 
 _TOO_LATE = 1e300
@@ -36,9 +37,15 @@ def timed(network: Network, listed: Listed) -> list[FirstPlan]:
 
 
 def first_plans(
-    networks: Sequence[Network], stack: Network, paths: Paths, *, pooled: bool, thorough: bool
+    networks: Sequence[Network],
+    stack: Network,
+    paths: Paths,
+    *,
+    pooled: bool,
+    thorough: bool,
+    ends: Sequence[Floats | None] = (),
 ) -> list[FirstPlan]:
-    """With `thorough`, a makespan gets two more rules."""
+    """With `thorough`, a makespan gets two more rules. `ends` are any at which each network's jobs should aim."""
     thorough &= stack.objective == "makespan" and not stack.is_plant
     staffings = rules.starting_workers(stack)
     if stack.is_plant:
@@ -52,7 +59,15 @@ def first_plans(
     if stack.flexible and any(term.growth is None for term, _ in stack.shares):  # such a term goes by the machines
         candidates.append(candidates[0]._replace(option=rules.fastest_options(stack), workers=staffings[0]))
     found = []
-    for network, *plans in zip(networks, *(timed(stack, each) for each in candidates), strict=True):
+    aims, lefts = ends or [None] * len(networks), np.atleast_2d(paths.tails + paths.times)
+    for network, aim, left, *plans in zip(
+        networks, aims, lefts, *(timed(stack, each) for each in candidates), strict=True
+    ):
+        if aim is not None:
+            order = rules.dispatch(
+                network, np.argsort(timing.order_by(network, aim[network.job] - left)), pooled=pooled
+            )
+            plans += [timed(network, Listed(*order, workers))[0] for workers in staffings]
         if (ranks := rules.slopes(network, option) if thorough else None) is not None:
             order = rules.dispatch(network, ranks, pooled=pooled)
             plans += [timed(network, Listed(*order, workers))[0] for workers in staffings]

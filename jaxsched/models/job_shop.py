@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import DTypeLike
 
+from jaxsched.bounds.fluid import flow_of
 from jaxsched.bounds.job_shop import term_bounds
 from jaxsched.dispatching import rules, timing
 from jaxsched.dispatching.first_plans import FirstPlan, first_plans, timed
@@ -97,7 +98,9 @@ class JobShopModel(ShopModel[Genome]):
     def outsets(cls, networks: Sequence[Network], conditioning: Conditioning) -> list[Outset]:
         with np.errstate(over="ignore", invalid="ignore"):
             paths = paths_of(stack := stacked(networks))
-        plans = first_plans(networks, stack, paths, pooled=cls.pooled, thorough=bool(conditioning))
+        flows = map(flow_of, networks) if conditioning is Conditioning.FULL else ()
+        ends = [flow and flow.ends for flow in flows]
+        plans = first_plans(networks, stack, paths, pooled=cls.pooled, thorough=bool(conditioning), ends=ends)
         return list(map(_outset, plans, map(term_bounds, networks, map(Paths, *map(np.atleast_2d, paths)))))
 
     def with_room(self, spare: int) -> Self:

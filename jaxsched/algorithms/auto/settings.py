@@ -236,6 +236,9 @@ class Windows(Tabu):
     patience: float = 6.0  # but at most this many moves for each of its operations
     least_patience: float = 0.3  # and at least this many
     longest: float = 2.5  # times as many in all
+    first_sweep: float = 0.5  # of the budget
+    overlap: float = 0.5  # of one of its windows with the last
+    stretch: float = 1.1  # times the work that is left, which is how long it hopes that to take
 
     FOR_EACH_MACHINE = 20  # operations in a window, so that it holds whole blocks
     SMALLEST = 500
@@ -269,15 +272,15 @@ class List:
 
 @dataclass(frozen=True)
 class Plant:
-    hot: float = 0.15  # as a share of all the terms' worth
+    hot: float = 0.15  # the lowest rung's at first, as a share of all the terms' worth
     cold: float = 0.06  # and of the least one's
-    second_rung: float = 6.0  # moves in the budget from which there is one, times the square of the operations
+    second_rung: float = 1.5  # moves in the budget from which there is one, times the square of the operations
     next_rung: float = 2.5  # times as many for each further one
-    spacing: float = 1.8  # times as hot as the rung below
-    lift: float = 1.3  # times the lowest one's first heat, for each above it
+    spacing: float = 1.6  # times as hot as the rung below
+    lift: float = 1.5  # times the lowest one's first heat, for each above it
     staying: float = 0.6  # by which each slows its cooling
     polish: float = 0.06  # of the budget, in which the best plan has the rest of that cooling
-    ramp: float = 2.5  # a cliff's width in ordinary times, when the heat is all the terms' worth
+    ramp: float = 4.5  # a cliff's width in ordinary times, when the heat is all the terms' worth
     ramp_power: float = 0.75  # of that heat
     delay_weight: float = 0.004  # temperatures for any delay by an ordinary time, which gives plateaus a slope
     swap: float = 0.15  # the chance that two jobs change places
