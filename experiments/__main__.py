@@ -33,6 +33,7 @@ SECTIONS = {
     **dict.fromkeys(("drawn_times", "lowest_mean", "gpu_drawn_times"), "trade_offs"),
     "gpu_cost": "gpu",
     "gpu_sweep": "gpu_sweep",
+    **dict.fromkeys(("gpu_second_1", "gpu_second_2"), "gpu_search"),
 }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxsched.algorithms.protocol import is_built_in, name_of
 from jaxsched.engine import programs
-from jaxsched.engine.backends import Backend
+from jaxsched.engine.backends import GPU_PAYS, Backend
 from jaxsched.engine.budget import Budget
 from jaxsched.engine.compiler import Compiled, compiled
 from jaxsched.engine.lanes import Batch
@@ -27,6 +27,7 @@ _SHORT_RUN = 50  # iterations
 _SHORT_RUN_LANES = 512
 _SHORT_RUN_BYTES = 2**24
 _GPU_LANES = 2**15
+_GPU_ISLANDS = 64  # on each GPU, at most
 _GPU_AT_ONCE = 2**18  # evaluations side by side, past which a GPU is only busier
 _GPU_STATE = 2**29  # bytes. An iteration's time grows with them, and Ctrl-C waits for it
 _USEFUL_ITERATIONS = 200  # or an algorithm's whole schedule, if that is shorter
@@ -74,6 +75,12 @@ def fitting_lanes(runs: Runs, backend: Backend, lanes: int) -> int:
     while lanes > 1 and (needed := programs_at(runs, backend, lanes).memory()) > memory:
         lanes = _power_below(min(lanes - 1, lanes * memory / needed))
     return lanes
+
+
+def gpu_islands(run: Runs, backend: Backend) -> int:
+    """As many as it takes to keep one GPU busy."""
+    lanes = min(_GPU_ISLANDS, most_lanes(run, backend), max(1, GPU_PAYS // max(1, run.search.evaluated_at_once())))
+    return fitting_lanes(run, backend, lanes)
 
 
 def timely_lanes(runs: Runs, backend: Backend, lanes: int) -> int:

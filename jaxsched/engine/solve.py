@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxsched.algorithms import check_fit, configured
 from jaxsched.algorithms.protocol import AlgorithmLike, name_of
-from jaxsched.engine.backends import GPU_PAYS, Backend, backend_for, falls_back, on_host
+from jaxsched.engine.backends import Backend, backend_for, falls_back, on_host
 from jaxsched.engine.budget import Budget
 from jaxsched.engine.compiler import retrace_users_code
 from jaxsched.engine.driver import drive
@@ -19,7 +19,7 @@ from jaxsched.engine.results import is_settled, unsearched
 from jaxsched.engine.resuming import Unsaid, algorithm_to_resume, checkpoint_of, joined, kept_state
 from jaxsched.engine.rooms import in_a_room
 from jaxsched.engine.runs import Prepared, Runs, check_seed, conditioning_for, refuse_without_jit
-from jaxsched.engine.sizing import fitting_lanes, most_lanes, timely_lanes
+from jaxsched.engine.sizing import gpu_islands, timely_lanes
 from jaxsched.engine.stopping import Cancel, Outrun, current_stop, exit_if_terminated, give_way, stopping
 from jaxsched.engine.watching import OnImprovement, Watcher, result_of
 from jaxsched.errors import InputError, ScheduleError
@@ -33,7 +33,6 @@ from jaxsched.schedules.result import Result
 
 _AUTO = Unsaid("auto")
 _MOST_ISLANDS = 4096
-_GPU_ISLANDS = 64  # on each GPU, at most
 
 
 def solve(
@@ -180,5 +179,4 @@ def _default_islands(run: Runs, backend: Backend) -> int:
         return 1
     if not backend.is_gpu:
         return len(backend.devices)
-    lanes = min(_GPU_ISLANDS, most_lanes(run, backend), max(1, GPU_PAYS // max(1, run.search.evaluated_at_once())))
-    return len(backend.devices) * timely_lanes(run, backend, fitting_lanes(run, backend, lanes))
+    return len(backend.devices) * timely_lanes(run, backend, gpu_islands(run, backend))

@@ -22,6 +22,8 @@ from jaxsched.algorithms.auto.tabu.search import MemeticTabu, SharedTabu
 from jaxsched.algorithms.auto.tabu.sums import TreeTabu
 from jaxsched.algorithms.auto.tabu.windows import WindowedTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
+from jaxsched.algorithms.auto.wide.flow import WideFlow
+from jaxsched.algorithms.auto.wide.tabu import WideTabu
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 from jaxsched.built_in import FRONT
 from jaxsched.models.encoding import Encoding
@@ -45,6 +47,14 @@ SPECIALISTS: tuple[type[Specialist], ...] = (
     JustifiedLists,
     PlantAnnealing,
 )
+WIDE_SPECIALISTS: tuple[type[Specialist], ...] = WideFlow, WideTabu
+
+
+def _first_for(encoding: Encoding, kinds: tuple[type[Specialist], ...]) -> Specialist | None:
+    for kind in kinds:
+        if isinstance(encoding, ShopModel) and kind.honours(encoding) and (search := kind.made_for(encoding)):
+            return search
+    return None
 
 
 @dataclass(frozen=True)
@@ -58,18 +68,20 @@ class Auto(Algorithm):
     kinds = (*Algorithm.kinds, FRONT)
 
     def widened(self) -> Algorithm:
-        return GeneralAnnealing(neighbours=GPU_NEIGHBOURS)
+        return _OnAGpu()
 
     def adapted(self, encoding: Encoding) -> Algorithm:
         if isinstance(encoding, FrontModel):
             return FrontAnnealing.made_for(encoding, self)
-        for kind in SPECIALISTS:
-            if isinstance(encoding, ShopModel) and kind.honours(encoding) and (search := kind.made_for(encoding)):
-                return search
-        return GeneralAnnealing().adapted(encoding)
+        return _first_for(encoding, SPECIALISTS) or GeneralAnnealing().adapted(encoding)
 
     def init(self, shop: object, start: Start, key: Array) -> NoReturn:
         raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")
 
     def step(self, shop: object, state: object, key: Array, clock: Clock) -> NoReturn:
         raise TypeError("auto only chooses a search: call `adapted(encoding)` and run that")
+
+
+class _OnAGpu(Auto):
+    def adapted(self, encoding: Encoding) -> Algorithm:
+        return _first_for(encoding, WIDE_SPECIALISTS) or GeneralAnnealing(neighbours=GPU_NEIGHBOURS).adapted(encoding)

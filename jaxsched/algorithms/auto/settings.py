@@ -346,6 +346,39 @@ class Serial:
     STEP_OPERATIONS = 40_000  # children times operations
 
 
+@dataclass(frozen=True)
+class WideFlow:
+    hot: float = 0.12  # this and the next as shares of the mean time
+    cold: float = 0.03
+    copy_rate: float = 0.02  # in a step
+    idle_weight: float = BeamReinsertion.idle_weight
+    slack: float = 0.004  # by which a leaf may be longer than the best order
+
+    SPREAD = BeamReinsertion.ISLAND_SPREAD  # of the passes' idle weights
+    HOTTEST, HEAT_POWER = BeamReinsertion.HOTTEST, BeamReinsertion.HEAT_POWER
+    WIDEST = 2**16
+    PASS_CELLS = 2**35  # a beam's width, times the square of the jobs, times the machines
+    MOST_BEAM_CELLS = 50_000  # jobs times machines. The machines are unrolled, and a level must be a short step
+    NEWCOMERS = 4  # chains for each that a pass's orders take over
+    MOVE_CELLS = 2**23  # in all chains' moves, which is about what their launches pay for
+    MOST_TRIES = 64
+    FEWEST_CHAINS = 32
+
+
+@dataclass(frozen=True)
+class WideTabu:
+    tenure: float = 10.0  # rounds for which a move may not be undone, up to twice as many
+    work_weight: float = Tabu.work_weight
+    returns: float = 40.0  # the budget, divided by this, is how long a lane may go without improving
+
+    NODES = 2**16  # lanes times operations, which is about what a sweep's launch pays for
+    MOST_LANES = 256
+    MOST_OPERATIONS = 5000  # beyond which the heads take too many sweeps
+    SWEEPS = 2.0  # in a round, times the root of the operations
+    ROUNDS = 16  # in a step
+    SWEPT_AT_ONCE = 256  # evaluations that a lane is worth, when a batch is sized
+
+
 # A late job counts for less in the search if it is late by less than this share of the schedule's length.
 NEARLY_IN_TIME = 1 / 16
 # The share of the budget that a search without the closed times has to find a schedule that ends before them.

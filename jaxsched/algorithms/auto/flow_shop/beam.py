@@ -15,9 +15,9 @@ from jax import Array
 
 from jaxsched.algorithms.auto.beams import FAR, Beam, columns_of, offer_children, slot_of
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.loops import fence, get, member, put, repeat, when, window
+from jaxsched.kernels.loops import Scalar, fence, get, member, put, repeat, when, window
 
-_TINY = 1e-3  # makes the idle share of a machine that has not started 1
+TINY = 1e-3  # makes the idle share of a machine that has not started 1
 
 
 def sided_times(shop: FlowArrays) -> tuple[Array, Array]:
@@ -115,13 +115,19 @@ def _extend(times: Array, front: Array, side: Array) -> tuple[Array, Array, Arra
         ready, rest, busy = fence((ready, load + far, ready - idle))
         time = get(times.reshape(2 * machines, -1), side * machines + k)
         end = fence(jnp.maximum(end, ready) + time)
-        shares += (end - time - busy + _TINY) / (end + _TINY)
-        far_shares += (far_idle + _TINY) / (far + _TINY)
+        shares += (end - time - busy + TINY) / (end + TINY)
+        far_shares += (far_idle + TINY) / (far + TINY)
         return _Extension(end, jnp.maximum(bound, end - time + rest), total + (end - time + rest), shares, far_shares)
 
     zeros = jnp.zeros_like(times[0, 0])
     found = repeat(0, machines, through_machine, _Extension(zeros, zeros, zeros, zeros, jnp.float32(0)))
     return found.bound, found.total / machines, found.shares + found.far_shares
+
+
+def guide_of(shop: FlowArrays, level: Array, bound: Array, mean: Array, shares: Array, idle_weight: Scalar) -> Array:
+    """Early on the bound says little, so idle time counts most. A leaf's guide is its makespan."""
+    left = (shop.jobs - level - 1).astype(jnp.float32) / shop.jobs.astype(jnp.float32)
+    return bound * (1 + left * (idle_weight * jnp.sqrt(left) * shares - 0.7)) + 0.04 * left * mean
 
 
 def expand(shop: FlowArrays, times: tuple[Array, Array], beam: Beam, limit: Array, idle_weight: Array) -> Beam:
@@ -133,7 +139,5 @@ def expand(shop: FlowArrays, times: tuple[Array, Array], beam: Beam, limit: Arra
 
     side = jnp.where(beam.level < 2, beam.level, _better_side(times[0], front, free, limit))
     bound, mean, shares = _extend(times[1], front, side)
-    # Early on the bound says little, so idle time counts most. A leaf's guide is its makespan.
-    left = (shop.jobs - beam.level - 1).astype(jnp.float32) / shop.jobs.astype(jnp.float32)
-    guide = bound * (1 + left * (idle_weight * jnp.sqrt(left) * shares - 0.7)) + 0.04 * left * mean
+    guide = guide_of(shop, beam.level, bound, mean, shares, idle_weight)
     return offer_children(shop, beam, jnp.where(free & (bound < limit), guide, FAR), side)
