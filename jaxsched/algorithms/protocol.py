@@ -163,6 +163,10 @@ class Algorithm(ABC):
         """What runs in its place on a GPU."""
         return self
 
+    def _gains_on_a_gpu(self, problem: Problem) -> bool:
+        """Whether `widened` finds more there in the same time."""
+        return False
+
     def adapted(self, encoding: Encoding) -> "Algorithm":
         """What runs on this problem. Called on the host, once."""
         return self

@@ -146,6 +146,7 @@ def search_and_save(
     given: dict[str, Any], problem: Problem, search: Callable[..., "js.Result"], reading: float
 ) -> None:
     """`reading` is the seconds that the files took. Starting Python and JAX does not count."""
+    from jaxsched.engine import backends
     from jaxsched.engine.budget import checked_seconds
     from jaxsched.engine.devices import cache_folder
     from jaxsched.engine.stopping import stopping
@@ -169,6 +170,8 @@ def search_and_save(
         wall = given["wall_limit"]
         result = search(wall_limit=None if wall is None else max(0, checked_seconds(wall, "wall limit") - reading))
         save_and_show(result, given["output"] or [], given["gantt"], given["gantt_by"])
+        if given["device"] == "auto" and result.device == "cpu" and result.iterations and backends.find_gpu():
+            print("The CPU ran this search, since the GPU would not gain on it. To insist, add --device gpu")
         is_uncompiled = is_compiling() or not result.iterations  # the limit can pass before the compiler has begun
         if result.stop_reason == "wall_limit" and is_uncompiled and isinstance(algorithm, str) and cache_folder():
             compile_for_the_next_call(functools.partial(search, time_limit=0), given["device"])

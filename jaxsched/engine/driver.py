@@ -17,7 +17,7 @@ from jaxsched.engine.results import Stopped, goal_below
 from jaxsched.engine.stopping import Stop
 from jaxsched.problems.ticks import Floats, Ints
 
-OnProgress = Callable[[float, float], None]  # the share of the budget spent, and the best objective
+OnProgress = Callable[[float | None, float], None]  # the share of the budget spent, if it has begun, and the best
 Peek = Callable[[float, Callable[[], Stopped]], None]  # the best cost of a batch's one run, and how to get all of it
 
 

@@ -40,7 +40,14 @@ def search_bar(label: str, wanted: bool | None) -> Iterator[OnProgress | None]:
         return
     with bar:
         task = bar.add_task("compiling", total=None)
-        yield lambda spent, best: bar.update(task, total=1, completed=spent, description=f"best {best:.10g}")
+
+        def show(spent: float | None, best: float) -> None:
+            if spent is None:
+                bar.update(task, description=f"first plan {best:.10g}, compiling", refresh=True)
+            else:
+                bar.update(task, total=1, completed=spent, description=f"best {best:.10g}")
+
+        yield show
 
 
 @contextlib.contextmanager

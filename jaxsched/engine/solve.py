@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from jaxsched.algorithms import check_fit, configured
-from jaxsched.algorithms.protocol import AlgorithmLike, name_of
-from jaxsched.engine.backends import Backend, backend_for, falls_back, on_host
+from jaxsched.algorithms.protocol import Algorithm, AlgorithmLike, name_of
+from jaxsched.engine import backends
+from jaxsched.engine.backends import GPU_PAYS, Backend, backend_for, falls_back, on_host
 from jaxsched.engine.budget import Budget
 from jaxsched.engine.compiler import retrace_users_code
 from jaxsched.engine.driver import drive
@@ -71,7 +72,7 @@ def solve(
         islands: Searches side by side, of which the best counts. Those of `auto` work together. The default fills
             every device under a time limit alone, and is 1 otherwise, so that results agree between machines.
         progress: Whether to show a bar on standard error. By default, if that is a terminal.
-        device: "cpu", "gpu" or "auto", which takes a GPU only for a population wide enough to fill it.
+        device: "cpu", "gpu" or "auto", which takes a GPU only where that is likely to do better.
         evaluations: Stop at the end of the iteration that reaches so many. It makes the run repeatable.
         target: Stop when the objective is at most this.
         time_limit_per_operation: A time limit that grows with the shop.
@@ -108,10 +109,7 @@ def solve(
             raise InputError(f"islands must be at most {_MOST_ISLANDS}")
 
     with stopping(cancel, wall_limit) as stop, search_bar(name_of(algorithm), progress) as on_progress, on_host():
-        # Under a time limit, more lanes than one run's own would only slow each of them down.
-        backend = backend_for(
-            device, algorithm.evaluated_at_once() * (islands if islands and not budget.seconds else 1)
-        )
+        backend = _backend_for(problem, algorithm, budget, islands, device)
         prepared = Prepared(problem, conditioning_for(algorithm))
         seeds = np.array([seed], np.int64)
         first, given = (checkpoint.initial, None) if checkpoint else _initial(prepared, initial)
@@ -135,6 +133,9 @@ def solve(
             watcher.begin()
             stop.reserve(watcher.check_seconds)
 
+        if on_progress and (shown := watcher.first_objective()) is not None:
+            on_progress(None, shown)
+
         def search(run: Runs, backend: Backend) -> Result:
             give_way()
             count = int(islands or _default_islands(run, backend))
@@ -151,6 +152,14 @@ def solve(
             return watcher.end(_on_some_device(search, run, backend, device))
         except Outrun:
             return watcher.unsearched(stop.reason or "interrupted")
+
+
+def _backend_for(problem: Problem, algorithm: Algorithm, budget: Budget, islands: int | None, device: str) -> Backend:
+    """Under a count, no choice of a device may change which search runs."""
+    if device == "auto" and not budget.is_counted and backends.find_gpu() and algorithm._gains_on_a_gpu(problem):
+        return backend_for(device, GPU_PAYS)
+    # Under a time limit, more lanes than one run's own would only slow each of them down.
+    return backend_for(device, algorithm.evaluated_at_once() * (islands if islands and not budget.seconds else 1))
 
 
 def _on_some_device(search: Callable[[Runs, Backend], Result], run: Runs, backend: Backend, device: str) -> Result:

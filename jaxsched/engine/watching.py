@@ -9,6 +9,7 @@ from dataclasses import replace
 from jaxsched.engine.results import Stopped, results_of, unsearched
 from jaxsched.engine.runs import Runs
 from jaxsched.errors import InputError
+from jaxsched.models.shop_model import ShopModel
 from jaxsched.schedules.result import Result
 
 OnImprovement = Callable[[Result], object]
@@ -42,6 +43,12 @@ class Watcher:
         """Before compiling, beside which checking a plan would be slow."""
         self._start = self._start or self._checked(lambda: unsearched(self._run, "searching"))
         self._show(self._start)
+
+    def first_objective(self) -> float | None:
+        """Of the plan that a built-in shop's search starts from, if that keeps every rule."""
+        if not self._start and isinstance(self._run.encoding, ShopModel):
+            self.begin()
+        return self._start.objective if self._start else None
 
     def peek(self, cost: float, so_far: Callable[[], Stopped]) -> None:
         if cost < self._cost and time.perf_counter() >= self._next_look:

@@ -23,12 +23,15 @@ from jaxsched.algorithms.auto.tabu.sums import TreeTabu
 from jaxsched.algorithms.auto.tabu.windows import WindowedTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
 from jaxsched.algorithms.auto.wide.flow import WideFlow
-from jaxsched.algorithms.auto.wide.tabu import WideTabu
+from jaxsched.algorithms.auto.wide.job_shop import WideJobShop
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 from jaxsched.built_in import FRONT
+from jaxsched.models import encode
 from jaxsched.models.encoding import Encoding
 from jaxsched.models.front import FrontModel
 from jaxsched.models.shop_model import ShopModel
+from jaxsched.problems.base import Problem
+from jaxsched.problems.flow_shop import FlowShop
 
 # The strongest first. A model that none honours gets the general search.
 SPECIALISTS: tuple[type[Specialist], ...] = (
@@ -47,7 +50,7 @@ SPECIALISTS: tuple[type[Specialist], ...] = (
     JustifiedLists,
     PlantAnnealing,
 )
-WIDE_SPECIALISTS: tuple[type[Specialist], ...] = WideFlow, WideTabu
+WIDE_SPECIALISTS: tuple[type[Specialist], ...] = WideFlow, WideJobShop
 
 
 def _first_for(encoding: Encoding, kinds: tuple[type[Specialist], ...]) -> Specialist | None:
@@ -69,6 +72,11 @@ class Auto(Algorithm):
 
     def widened(self) -> Algorithm:
         return _OnAGpu()
+
+    def _gains_on_a_gpu(self, problem: Problem) -> bool:
+        if not isinstance(problem, FlowShop) or problem.network.objective != "makespan":
+            return False
+        return len(problem.network.jobs) >= WideFlow.FEWEST_JOBS and WideFlow.has_beam(encode(problem).arrays)
 
     def adapted(self, encoding: Encoding) -> Algorithm:
         if isinstance(encoding, FrontModel):

@@ -359,6 +359,7 @@ class WideFlow:
     WIDEST = 2**16
     PASS_CELLS = 2**35  # a beam's width, times the square of the jobs, times the machines
     MOST_BEAM_CELLS = 50_000  # jobs times machines. The machines are unrolled, and a level must be a short step
+    FEWEST_JOBS = 50  # from which its beam beats a CPU's search, by the cost model
     NEWCOMERS = 4  # chains for each that a pass's orders take over
     MOVE_CELLS = 2**23  # in all chains' moves, which is about what their launches pay for
     MOST_TRIES = 64
@@ -366,15 +367,22 @@ class WideFlow:
 
 
 @dataclass(frozen=True)
-class WideTabu:
-    tenure: float = 10.0  # rounds for which a move may not be undone, up to twice as many
-    work_weight: float = Tabu.work_weight
-    returns: float = 40.0  # the budget, divided by this, is how long a lane may go without improving
+class WideJobShop:
+    hot: float = 0.2  # this and the next two as shares of an ordinary time
+    cold: float = 0.05
+    band: float = 1.0  # by which a path may be shorter than the longest, and still be changed
+    cycle: float = 1.0
+    share: float = 0.7  # of the pairs, that try to swap in a round
+    copy_rate: float = 0.5  # in a step
+    leaving: float = 0.5  # the chance that a round moves an operation to another machine instead
+    tenure: float = 10.0  # rounds for which it then stays, up to twice as many
+    work_weight: float = 0.7  # as in the tabu search
 
+    WHEN_FLEXIBLE = (("hot", 0.15), ("cold", 0.03), ("band", 0.2))  # changes of machine shake it enough
     NODES = 2**16  # lanes times operations, which is about what a sweep's launch pays for
     MOST_LANES = 256
     MOST_OPERATIONS = 5000  # beyond which the heads take too many sweeps
-    SWEEPS = 2.0  # in a round, times the root of the operations
+    SWEEPS = 1.2  # in a round, times the root of the operations
     ROUNDS = 16  # in a step
     SWEPT_AT_ONCE = 256  # evaluations that a lane is worth, when a batch is sized
 

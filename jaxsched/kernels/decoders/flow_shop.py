@@ -236,9 +236,8 @@ def _by_tails(shop: FlowArrays, orders: JobOrders, new: Array) -> Shaped[Array, 
         cost, front = fence((cost, front))
         return front_after(shop, front, passage(shop, before, job))[0], cost
 
-    unroll = 1 if on_cpu() else 2  # which spares a GPU the launches of a loop's counter
-    _, tails = lax.scan(backwards, (_idle(shop, orders), _idle(shop, orders)[0]), (jobs, following), reverse=True, unroll=unroll)
-    return lax.scan(forwards, _idle(shop, orders), (previous, jobs, *tails), unroll=unroll)[1].T
+    _, tails = lax.scan(backwards, (_idle(shop, orders), _idle(shop, orders)[0]), (jobs, following), reverse=True)
+    return lax.scan(forwards, _idle(shop, orders), (previous, jobs, *tails))[1].T
 
 
 def _by_decoding(shop: FlowArrays, costs: Callable[..., Array], orders: JobOrders, job: Array) -> Array:

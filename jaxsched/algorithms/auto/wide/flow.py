@@ -15,7 +15,7 @@ from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
 from jaxsched.kernels.decoders.flow_shop import flow_costs, insertion_costs
-from jaxsched.kernels.loops import argmin, choose, indices, member, repeat
+from jaxsched.kernels.loops import argmin, choose, indices, member
 from jaxsched.models.flow_shop import FlowShopModel
 
 
@@ -41,7 +41,6 @@ class WideFlow(settings.WideFlow, Specialist, Following):
     def made_for(cls, model: FlowShopModel) -> Self:
         shop = model.arrays
         jobs, machines = shop.times.shape
-        has_beam = shop.is_plain and not shop.no_idle and jobs * machines <= cls.MOST_BEAM_CELLS
         width = min(cls.WIDEST, 8**jobs, jobs**4, cls.PASS_CELLS // (jobs * jobs * machines))
         has_tails = shop.weight is None and not shop.no_idle
         lanes = max(1, min(jobs**3, cls.MOVE_CELLS // (jobs * machines * (1 if has_tails else jobs))))
@@ -49,12 +48,16 @@ class WideFlow(settings.WideFlow, Specialist, Following):
         rise = float(np.minimum(model.inner.option_time / model.unit, model.ordinary).mean())
         rise *= 1 if shop.weight is None else float(shop.weight.sum()) / int(shop.jobs) ** 0.5
         return cls(
-            width=has_beam * 2 ** (width.bit_length() - 1),
+            width=cls.has_beam(shop) * 2 ** (width.bit_length() - 1),
             chains=max(1, min(lanes // tries, width)),
             tries=tries,
             rise=rise * min(1, (cls.HOTTEST / jobs) ** cls.HEAT_POWER),
             bound=max(1.0, model.cost_at(model.lower_bound)),
         )
+
+    @classmethod
+    def has_beam(cls, shop: FlowArrays) -> bool:
+        return shop.is_plain and not shop.no_idle and shop.times.size <= cls.MOST_BEAM_CELLS
 
     def evaluated_at_once(self) -> int:
         return max(self.width, self.chains * self.tries)

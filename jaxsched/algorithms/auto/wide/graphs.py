@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Int
 
-from jaxsched.algorithms.auto.tabu.walk import BARRED
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays
 from jaxsched.kernels.decoders.job_shop import chosen_options, decode
@@ -21,8 +20,7 @@ class Graphs(NamedTuple):
     time: Int[Array, "nodes lanes"]
     beside: Int[Array, "2 nodes lanes"]
     reach: Int[Array, "2 nodes lanes"]
-    # For each operation: what it last passed or the machine that it left, and until when it may not go back.
-    barred: Int[Array, "2 operations lanes"]
+    barred_until: Int[Array, "operations lanes"]  # the round before which each stays on its new machine
 
 
 class Move(NamedTuple):
@@ -47,7 +45,7 @@ def graphs_of(shop: JobArrays, genome: Genome, lanes: int) -> Graphs:
     beside = jnp.stack([nodes.at[following].set(nodes), nodes.at[nodes].set(following)])
     heads = jnp.concatenate([decode(shop, genome), shop.available])
     option, time = shop.first_option + genome.choice, jnp.pad(time * is_real, (0, machines))
-    one = Graphs(option, time, beside, jnp.stack([heads, 0 * heads]), jnp.zeros((2, count), jnp.int32))
+    one = Graphs(option, time, beside, jnp.stack([heads, 0 * heads]), jnp.zeros(count, jnp.int32))
     return Graphs._make(jnp.repeat(leaf[..., None], lanes, -1) for leaf in one)
 
 
@@ -86,107 +84,92 @@ def settled(shop: JobArrays, graphs: Graphs, sweeps: int) -> tuple[Graphs, Bool[
     return graphs._replace(reach=(reach := sweep(before))), (reach == before).all((0, 1))
 
 
-def _scored(estimate: Array, least: Array, is_barred: Array, is_usable: Array, key: Array, extra: Scalar = 0) -> Array:
-    """Ties, and the choice among barred moves, are random."""
-    jitter = random.uniform(key, indices(estimate.size)).reshape(estimate.shape)
-    gain = (estimate - lax.expand_dims(least, range(estimate.ndim - 1))).astype(jnp.float32)
-    return jnp.where(
-        is_usable, jnp.where(is_barred & (gain >= 0), BARRED * (1 + jitter), gain + extra + jitter), jnp.inf
-    )
-
-
-class _View(NamedTuple):
+class View(NamedTuple):
     """What both kinds of move read."""
 
     ready: Int[Array, "operations lanes"]  # by its job, as is the next
     rest: Int[Array, "operations lanes"]
-    is_critical: Bool[Array, "operations lanes"]
-    is_barred: Bool[Array, "operations lanes"]
-    least: Int[Array, " lanes"]
+    makespan: Int[Array, " lanes"]
 
 
-def _best_swap(shop: JobArrays, graphs: Graphs, view: _View, key: Array) -> tuple[Array, Move]:
-    """Of two neighbours at either end of a critical block (Nowicki and Smutnicki, 1996)."""
+def view_of(shop: JobArrays, graphs: Graphs) -> View:
+    ready, rest = (_by_job(shop, graphs.reach, side) for side in (BEFORE, AFTER))
+    return View(ready, rest, graphs.reach[BEFORE, : len(shop.job)].max(0))
+
+
+def swapped(
+    shop: JobArrays, graphs: Graphs, view: View, shares: Array, heat: Scalar, band: Scalar, key: Array
+) -> Graphs:
+    """Many pairs of neighbours at once, on paths within `band` of the longest. Each lane tries its share of them.
+
+    The second of a pair must have waited for the first, so no set of such swaps can close a cycle.
+    """
     count, (heads, tails) = len(shop.job), graphs.reach
     before, second = graphs.beside[:, :count]
-    other, time = jnp.minimum(second, count - 1), graphs.time[:count]
-    free, beyond = _at(heads, before), _at(tails, _at(graphs.beside[AFTER], second))
-    other_time, other_tail, other_rest = _at(time, other), _at(tails, second), _at(view.rest, other)
-    other_end = jnp.maximum(free, _at(view.ready, other)) + other_time
-    through = jnp.maximum(other_end, view.ready) + time + jnp.maximum(view.rest, beyond)
-    is_tight = view.is_critical & (second < shop.operations) & (tails[:count] == time + other_tail)
-    is_at_edge = (view.ready >= free) | (before >= count) | (other_rest >= beyond)
-    is_free = functools.reduce(jnp.logical_and, (second != each[:, None] for each in _links(shop, AFTER)))
-    is_barred, is_usable = view.is_barred & (graphs.barred[0] == second), is_tight & is_free
-    scores = _scored(
-        jnp.maximum(through, other_end + other_rest), view.least, is_barred, is_usable, key, BARRED / 4 * ~is_at_edge
+    other, time, end = jnp.minimum(second, count - 1), graphs.time[:count], heads[:count]
+    other_tail, other_ready, other_rest = _at(tails, second), _at(view.ready, other), _at(view.rest, other)
+    other_end = jnp.maximum(_at(heads, before), other_ready) + _at(time, other)
+    onwards = jnp.maximum(view.rest, _at(tails, _at(graphs.beside[AFTER], second)))
+    new = jnp.maximum(jnp.maximum(other_end, view.ready) + time + onwards, other_end + other_rest)
+    rise = (new - end - jnp.maximum(view.rest, other_tail)).astype(jnp.float32)
+    chance, lot = random.uniform(key, indices(2 * time.size)).reshape(2, *time.shape)
+    is_near = (view.makespan[None] - end - other_tail).astype(jnp.float32) <= band
+    passes = (second < shop.operations) & (other_ready < end) & is_near & (rise <= -heat * jnp.log(chance))
+    lot = jnp.pad(
+        jnp.where(passes & (lot < shares[None]), lot, 1), ((0, len(shop.available)), (0, 0)), constant_values=1
     )
-    operation = argmin(scores)[None]
-    return scores.min(0), Move(operation, _at(graphs.option, operation), _at(second, operation), is_usable.any(0))
+    behind, ahead = graphs.beside
+    goes = (lot < _at(lot, behind)) & (lot < _at(lot, ahead))  # of two pairs that overlap, one
+    partner = jnp.where(goes, ahead, jnp.where(_at(goes, behind), behind, indices(len(lot))[:, None]))
+    return graphs._replace(beside=jnp.stack([_at(partner, _at(side, partner)) for side in graphs.beside]))
 
 
-def _best_leave(
-    shop: JobArrays, graphs: Graphs, view: _View, options: Array, work_weight: Scalar, key: Array
-) -> tuple[Array, Move]:
-    """Of a few critical operations, to any place on another machine that surely closes no cycle."""
+def _closes_cycle(shop: JobArrays, graphs: Graphs, operation: Array) -> Bool[Array, "leavers nodes lanes"]:
+    """Whether it might, if an operation went behind a node. As `tabu.graph.may_be_related`."""
+    following, might = graphs.beside[AFTER], jnp.bool_(False)
+    for side, beside in ((AFTER, indices(len(following))[:, None]), (BEFORE, following)):
+        near, far = graphs.reach[side], graphs.reach[1 - side]
+        near_there, far_there = (each if side else _at(each, following) for each in (near, far - graphs.time))
+        for linked in (links[operation] for links in _links(shop, side)):
+            lies_beyond = near_there[None] <= _at(near - graphs.time, linked)[:, None]
+            lies_beyond &= far_there[None] >= _at(far, linked)[:, None]
+            are_real = (linked < shop.operations)[:, None] & (beside < shop.operations)[None]
+            might |= are_real & (lies_beyond | (beside[None] == linked[:, None]))
+    return might
+
+
+def best_leaves(
+    shop: JobArrays, graphs: Graphs, view: View, options: Array, work_weight: Scalar, now: Array, key: Array
+) -> Move:
+    """Of a few critical operations, to any place on another machine."""
     (count, lanes), (heads, tails) = graphs.option.shape, graphs.reach
+    may_leave = ((heads + tails - graphs.time)[:count] == view.makespan[None]) & (shop.option_count > 1)[:, None]
     lots = random.uniform(key, ~indices(_LEAVERS * count * lanes)).reshape(count, _LEAVERS, lanes)
-    operation = argmin(jnp.where((view.is_critical & (shop.option_count > 1)[:, None])[:, None], lots, 2))
+    operation = argmin(jnp.where((may_leave & (graphs.barred_until <= now))[:, None], lots, 1))
     machines = jnp.broadcast_to(indices(len(shop.available))[:, None], (len(shop.available), lanes))
-    machine = jnp.concatenate([shop.option_machine[graphs.option], machines])[None]  # of each node
-    option, following = options[operation[:, None], machine], graphs.beside[AFTER]
-    time = shop.option_time[option]
+    option = options[operation[:, None], jnp.concatenate([shop.option_machine[graphs.option], machines])[None]]
+    time, node = shop.option_time[option], indices(len(heads))[None, :, None]
 
     def own(table: Array) -> Array:
         return _at(table, operation)[:, None]
 
-    next_tail = _at(tails, following)
-    estimate = jnp.maximum(own(view.ready), heads[None]) + time + jnp.maximum(own(view.rest), next_tail[None])
-    node = indices(len(heads))[None, :, None]
-    is_usable = (option >= 0) & (option != own(graphs.option)) & ((node < shop.operations) | (node >= count))
-    for side, beside, near, far in ((AFTER, node, tails, heads), (BEFORE, following[None], heads, tails)):
-        near_there, far_there = (each if side else _at(each, following) for each in (near, far - graphs.time))
-        for links in _links(shop, side):
-            linked = links[operation]
-            behind = near_there[None] <= _at(near - graphs.time, linked)[:, None]
-            behind &= far_there[None] >= _at(far, linked)[:, None]
-            is_usable &= ~(
-                (linked < shop.operations)[:, None] & (beside < count) & (behind | (beside == linked[:, None]))
-            )
-    is_barred = own(view.is_barred) & (own(graphs.barred[0]) == count + machine)
-    extra = work_weight * (time - own(graphs.time)).astype(jnp.float32)
-    scores = _scored(estimate, view.least, is_barred, is_usable, key, extra).reshape(-1, lanes)
+    onwards = jnp.maximum(own(view.rest), _at(tails, graphs.beside[AFTER])[None])
+    rise = jnp.maximum(own(view.ready), heads[None]) + time + onwards - view.makespan[None, None]
+    scores = (
+        rise + work_weight * (time - own(graphs.time)) + random.uniform(key, indices(rise.size)).reshape(rise.shape)
+    )
+    is_usable = (
+        own(may_leave) & (option >= 0) & (option != own(graphs.option)) & ~_closes_cycle(shop, graphs, operation)
+    )
+    scores = jnp.where(is_usable & ((node < shop.operations) | (node >= count)), scores, jnp.inf).reshape(-1, lanes)
     pick, size = argmin(scores)[None], jnp.int32(len(heads))
     move = _at(operation, lax.div(pick, size)), _at(option.reshape(-1, lanes), pick), lax.rem(pick, size)
-    return scores.min(0), Move(*move, scores.min(0) < jnp.inf)
+    return Move(*move, scores.min(0) < jnp.inf)
 
 
-def best_moves(
-    shop: JobArrays,
-    graphs: Graphs,
-    costs: Array,
-    least: Array,
-    options: Array | None,
-    work_weight: Scalar,
-    now: Array,
-    key: Array,
-) -> Move:
-    """`costs` are the lanes' makespans, and a barred move must promise less than their `least`."""
-    through = (graphs.reach.sum(0, dtype=jnp.int32) - graphs.time)[: len(shop.job)]
-    by_job = (_by_job(shop, graphs.reach, side) for side in (BEFORE, AFTER))
-    view = _View(*by_job, through == costs[None], graphs.barred[1] > now, least)  # type: ignore[call-arg]
-    score, swap = _best_swap(shop, graphs, view, key)
-    if options is None:
-        return swap
-    other, leave = _best_leave(shop, graphs, view, options, work_weight, random.fold(key, 0))
-    pairs = zip(leave, swap, strict=True)
-    return Move._make(jnp.where((other < score).reshape(ours.shape), theirs, ours) for theirs, ours in pairs)
-
-
-def made(shop: JobArrays, graphs: Graphs, move: Move, until: Array) -> Graphs:
-    count, (operation, option, node, _) = len(shop.job), move
-    (before, after), old = (_at(side, operation) for side in graphs.beside), _at(graphs.option, operation)
-    following, is_swap = _at(graphs.beside[AFTER], node), option == old
+def left(shop: JobArrays, graphs: Graphs, move: Move, until: Array) -> Graphs:
+    operation, option, node, _ = move
+    (before, after), following = (_at(side, operation) for side in graphs.beside), _at(graphs.beside[AFTER], node)
 
     def written(table: Array, *pairs: tuple[Array, Array]) -> Array:
         for row, value in pairs:
@@ -195,11 +178,10 @@ def made(shop: JobArrays, graphs: Graphs, move: Move, until: Array) -> Graphs:
 
     behind = written(graphs.beside[BEFORE], (after, before), (operation, node), (following, operation))
     ahead = written(graphs.beside[AFTER], (before, after), (operation, following), (node, operation))
-    who, what = jnp.where(is_swap, node, operation), jnp.where(is_swap, operation, count + shop.option_machine[old])
     return Graphs(
         written(graphs.option, (operation, option)),
         written(graphs.time, (operation, shop.option_time[option])),
         jnp.stack([behind, ahead]),
         graphs.reach,
-        jnp.stack([written(graphs.barred[0], (who, what)), written(graphs.barred[1], (who, until[None]))]),
+        written(graphs.barred_until, (operation, until[None])),
     )
