@@ -1,6 +1,7 @@
 """The `jaxsched` command. Commands import JAX and matplotlib only when they need them."""
 
 import contextlib
+import gc
 import itertools
 import signal
 import sys
@@ -81,6 +82,8 @@ def _run(arguments: list[str], as_json: bool) -> object:
 
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
+    if arguments is None:  # importing JAX and tracing make many objects and little garbage
+        gc.set_threshold(100_000)
     words = sys.argv[1:] if arguments is None else arguments
     flags = set(itertools.takewhile("--".__ne__, words))
     as_json = "--json" in flags and not flags & {"-h", "--help", "--version"}

@@ -153,20 +153,23 @@ def test_a_hybrid_flow_shop_is_improved_until_it_meets_its_bound():
 
 
 def test_windows_shorten_a_flexible_shop_with_releases(monkeypatch):
-    monkeypatch.setattr(windows.WindowedTabu, "STEP_OPERATIONS", 2400)
+    for name, value in {"STEP_OPERATIONS": 2400, "SMALLEST": 25, "FOR_EACH_MACHINE": 3, "MOST_JOBS": 2}.items():
+        monkeypatch.setattr(windows.WindowedTabu, name, value)
     plain = js.generate.job_shop(10, 8, flexibility=2)
     shop = plain.replace(jobs=[js.Job(job.name, job.operations, 30 * (n % 3)) for n, job in enumerate(plain.jobs)])
-    model, search = conditioned(shop), windows.WindowedTabu(size=24)
+    search = windows.WindowedTabu.made_for(model := conditioned(shop))
     step = jax.jit(search.step)
     state = jax.jit(search.init)(
         model.arrays, js.algorithms.Start(model.start, np.bool_(False), np.int32(0)), np.uint32([0, 0])
     )
     costs = []
     for turn in range(60):
-        state = step(model.arrays, state, np.uint32([turn, 1]), js.algorithms.Clock(np.int32(turn), np.float32(0)))
+        state = step(
+            model.arrays, state, np.uint32([turn, 1]), js.algorithms.Clock(np.int32(turn), np.float32(turn / 60))
+        )
         costs.append(int(state.best.cost))
         assert js.check(shop, model.schedule(state.best.genome)) == model.objective_at(costs[-1])
-    assert costs[-1] < 0.95 * js.check(shop, model.schedule(model.start))
+    assert state.swept == -1 and costs[-1] < 0.95 * js.check(shop, model.schedule(model.start))
 
 
 @jax.jit

@@ -2,9 +2,13 @@
 
 import itertools
 
+import jax
+import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.algorithms.auto.plant.cliffs import Cliffs, cliffs_of
+from jaxsched.algorithms.auto.plant.ladder import Rung, ladder_of, traded
 from tests import plants
 
 # Each search compiles for the rules in use, so these few stand for all the pairs.
@@ -102,3 +106,23 @@ def test_an_operations_own_release(mix, objective):
         content |= {"objective": objective or content["objective"]}
         result = js.solve(js.read(content), iterations=100)
         assert js.encode(result.problem).lower_bound <= result.objective == plants.Oracle(content).optimum()
+
+
+def test_a_night_after_the_due_date_is_felt_as_a_ramp():
+    shop = js.generate.plant(5)
+    network, last = shop.network, int(shop.network.lasts[0])
+    cliffs = Cliffs(cliffs_of(network, len(network)), 100.0)
+    due, opens = cliffs.closed[last].tolist()
+    assert due == network.due[0] and opens - due >= 6 * 60
+    ends = np.array([due - 5, due, opens, opens + 1, opens + 100, opens + 1e6])
+    with jax.enable_x64(True):
+        late = np.asarray(cliffs.felt(np.full(6, last), ends)) - due
+    assert late == pytest.approx([-5, 0, 0, 1 + (opens - due) / 101, 100 + (opens - due) / 2, ends[-1] - due], 1e-6)
+
+
+def test_a_better_plan_always_sinks_on_the_ladder_and_a_far_worse_one_never():
+    rungs = ladder_of(Rung(np.int32(0), np.float32(50), np.float32(1)))
+    for cost, expected in ((40, [0, 7, 0]), (5000, [0, 0, 7])):
+        for seed in range(5):
+            new = Rung(np.int32(7), np.float32(cost), np.float32(1))
+            assert traded(rungs, np.int32(2), new, 0.1, np.uint32([seed, 1])).rungs.genome[:3].tolist() == expected

@@ -15,6 +15,7 @@ from packaging.requirements import Requirement
 
 import jaxsched as js
 from jaxsched.algorithms import GA, SA
+from jaxsched.algorithms.auto.wide.flow import WideFlow
 from jaxsched.engine import backends, benchmark, sizing
 from jaxsched.engine.budget import Budget
 from jaxsched.engine.runs import Prepared, Runs
@@ -66,9 +67,10 @@ def test_a_sweep_takes_the_gpu_only_for_wide_batches_with_no_time_limit(small_gp
     assert used("sa", seeds=8, time_limit=0.01) == {"cpu"}
 
 
-def test_on_a_gpu_auto_is_a_wide_search_and_another_experiment(gpu, tmp_path):
-    result = js.solve(SHOP, iterations=10, device="gpu")
-    assert (result.algorithm, result.device, result.evaluations) == ("auto", gpu.name, 1 + 10 * 16 * 1024)
+def test_on_a_gpu_auto_is_a_wide_search_and_another_experiment(gpu, tmp_path, monkeypatch):
+    monkeypatch.setattr(WideFlow, "WIDEST", 1024)
+    result = js.solve(SHOP, iterations=20, device="gpu")
+    assert (result.algorithm, result.device) == ("auto", gpu.name) and result.evaluations > 10 * 1024 * 20
     assert result.objective < js.solve(SHOP, "neh").objective
     outcomes = [js.sweep(SHOP, tmp_path, ["auto", "sa"], iterations=3, device=device) for device in ("cpu", "gpu")]
     assert [(each.ran, each.skipped) for each in outcomes] == [(2, 0), (1, 1)]

@@ -43,7 +43,11 @@ class Chain(NamedTuple):
     floors: Float[Array, "blocks+1 floor"]  # at the start of each block
     spent: Spent  # in each block
     held: tuple[Array, Array] | None  # the starts and the ends of `Holds`
-    block_size: BlockSize
+    size: BlockSize
+
+    @property
+    def block_size(self) -> int:
+        return int(self.size)  # JAX would take the subclass for 64 bits
 
 
 def unscored(shop: JobArrays, block_size: int) -> Chain:
@@ -159,7 +163,7 @@ def decode(
         same, hopeless, rise, floors, spent = fence((differs.sum(dtype=jnp.int32) == 0, hopeless, rise, floors, spent))
         spent = jax.tree.map(lambda many, one: put(many, now.block, one), spent, placed.spent)
         floors = put(floors, now.block + 1, placed.floor)
-        chain = Chain(placed.ends, floors, spent, placed.holds and placed.holds[:2], size)
+        chain = Chain(placed.ends, floors, spent, placed.holds and placed.holds[:2], now.chain.size)
         over = (same & (placed.last_changed < stop)) | (stop >= shop.operations)
         abandoned = ~over & hopeless & (rise > patience.allowed)
         block, rewinding, lowest = now.block + 1, now.rewinding, now.lowest_block

@@ -356,6 +356,7 @@ class WideFlow:
 
     SPREAD = BeamReinsertion.ISLAND_SPREAD  # of the passes' idle weights
     HOTTEST, HEAT_POWER = BeamReinsertion.HOTTEST, BeamReinsertion.HEAT_POWER
+    TINY = General.TINY
     WIDEST = 2**16
     PASS_CELLS = 2**35  # a beam's width, times the square of the jobs, times the machines
     MOST_BEAM_CELLS = 50_000  # jobs times machines. The machines are unrolled, and a level must be a short step

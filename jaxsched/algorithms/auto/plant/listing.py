@@ -71,4 +71,4 @@ def copied(shop: JobArrays, source: Plan, target: Plan, first: Array, stop_block
     order, places, (option, level, ends, held) = repeat(first, stop, copy_place, begun)
     blocks = repeat(lax.div(first, jnp.int32(size)), stop_block, copy_block, (target.chain.floors, target.chain.spent))
     workers = when(stop_block > 0, lambda _: source.workers, target.workers) if shop.crew else target.workers
-    return Plan(Listing(order, places, option, level), Chain(ends, *blocks, held, size), workers)
+    return Plan(Listing(order, places, option, level), Chain(ends, *blocks, held, target.chain.size), workers)

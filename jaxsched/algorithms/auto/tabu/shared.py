@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from jaxsched.algorithms.auto.tabu.bars import BARRED
 from jaxsched.algorithms.auto.tabu.breeding import Solution
 from jaxsched.algorithms.auto.tabu.graph import at, job_reach, with_wait
-from jaxsched.algorithms.auto.tabu.walk import BARRED
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.decoders.job_shop import first_floor

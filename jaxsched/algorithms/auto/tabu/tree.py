@@ -11,9 +11,10 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
 from jaxsched.algorithms.auto.guidance import slopes, smoothing
+from jaxsched.algorithms.auto.tabu.bars import BARRED, entry_of
 from jaxsched.algorithms.auto.tabu.breeding import Solution
 from jaxsched.algorithms.auto.tabu.graph import Graph, job_reach, with_wait
-from jaxsched.algorithms.auto.tabu.walk import BARRED, Move, Settings, Walk, entry_of, make_move
+from jaxsched.algorithms.auto.tabu.walk import Move, Settings, Walk, make_move
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays, fold_links
 from jaxsched.kernels.decoders.job_shop import Spent, cost_from, objective_of

@@ -1,7 +1,7 @@
 """Tabu search for the makespan, over the moves of one critical path.
 
-Moves within a machine are those of N7 (Zhang et al., 2007), and moves to another machine those of
-Mastrolilli and Gambardella (2000). All are scored from heads and tails, without decoding.
+Moves within a machine are in `slides`. Those to another machine are Mastrolilli and Gambardella's (2000).
+All are scored from heads and tails, without decoding.
 """
 
 from typing import NamedTuple
@@ -10,15 +10,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
+from jaxsched.algorithms.auto.tabu.bars import BARRED, TABLE_BITS, entry_of, jitter_of, stirred
 from jaxsched.algorithms.auto.tabu.breeding import Solution
-from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert, with_wait
+from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert
+from jaxsched.algorithms.auto.tabu.slides import Bars, Path, best_slide, critical_path, empty_path
 from jaxsched.kernels import random
-from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
+from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays
 from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
-
-_TABLE_BITS = 13  # few entries are live at once, so collisions are rare, and harmless
-_FARTHEST = 64  # operations that one may pass on its machine; bounds the cost of a long block
-BARRED = 1e12  # a score that only the lack of any other move can choose
 
 
 class Settings(NamedTuple):
@@ -50,17 +48,7 @@ class Move(NamedTuple):
 def begin(shop: JobArrays, genome: Genome) -> Walk:
     worst = jnp.asarray(2**31 - 1 if shop.objective is None else jnp.inf, shop.release.dtype)
     unknown = Solution(genome.order, genome.choice, jnp.zeros(len(shop.job), jnp.float32), worst)
-    return Walk(build(shop, genome), jnp.zeros(2**_TABLE_BITS, jnp.int32), jnp.int32(0), jnp.int32(0), unknown)
-
-
-def entry_of(first: Array, second: Array) -> Array:
-    """Where the table says until when `first` may not come before `second`, or go to it."""
-    mixed = first.astype(jnp.uint32) * jnp.uint32(0x9E3779B1) + second.astype(jnp.uint32) * jnp.uint32(0x85EBCA77)
-    return mixed >> 32 - _TABLE_BITS
-
-
-def _stir(noise: Array) -> Array:
-    return noise * jnp.uint32(1664525) + jnp.uint32(1013904223)
+    return Walk(build(shop, genome), jnp.zeros(2**TABLE_BITS, jnp.int32), jnp.int32(0), jnp.int32(0), unknown)
 
 
 class _Last(NamedTuple):
@@ -88,92 +76,13 @@ def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> _Last:
     return repeat(first, first + shop.machines, look, _Last(jnp.int32(-1), jnp.int32(0)))
 
 
-class _Trace(NamedTuple):
-    path: Array
-    length: Array
-    operation: Array  # the next to be written, or -1
-    later: Array  # how many follow it in its block
-    noise: Array
-
-
-def _critical_path(shop: JobArrays, graph: Graph, last: Array, noise: Array, path: Array) -> tuple[Array, Array]:
-    """Fill `path` from the end back: each operation, then how many follow it in its block."""
-
-    def back(now: _Trace) -> _Trace:
-        start = at(graph.reach, BEFORE, now.operation) - get(graph.time, now.operation)
-
-        def tight(found: Array, other: Array) -> Array:
-            ready = with_wait(shop, at(graph.reach, BEFORE, other), BEFORE, now.operation, other)
-            return jnp.where((other < shop.operations) & (ready == start), other, found)
-
-        by_job = fold_links(shop, BEFORE, now.operation, tight, jnp.int32(-1))
-        beside = at(graph.beside, BEFORE, now.operation)
-        by_machine = jnp.where((beside < shop.operations) & (at(graph.reach, BEFORE, beside) == start), beside, -1)
-        by_job, by_machine, now = fence((by_job, by_machine, now))
-        stays = (by_machine >= 0) & ((by_job < 0) | (now.noise >> 31 == 0))
-        return _Trace(
-            path=put(put(now.path, 2 * now.length, now.operation), 2 * now.length + 1, now.later),
-            length=now.length + 1,
-            operation=jnp.where(stays, by_machine, by_job),
-            later=jnp.where(stays, now.later + 1, 0),
-            noise=_stir(now.noise),
-        )
-
-    trace = lax.while_loop(lambda now: now.operation >= 0, back, _Trace(path, jnp.int32(0), last, jnp.int32(0), noise))
-    return trace.path, trace.length
-
-
 def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Array) -> Move:
     """Keep a move if it scores better. Ties, and the choice among barred moves, are random."""
-    noise = _stir(best.noise)
-    jitter = (noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
+    noise = stirred(best.noise)
+    jitter = jitter_of(noise)
     score = jnp.where(barred, BARRED * (1 + jitter), gain + jitter)
     score, better, move, best = fence((score, usable & (score < best.score), move, best))
     return Move._make([*(jnp.where(better, new, old) for new, old in zip((score, *move), best, strict=False)), noise])
-
-
-class _Slide(NamedTuple):
-    left: Array  # operations still to pass
-    node: Array  # the next of them
-    end: Array  # of those that are passed
-    longest: Array  # path through them
-    barred: Array
-    best: Move
-
-
-def _slide(
-    shop: JobArrays, walk: Walk, makespan: Array, best: Move, operation: Array, side: Array, room: Array, edge: Array
-) -> Move:
-    """Score passing the next `room` operations: at each if it is at the block's `edge`, else the last."""
-    graph = walk.graph
-    back = 1 - side
-    ready, rest = (job_reach(shop, graph.reach, each, operation) for each in (back, side))
-    time, option = get(graph.time, operation), get(graph.option, operation)
-
-    def pass_one(now: _Slide) -> _Slide:
-        left, node, end, longest, barred, best = now
-        end = jnp.maximum(end, job_reach(shop, graph.reach, back, node)) + get(graph.time, node)
-        # A path leaves the passed operations by one of their jobs, or through the moved one.
-        longest = jnp.maximum(longest, end + job_reach(shop, graph.reach, side, node))
-        beyond = at(graph.beside, side, node)
-        through = jnp.maximum(end, ready) + time + jnp.maximum(rest, at(graph.reach, side, beyond))
-        entry = entry_of(jnp.where(side == AFTER, node, operation), jnp.where(side == AFTER, operation, node))
-        barred |= get(walk.barred_until, entry) > walk.moves
-        safe = ~may_be_related(shop, graph, side, operation, node)
-        estimate = jnp.maximum(longest, through)
-        left, node, end, longest, barred, beyond, estimate, safe = fence(
-            (left, node, end, longest, barred, beyond, estimate, safe)
-        )
-        gain = (estimate - makespan).astype(jnp.float32)
-        refused = barred & (estimate >= walk.best.cost)
-        best = _consider(best, gain, refused, safe & (edge | (left == 1)), operation, option, node, side)
-        hopeful = safe & ((longest - makespan).astype(jnp.float32) < best.score)
-        return _Slide(jnp.where(hopeful, left - 1, 0), beyond, end, longest, barred, best)
-
-    room = jnp.where(edge | (room <= _FARTHEST), jnp.minimum(room, _FARTHEST), 0)
-    end = at(graph.reach, back, at(graph.beside, back, operation))
-    first = _Slide(room, at(graph.beside, side, operation), end, jnp.int32(0), jnp.bool_(False), best)
-    return lax.while_loop(lambda now: now.left > 0, pass_one, first).best
 
 
 class _Gap(NamedTuple):
@@ -227,31 +136,19 @@ def _reassign(
     return repeat(first, first + jnp.where(count > 1, count, 0), try_option, (best, cursors))
 
 
-class _Along(NamedTuple):
-    best: Move
-    earlier: Array  # operations before this one in its block
-    cursors: Int[Array, " machines"]
+def _best_move(shop: JobArrays, walk: Walk, makespan: Array, path: Path, noise: Array, work_weight: Scalar) -> Move:
+    bars = Bars(walk.barred_until, walk.moves, walk.best.cost)
+    score, source, target = best_slide(shop, walk.graph, path, bars, makespan, noise)
+    operation, side = path.at(source).operation, (target < source).astype(jnp.int32)
+    best = Move(score, operation, get(walk.graph.option, operation), path.at(target).operation, side, stirred(~noise))
+    if not shop.flexible:
+        return best
 
+    def try_operation(turn: Array, now: tuple[Move, Array]) -> tuple[Move, Array]:
+        operation = fence(path.at(path.length - 1 - turn).operation)
+        return _reassign(shop, walk, makespan, now[0], operation, now[1], work_weight)
 
-def _best_move(
-    shop: JobArrays, walk: Walk, makespan: Array, path: Array, length: Array, noise: Array, work_weight: Scalar
-) -> Move:
-    def try_operation(turn: Array, now: _Along) -> _Along:
-        best, earlier, cursors = now
-        operation, later = (get(path, 2 * (length - 1 - turn) + half) for half in (0, 1))
-
-        def slide(side: Array, best: Move) -> Move:
-            room, behind = jnp.where(side == AFTER, later, earlier), jnp.where(side == AFTER, earlier, later)
-            return _slide(shop, walk, makespan, best, operation, side, room, behind == 0)
-
-        best = repeat((earlier == 0).astype(jnp.int32), 1 + (later > 0).astype(jnp.int32), slide, best)
-        if shop.flexible:
-            best, cursors = _reassign(shop, walk, makespan, best, operation, cursors, work_weight)
-        return _Along(best, jnp.where(later > 0, earlier + 1, 0), cursors)
-
-    nothing = Move._make([jnp.float32(jnp.inf), *[jnp.int32(0)] * 4, noise])
-    firsts = walk.graph.beside[-len(shop.available) :]
-    return repeat(0, length, try_operation, _Along(nothing, jnp.int32(0), firsts)).best
+    return repeat(0, path.length, try_operation, (best, walk.graph.beside[-len(shop.available) :]))[0]
 
 
 class _Barring(NamedTuple):
@@ -265,7 +162,7 @@ def _make(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Walk:
     operation, side = move.operation, move.side
     old = get(graph.option, operation)
     slides = old == move.option
-    spread = 1 + (move.noise >> 9).astype(jnp.int32).astype(jnp.float32) * 2.0**-23
+    spread = 1 + jitter_of(move.noise)
     until = walk.moves + 1 + (spread * jnp.where(slides, settings.tenure, settings.machine_tenure)).astype(jnp.int32)
 
     def bar(now: _Barring) -> _Barring:
@@ -304,7 +201,7 @@ def _record(shop: JobArrays, graph: Graph, makespan: Array) -> Solution:
 def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: int) -> Walk:
     """Make `moves` moves, each the best that is not barred."""
 
-    def one_move(turn: Array, carry: tuple[Walk, Array]) -> tuple[Walk, Array]:
+    def one_move(turn: Array, carry: tuple[Walk, Path]) -> tuple[Walk, Path]:
         walk, path = carry
         noise = fence(random.bits(key, turn))
         makespan, last = _last_operation(shop, walk.graph, noise)
@@ -314,9 +211,9 @@ def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: 
             (walk.best, walk.improved_at),
         )
         walk = walk._replace(best=best, improved_at=improved_at)
-        path, length = _critical_path(shop, walk.graph, last, _stir(noise), path)
-        move, walk = fence((_best_move(shop, walk, makespan, path, length, noise, settings.work_weight), walk))
+        path = critical_path(shop, walk.graph, last, stirred(noise), path)
+        move, walk = fence((_best_move(shop, walk, makespan, path, noise, settings.work_weight), walk))
         return make_move(shop, walk, move, settings), path
 
-    walk, _ = repeat(0, moves, one_move, (walk, indices(2 * len(shop.job))))
+    walk, _ = repeat(0, moves, one_move, (walk, empty_path(shop)))
     return walk

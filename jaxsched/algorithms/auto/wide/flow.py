@@ -51,7 +51,7 @@ class WideFlow(settings.WideFlow, Specialist, Following):
             width=cls.has_beam(shop) * 2 ** (width.bit_length() - 1),
             chains=max(1, min(lanes // tries, width)),
             tries=tries,
-            rise=rise * min(1, (cls.HOTTEST / jobs) ** cls.HEAT_POWER),
+            rise=rise * min(1, (cls.HOTTEST / jobs) ** cls.HEAT_POWER) * (1 + (cls.TINY / int(shop.jobs)) ** 2),
             bound=max(1.0, model.cost_at(model.lower_bound)),
         )
 
