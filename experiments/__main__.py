@@ -15,12 +15,13 @@ from experiments.ledger import Ledger
 
 # Each section, with its module. None takes over a quarter of an hour.
 SECTIONS = {
-    **dict.fromkeys(("job_tardiness_1", "job_tardiness_2", "job", "halves", "long_jobs"), "searches"),
+    **dict.fromkeys(("job_tardiness_1", "job_tardiness_2", "job", "halves", "long_jobs", "longest_jobs"), "searches"),
     **dict.fromkeys(("flexible", "precedence", "flow_1", "flow_2", "vrf", "no_idle", "flow_variants"), "searches"),
     **dict.fromkeys(("hybrid_1", "hybrid_2", "workers", "reentrant", "two_stage", "plants", "optima"), "searches"),
     **dict.fromkeys(("project_1", "project_2", "large_projects", "project_modes"), "searches"),
     **dict.fromkeys(("people", "operators", "no_wait_jobs"), "searches"),
     "cliffs": "cliffs",
+    **dict.fromkeys(("steady_1", "steady_2", "halves_then", "waiting"), "steadiness"),
     **dict.fromkeys(("control", "long_life"), "embedding"),
     **dict.fromkeys(("schemes", "pymoo_ga", "trace_cost"), "toolkit"),
     "plant_decoder": "plants",

@@ -72,6 +72,11 @@ def long_jobs(context: Context) -> str:
     return compare(context, *(Family(name, context.problems([name]), CP_SAT, 60) for name in names))
 
 
+def longest_jobs(context: Context) -> str:
+    name = "dct-long-100-100000-1"
+    return compare(context, Family(name, context.problems([name]), SA, 60))
+
+
 def flexible(context: Context) -> str:
     shops = [js.generate.job_shop(*size, flexibility=3, seed=_UNSEEN) for size in ((20, 10), (30, 20))]
     return compare(context, Family("Flexible job shops", shops, CP_SAT, 10))

@@ -13,7 +13,7 @@ from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.protocol import Best, Clock, Start, parameter
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
 from jaxsched.kernels.decoders.flow_shop import flow_costs
-from jaxsched.kernels.loops import choose, fence, native, when
+from jaxsched.kernels.loops import Scalar, choose, fence, native, when
 from jaxsched.models.flow_shop import FlowShopModel
 
 G = TypeVar("G")  # what guides a beam
@@ -38,6 +38,7 @@ class State(NamedTuple, Generic[G, W]):
     best: Best
     walk: W
     passes: Passes[G] | None  # no-idle shops have no beam search
+    is_bold: Array  # every second island, which may go another way
 
 
 @dataclass(frozen=True)
@@ -78,21 +79,25 @@ class BeamSearch(Specialist, Following, Generic[G, W]):
         self, shop: FlowArrays, state: State[G, W], key: Array, clock: Clock, wanted: Array
     ) -> tuple[Best, W]: ...
 
+    def _beam_share(self, is_bold: Array) -> Scalar:
+        return self.beam_share
+
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State[G, W]:
         @native
-        def first_state(shop: FlowArrays, order: Array, guide: G) -> State[G, W]:
+        def first_state(shop: FlowArrays, order: Array, guide: G, is_bold: Array) -> State[G, W]:
             best = Best.of(order, flow_costs(shop, order[None])[0])
             if shop.no_idle:
-                return State(best, self._walk_from(best), None)
+                return State(best, self._walk_from(best), None, is_bold)
             root, zero = self._root(shop), jnp.float32(0)
             beam = beams.restart(shop, beams.empty_beam(shop, self.capacity, len(root)), jnp.int32(1), root)
             return State(
                 best,
                 self._walk_from(best),
                 Passes(beam, zero, zero, jnp.bool_(True), self._informed(shop, guide, order)),
+                is_bold,
             )
 
-        return first_state(shop, start.genome, self._drawn_guide(key, start.island))
+        return first_state(shop, start.genome, self._drawn_guide(key, start.island), start.island % 2 == 1)
 
     def _going_on(self, shop: FlowArrays, state: State[G, W]) -> State[G, W]:
         return state._replace(walk=self._walk_from(state.best, state.walk))
@@ -103,18 +108,18 @@ class BeamSearch(Specialist, Following, Generic[G, W]):
         if (passes := state.passes) is not None:
             annealing = ~passes.running
             # The bound may have taken a good part of a short budget.
-            first = clock.progress, clock.progress + self.beam_share * (1 - clock.progress)
+            first = clock.progress, clock.progress + self._beam_share(state.is_bold) * (1 - clock.progress)
             began, until = choose(clock.iteration == 0, first, (passes.began, passes.until))
             state = state._replace(passes=passes._replace(began=began, until=until))
             state = native(self._beam_step)(shop, state, clock.progress, self._drawn_guide(key, None))
-        return State(*self._anneal(shop, state, key, clock, annealing), state.passes)
+        return State(*self._anneal(shop, state, key, clock, annealing), *state[2:])
 
     def _beam_step(self, shop: FlowArrays, state: State[G, W], progress: Array, other: G) -> State[G, W]:
         passes = state.passes
         assert passes is not None
         nodes = jnp.where(passes.running, jnp.int32(max(16, _STEP_CELLS // (shop.times.size + _NODE_CELLS))), 0)
         done, beam = self._expand(shop, passes.beam, nodes, passes.guide, state.best)
-        state = State(state.best.counting(done * shop.jobs), state.walk, passes._replace(beam=beam))
+        state = state._replace(best=state.best.counting(done * shop.jobs), passes=passes._replace(beam=beam))
         return when(beams.is_over(shop, beam), lambda state: self._end_pass(shop, state, progress, other), state)
 
     def _end_pass(self, shop: FlowArrays, state: State[G, W], progress: Array, other: G) -> State[G, W]:
@@ -135,4 +140,4 @@ class BeamSearch(Specialist, Following, Generic[G, W]):
             again = (beam.width == len(beam.queue)) & (2 * progress - began < until)
             guide, goes_on = self._informed(shop, guide, best.genome, (again, other)), goes_on | again
         passes = Passes(beams.restart(shop, beam, width, self._root(shop)), progress, until, goes_on, guide)
-        return State(best, self._walk_from(best), passes)
+        return State(best, self._walk_from(best), passes, state.is_bold)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 FEWEST_STEPS_IN_A_CYCLE = 16  # with fewer, a tiny shop would never be cold
 GPU_NEIGHBOURS = 1024  # of one move, which is about what a step's launches pay for
-FOLLOWING = 30.0  # how often in a budget an island would follow a better one, at the rate of the budget's end
-FOLLOWING_POWER = 2.0  # of the progress, by which that rate rises
+FOLLOWING = 60.0  # how often in a budget an island would follow a better one, at the rate of the budget's end
+FOLLOWING_POWER = 5.0  # of the progress, by which that rate rises
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,7 @@ class FlowKind(NamedTuple):
     hot: tuple[float, ...]
     cold: tuple[float, ...]
     beam_share: tuple[float, ...]
+    bold_heat: float | None = None  # where the beam can mislead, the least for the islands that hardly use it
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class BeamAnnealing:
     hot: float = 0.1
     cold: float = 0.02
     cycle: float = 200.0
+    boldness: float = 1.0  # times as hot on every second island
 
     SIZES = 10, 50, 100, 200, 500  # jobs
     COMPLETION = FlowKind(
@@ -106,6 +108,7 @@ class BeamAnnealing:
         (1, 0.3, 0.12, 0.07, 0.05),
         (0.1, 0.02, 0.01, 0.005, 0.005),
         (0.1, 0.5, 0.4, 0.35, 0.35),
+        0.3,  # at which it still changes which jobs are given up
     )
     BLOCKING = FlowKind(
         GuideWeights(5.0, 0.3, 0.7, 2.3, 0.07),
@@ -122,6 +125,7 @@ class BeamAnnealing:
     # By how much islands' guides differ, since the best vary from shop to shop: a share for those that are factors.
     SPREAD = GuideWeights(0.2, 0.05, 0.3, 0.5, 0.2)
     LATER_SPREAD = 1.5  # times that, for passes that can grow no wider
+    BOLD_BEAM_SHARE = 0.05
     QUENCH = 0.1  # of the heat in a cooling's last quarter. Where few machines decide the cost, it differs finely
     STEP_CELLS = 16_000_000  # positions times machines times lanes
 

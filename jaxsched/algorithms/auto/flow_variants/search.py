@@ -57,7 +57,7 @@ class BeamAnnealing(settings.BeamAnnealing, BeamSearch[Guide, Walk]):
         else:  # LLVM would unroll the sums' loops over fewer lanes into scalar code
             kind, lanes = cls.TARDINESS if leading_term(network).dated else cls.COMPLETION, 128
             rise *= float(shop.weight.sum()) / len(network.jobs) ** 0.5
-        hot, cold, share = (float(np.interp(np.log(places), np.log(cls.SIZES), values)) for values in kind[1:])
+        hot, cold, share = (float(np.interp(np.log(places), np.log(cls.SIZES), values)) for values in kind[1:4])
         weights = GuideWeights._make(np.array(kind.guide, np.float32))
         return cls(
             capacity=beams.capacity_for(shop),
@@ -65,11 +65,15 @@ class BeamAnnealing(settings.BeamAnnealing, BeamSearch[Guide, Walk]):
             beam_share=share,
             hot=hot,
             cold=cold,
+            boldness=max(1.0, (kind.bold_heat or 0) / hot),
             rise=rise,
             weights=weights,
         )
 
     _root = staticmethod(forward_beam.root_of)
+
+    def _beam_share(self, is_bold: Array) -> Array:
+        return jnp.where(is_bold & (self.boldness > 1), self.BOLD_BEAM_SHARE, self.beam_share)
 
     def _drawn_guide(self, key: Array, island: Array | None) -> Guide:
         spread = self.LATER_SPREAD if island is None else jnp.minimum(island, 1).astype(jnp.float32)
@@ -101,6 +105,7 @@ class BeamAnnealing(settings.BeamAnnealing, BeamSearch[Guide, Walk]):
         cycle, heat = Cooling(self.hot, self.cold, self.cycle, shop.jobs, self.QUENCH).step(
             state.walk.cycle, clock.progress, moves
         )
+        heat *= jnp.where(state.is_bold, self.boldness, 1)
         turns = clock.iteration * moves, jnp.where(wanted, jnp.int32(moves), 0)
         best, current = native(functools.partial(_walk, self.lanes))(
             shop, state.best, state.walk.current, key, heat * self.rise, *turns
