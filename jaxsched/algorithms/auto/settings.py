@@ -281,10 +281,10 @@ class Plant:
     second_rung: float = 1.5  # moves in the budget from which there is one, times the square of the operations
     next_rung: float = 2.5  # times as many for each further one
     spacing: float = 1.6  # times as hot as the rung below
-    lift: float = 1.5  # times the lowest one's first heat, for each above it
-    staying: float = 0.6  # by which each slows its cooling
+    lift: float = 1.35  # times the lowest one's first heat, for each above it
+    staying: float = 0.4  # by which each slows its cooling
     polish: float = 0.06  # of the budget, in which the best plan has the rest of that cooling
-    ramp: float = 4.5  # a cliff's width in ordinary times, when the heat is all the terms' worth
+    ramp: float = 3.5  # a cliff's width in ordinary times, when the heat is all the terms' worth
     ramp_power: float = 0.75  # of that heat
     delay_weight: float = 0.004  # temperatures for any delay by an ordinary time, which gives plateaus a slope
     swap: float = 0.15  # the chance that two jobs change places
