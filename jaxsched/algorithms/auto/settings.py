@@ -300,6 +300,7 @@ class Plant:
     rate: float = 0.5  # of that at first
 
     GENTLE = 0.3  # the first heat where the start is worth keeping
+    WHEN_SMOOTH = (("second_rung", 6.0), ("lift", 1.0), ("staying", 0.1))  # with no cliffs, less is settled while hot
     MOST_RUNGS = 5
     SETTLING = 0.05  # of the budget, after which their number stays
     REPLAN_TOP = 0.2  # the highest rung's first heat, times the longest weekly closure in ordinary times

@@ -29,8 +29,8 @@ class Cliffs(NamedTuple):
 
 
 def cliffs_of(network: Network, places: int) -> Array | None:
-    """`Cliffs.closed`, if there can be any."""
-    if not (network.rule(Calendars) and network.is_dated):
+    """`Cliffs.closed`, if there can be any. Where early orders pay, the foot of a ramp would seem the best place."""
+    if not (network.rule(Calendars) and network.is_dated) or any(term.gains_from_waiting for term, _ in network.shares):
         return None
     closed, hours = np.zeros((len(network), 2)), option_hours(network)
     for last, due in zip(network.lasts.tolist(), network.due_ticks[network.job[network.lasts]].tolist(), strict=True):

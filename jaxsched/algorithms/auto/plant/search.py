@@ -92,6 +92,8 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
             is_plant=network.is_plant,
             relaxation=None if network.is_plant else relaxation_for(model),
         ).adapted(model)
+        if made.cliffs is None:
+            made = replace(made, **dict(cls.WHEN_SMOOTH))  # type: ignore[arg-type]
         if not network.rule(Stability):
             return made
         # The price of changes draws it back to the old plan, so it can afford heats at which orders cross a weekend.
