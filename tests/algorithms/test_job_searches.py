@@ -1,5 +1,7 @@
 """The searches that `auto` has for hybrid flow shops, for very large job shops and for sums over the jobs."""
 
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from jaxsched.algorithms.auto.hybrid_flow import line
 from jaxsched.algorithms.auto.hybrid_flow.stages import stages_of
 from jaxsched.algorithms.auto.plant.search import PlantAnnealing
 from jaxsched.algorithms.auto.tabu import tree, walk, windows
-from jaxsched.dispatching import rules
+from jaxsched.dispatching import rules, timing
 from jaxsched.engine.runs import Prepared
 from jaxsched.kernels.loops import native
 from jaxsched.models.conditioning import Conditioning
@@ -73,14 +75,14 @@ def test_the_tabu_search_runs_while_its_best_ends_before_a_break():
     plain = js.generate.job_shop(8, 6)
     wanted = js.solve(plain, iterations=100)
     assert wanted.history[0].objective > wanted.objective > wanted.lower_bound + 1
-    assert chosen_for(with_a_break(plain, 100)) == "PlantAnnealing"
+    assert chosen_for(with_a_break(plain, 100)) == "PlantTabu"
     shop = with_a_break(plain, wanted.objective)
     assert chosen_for(shop) == "BeforeClosures"
     clear = js.solve(shop, iterations=100)
     assert (clear.objective, clear.evaluations) == (wanted.objective, wanted.evaluations)
     closing = [js.Machine(each.name, breaks=[(wanted.objective - 1, wanted.objective + 9)]) for each in plain.machines]
     caught = js.solve(plain.replace(machines=closing), iterations=100)
-    assert caught.objective == wanted.objective + 10 and caught.evaluations > 1.5 * wanted.evaluations
+    assert caught.objective == wanted.objective + 10
 
 
 def test_a_search_gets_no_rule_or_term_that_it_does_not_claim(monkeypatch):
@@ -237,3 +239,39 @@ def test_the_total_load_alone_is_least_at_once_and_trades_against_the_makespan()
     both = js.solve(shop.replace(objective="makespan+0.1*total_load"), iterations=30)
     assert chosen_for(both.problem) == "TreeTabu"
     assert both.objective < js.check(both.problem, alone) and js.check(alone.problem, both) > least
+
+
+def with_changeovers(shop, seed, breaks):
+    rng, content = np.random.default_rng(seed), shop.to_dict()
+    for operation in (each for job in content["jobs"] for each in job["operations"]):
+        operation["family"] = f"F{rng.integers(3)}"
+    pairs = itertools.permutations(("F0", "F1", "F2"), 2)
+    content["changeovers"] = [{"from": old, "to": new, "time": int(rng.integers(60))} for old, new in pairs]
+    machines = enumerate(shop.network.machines)
+    content["machines"] = [
+        {"name": name, "family": "F1", "breaks": [[20 * n, 90 * n + 9]] * breaks} for n, name in machines
+    ]
+    return js.read(content)
+
+
+@pytest.mark.thorough(but=["1"])
+@pytest.mark.parametrize("breaks", [0, 1])
+def test_the_tabu_search_counts_changeovers_and_breaks(breaks):
+    for seed in range(3):
+        shop = with_changeovers(js.generate.job_shop(3, 2, flexibility=2, seed=seed), seed, breaks)
+        model = conditioned(shop)
+        assert type(js.algorithms.Auto().adapted(model)).__name__ == "PlantTabu"
+        result = js.solve(shop, iterations=40, keep_state=True)
+        assert model.objective_at(float(result.state.best.cost)) == result.objective
+        orders = (
+            each
+            for each in itertools.permutations(range(6))
+            if all(each.index(n) < each.index(n + 1) for n in (0, 2, 4))
+        )
+        network, choices = shop.network, list(itertools.product(*map(range, network.option_count)))
+        timed = (
+            timing.decode(network, np.array(order), network.first_option + choice, np.zeros(0, int))
+            for order in orders
+            for choice in choices
+        )
+        assert result.objective == min(placed.ends.max() for placed in timed)

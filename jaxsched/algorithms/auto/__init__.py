@@ -18,7 +18,7 @@ from jaxsched.algorithms.auto.serial.search import JustifiedLists
 from jaxsched.algorithms.auto.serial.seeded import SeededLists
 from jaxsched.algorithms.auto.settings import GPU_NEIGHBOURS
 from jaxsched.algorithms.auto.specialist import Specialist
-from jaxsched.algorithms.auto.tabu.search import MemeticTabu, SharedTabu
+from jaxsched.algorithms.auto.tabu.search import MemeticTabu, PlantTabu, SharedTabu
 from jaxsched.algorithms.auto.tabu.sums import TreeTabu
 from jaxsched.algorithms.auto.tabu.windows import WindowedTabu
 from jaxsched.algorithms.auto.two_stage import TwoStageAnnealing
@@ -45,6 +45,7 @@ SPECIALISTS: tuple[type[Specialist], ...] = (
     TreeTabu,
     ListAnnealing,
     BeforeClosures,
+    PlantTabu,
     SharedTabu,
     SeededLists,
     JustifiedLists,

@@ -1,10 +1,10 @@
 """`auto` for a job shop whose machines close so late that good schedules may be over by then.
 
 The search for the shop without its closed times goes first. After a trial, it goes on for as long as the closed
-times leave its best schedule's cost alone. If they do not, the plant's annealing takes over from there.
+times leave its best schedule's cost alone. If they do not, a plant's search takes over from there.
 
-A shop with shared resources gets a trial too if all its work has the same hours, however soon those close. The best
-lists without them are then about the best with them, so the trial is most of the budget.
+A makespan, or a shop with shared resources, gets a trial too if all the work has the same hours, however soon those
+close. The best lists without them are then about the best with them, so the trial is most of the budget.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from jax import Array
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.plant import search as plant
 from jaxsched.algorithms.auto.specialist import Specialist
+from jaxsched.algorithms.auto.tabu.search import PlantTabu
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Meeting, Start, tables
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
@@ -25,6 +26,7 @@ from jaxsched.kernels.padding import scalar
 from jaxsched.models.conditioning import Conditioning, without, without_late_closures
 from jaxsched.models.job_shop import JobShopModel
 from jaxsched.problems.rules.calendars import Calendars, option_hours
+from jaxsched.problems.rules.changeovers import Changeovers
 from jaxsched.problems.rules.modes import Modes
 from jaxsched.problems.rules.people import People
 from jaxsched.problems.rules.resources import Resources
@@ -48,18 +50,18 @@ class State(NamedTuple):
     first: Tree  # the open shop's search
     is_clear: Array  # its best schedule costs the same with the closed times
     is_over: Array
-    second: plant.State
+    second: Tree
 
 
 @dataclass(frozen=True)
 class BeforeClosures(Specialist):
     model_type = JobShopModel
-    rules = Calendars, UnlimitedMachines, Modes, Resources, People, Stocks
+    rules = Calendars, Changeovers, UnlimitedMachines, Modes, Resources, People, Stocks
     takes_effects = takes_sums = _cooperates = True
 
     open_shop: OpenShop = tables()
     first: Algorithm = tables()
-    second: plant.PlantAnnealing = tables()
+    second: plant.PlantAnnealing | PlantTabu = tables()
     trial: float = settings.TRIAL_WITHOUT_CLOSURES
 
     @classmethod
@@ -68,8 +70,9 @@ class BeforeClosures(Specialist):
 
         whole, trial = model.inner, settings.TRIAL_WITHOUT_CLOSURES
         network, calendars = without_late_closures(whole), whole.rule(Calendars)
-        has_resources = whole.rule(Resources) and not whole.has_effects and len(set(option_hours(whole))) == 1
-        if has_resources and calendars and calendars.pausable.all():
+        is_alike = calendars and calendars.pausable.all() and len(set(option_hours(whole))) == 1
+        counts_work = whole.objective == "makespan" and not (whole.lag.any() or whole.earliest.any())
+        if calendars and is_alike and not whole.has_effects and (counts_work or whole.rule(Resources)):
             network = without(whole, calendars)
             trial = settings.TRIAL_IN_THE_SAME_HOURS
         if not network:
@@ -79,11 +82,12 @@ class BeforeClosures(Specialist):
         if (
             not opened.units.exact
             or opened.units.block_units
-            or (has_resources and isinstance(first, plant.PlantAnnealing))
+            or (isinstance(first, plant.PlantAnnealing) and trial == settings.TRIAL_IN_THE_SAME_HOURS)
         ):
             return None
         unit, offset = (scalar(value / model.unit, np.float64) for value in (opened.unit, float(opened.offset)))
-        return cls(OpenShop(opened.arrays, unit, offset), first, plant.PlantAnnealing.made_for(model), trial)
+        second = PlantTabu.made_for(model) or plant.PlantAnnealing.made_for(model)
+        return cls(OpenShop(opened.arrays, unit, offset), first, second, trial)
 
     def init(self, shop: JobArrays, start: Start, key: Array) -> State:
         first, second = self.first.init(self.open_shop.arrays, start, key), self.second.init(shop, start, key)
@@ -93,7 +97,9 @@ class BeforeClosures(Specialist):
         gives_up = ~state.is_over & ~state.is_clear & (clock.progress > self.trial)
         state = when(
             gives_up,
-            lambda now: now._replace(is_over=gives_up, second=plant.going_on(now.second, now.best, clock)),
+            lambda now: now._replace(
+                is_over=gives_up, second=self.second._taking_over(shop, now.second, now.best, clock)
+            ),
             state,
         )
         state = when(~state.is_over, lambda now: self._search_open(shop, now, key, clock), state)

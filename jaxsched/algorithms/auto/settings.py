@@ -194,6 +194,7 @@ class Memetic(Tabu):
     FIRST_MUTATION = 0.2  # until the population is full
     # Where jobs flow one way, the start's order of jobs is worth keeping, and long blocks need long walks.
     WHEN_FLOWING = (("scatter", 0.05), ("patience", 30.0), ("tenure", 8.0))
+    MOST_IN_A_PLANT = 2500  # operations, beyond which a whole pass for each move is too slow
     FEWEST_FLOWING = 300  # operations, below which the walks find a good order of jobs themselves
     STEP_OPERATIONS = 100_000  # moves times operations
 
@@ -357,15 +358,17 @@ class WideFlow:
     cold: float = 0.03
     copy_rate: float = 0.02  # in a step
     idle_weight: float = BeamReinsertion.idle_weight
-    slack: float = 0.004  # by which a leaf may be longer than the best order
+    slack: float = 0.001  # by which a leaf may be longer than the best order
 
     SPREAD = BeamReinsertion.ISLAND_SPREAD  # of the passes' idle weights
     HOTTEST, HEAT_POWER = BeamReinsertion.HOTTEST, BeamReinsertion.HEAT_POWER
     TINY = General.TINY
     WIDEST = 2**16
-    PASS_CELLS = 2**35  # a beam's width, times the square of the jobs, times the machines
+    PASS_CELLS = 2**34  # a beam's width, times the square of the jobs, times the machines
     MOST_BEAM_CELLS = 50_000  # jobs times machines. The machines are unrolled, and a level must be a short step
     FEWEST_JOBS = 50  # from which its beam beats a CPU's search, by the cost model
+    FIRST_WEIGHT = 0.1  # of the idle weight, since the start is far from the bound for other reasons
+    LEVELS = 10  # of the beam in a step, which then has about two thirds of the time
     NEWCOMERS = 4  # chains for each that a pass's orders take over
     MOVE_CELLS = 2**23  # in all chains' moves, which is about what their launches pay for
     MOST_TRIES = 64

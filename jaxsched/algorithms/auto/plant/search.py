@@ -57,12 +57,6 @@ def _rung_of(best: Best) -> Rung:
     return Rung(best.genome, best.cost, jnp.float32(settings.Plant.STRICTNESS))
 
 
-def going_on(state: State, best: Best, clock: Clock) -> State:
-    """From another search's best."""
-    heat = jnp.float32(settings.Plant.GENTLE)
-    return state._replace(best=best, ladder=ladder_of(_rung_of(best)), began=clock.progress, heat=heat)
-
-
 @dataclass(frozen=True)
 class PlantAnnealing(settings.Plant, Specialist, Following):
     model_type = JobShopModel
@@ -118,6 +112,11 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
 
     def _going_on(self, shop: JobArrays, state: State) -> State:
         return state._replace(ladder=state.ladder.with_rung(0, _rung_of(state.best)))
+
+    def _taking_over(self, shop: JobArrays, state: State, best: Best, clock: Clock) -> State:
+        """From another search's best."""
+        heat = jnp.float32(self.GENTLE)
+        return state._replace(best=best, ladder=ladder_of(_rung_of(best)), began=clock.progress, heat=heat)
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         if not (relaxed := self.relaxation):

@@ -11,9 +11,12 @@ from jax import Array, lax
 from jaxtyping import Int
 
 from jaxsched.algorithms.auto.ordering import Carrying, carried
+from jaxsched.algorithms.auto.tabu.reaching import changeover, reached
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays, fold_links
 from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, take
 from jaxsched.kernels.operators.permutations import places_of
+from jaxsched.kernels.rules.calendars import Calendars
+from jaxsched.kernels.rules.rule import rule_of
 
 
 class Graph(NamedTuple):
@@ -65,20 +68,33 @@ def may_be_related(shop: JobArrays, graph: Graph, side: Scalar, operation: Array
     return (node < shop.operations) & fold_links(shop, side, operation, add, jnp.bool_(False))
 
 
+def _renewed(shop: JobArrays, graph: Graph, side: int, place: Array, count: Array, makespan: Scalar = 0) -> Graph:
+    def update(turn: Array, reach: Array) -> Array:
+        operation = get(graph.order, place - turn if side else place + turn)
+        option, beside = get(graph.option, operation), at(graph.beside, side, operation)
+        paths = job_reach(shop, reach, side, operation), at(reach, side, beside)
+        setup = changeover(shop, graph.option, side, option, beside)
+        value, operation = fence(
+            (reached(shop, side, option, get(graph.time, operation), *paths, setup, makespan), operation)
+        )
+        return _set(reach, side, operation, value)
+
+    return graph._replace(reach=repeat(0, count, update, graph.reach))
+
+
 def _measure(shop: JobArrays, graph: Graph, first: Array, last: Array) -> Graph:
-    """Recompute the heads from place `first` on, and the tails from place `last` back. Sums need no tails."""
-    reach = graph.reach
-    for side, count in ((BEFORE, shop.operations - first), (AFTER, last + 1))[: 2 if shop.objective is None else 1]:
+    """Recompute the heads from place `first` on, and the tails from place `last` back."""
+    graph = _renewed(shop, graph, BEFORE, first, shop.operations - first)
+    if not rule_of(shop, Calendars):
+        is_sum = shop.objective and not shop.plant  # which needs no tails
+        return graph if is_sum else _renewed(shop, graph, AFTER, last, last + 1)
 
-        def update(turn: Array, reach: Array, side: int = side) -> Array:
-            operation = get(graph.order, last - turn if side else first + turn)
-            by_machine = at(reach, side, at(graph.beside, side, operation))
-            value = jnp.maximum(job_reach(shop, reach, side, operation), by_machine)
-            value, operation = fence((value + get(graph.time, operation), operation))
-            return _set(reach, side, operation, value)
+    def later(machine: Array, most: Array) -> Array:
+        own = at(graph.beside, BEFORE, len(shop.job) + machine)
+        return jnp.maximum(most, jnp.where(own < shop.operations, at(graph.reach, BEFORE, own), 0))
 
-        reach = repeat(0, count, update, reach)
-    return graph._replace(reach=reach)
+    makespan, graph = fence((repeat(0, shop.machines, later, jnp.zeros_like(graph.time[0])), graph))
+    return _renewed(shop, graph, AFTER, shop.operations - 1, shop.operations, makespan)
 
 
 def _link(beside: Array, first: Array, second: Array) -> Array:

@@ -19,7 +19,12 @@ from jaxsched.algorithms.protocol import Best, Clock, Meeting, Start
 from jaxsched.kernels.decoders.job_arrays import Genome, JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import indices, native, when
+from jaxsched.kernels.rules.calendars import Calendars as CalendarTables
+from jaxsched.kernels.rules.changeovers import Changeovers as ChangeoverTables
+from jaxsched.kernels.rules.rule import rule_of
 from jaxsched.models.job_shop import JobShopModel
+from jaxsched.problems.rules.calendars import Calendars
+from jaxsched.problems.rules.changeovers import Changeovers
 from jaxsched.problems.rules.modes import Modes
 from jaxsched.problems.rules.people import People
 from jaxsched.problems.rules.resources import Resources, resources_of, units_needed
@@ -87,6 +92,36 @@ class MemeticTabu(settings.Memetic, Specialist):
         population, (mother, choice, times) = breeding.breed(shop, state.population, state.walk.best, key, *values)
         child = Genome(state.best.genome.workers, by_times(shop, mother.order, times), choice)
         return state._replace(population=population, walk=native(type(self)._begin)(shop, child))
+
+
+@dataclass(frozen=True)
+class PlantTabu(MemeticTabu):
+    """For the makespan under breaks and changeovers, where all work may pause and takes some time.
+
+    Under shifts most paths have a night to spare, and the plant's annealing does better.
+    """
+
+    rules = Calendars, Changeovers
+
+    @classmethod
+    def made_for(cls, model: JobShopModel) -> Self | None:
+        network, shop = model.inner, model.arrays
+        if not (cls.honours(model) and network.is_plant and network.ticks(network.option_time).all()):
+            return None
+        hours, tables = rule_of(shop, CalendarTables), rule_of(shop, ChangeoverTables)
+        if hours and (hours.unbroken is not None or hours.of_option is not None or hours.hours.clock.week.any()):
+            return None
+        if tables:  # one with no family would leave its machine as it was, so a changeover would reach past it
+            has_family = np.asarray(tables.row)[: len(network.option_time)] >= 0
+            if (
+                np.isin(network.option_machine[~has_family], network.option_machine[has_family]).any()
+                or tables.first_starts
+            ):
+                return None
+        return super().made_for(model) if len(network) <= cls.MOST_IN_A_PLANT else None
+
+    def _taking_over(self, shop: JobArrays, state: State, best: Best, clock: Clock) -> State:
+        return walking_from(shop, state._replace(best=best), best.genome)
 
 
 def walking_from(shop: JobArrays, state: State, genome: Genome) -> State:

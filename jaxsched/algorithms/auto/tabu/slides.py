@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jaxtyping import Int
+from jaxtyping import Int, Shaped
 
 from jaxsched.algorithms.auto.tabu.bars import BARRED, entry_of, jitter_of, stirred
 from jaxsched.algorithms.auto.tabu.graph import Graph, at, job_reach, with_wait
+from jaxsched.algorithms.auto.tabu.reaching import changeover, reached
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, JobArrays, fold_links
 from jaxsched.kernels.loops import fence, get, put, repeat
 
@@ -28,16 +29,16 @@ class Step(NamedTuple):
 
 
 class Path(NamedTuple):
-    steps: Int[Array, "operations 8"]  # from the end back
+    steps: Shaped[Array, "operations 8"]  # from the end back
     length: Int[Array, ""]
 
     def at(self, place: Array) -> Step:
         row = get(self.steps, place)
-        return Step(row[0], row[1], row[2], (row[3], row[4]), (row[5], row[6]))
+        return Step(row[0].astype(jnp.int32), row[1], row[2].astype(jnp.int32), (row[3], row[4]), (row[5], row[6]))
 
 
 def empty_path(shop: JobArrays) -> Path:
-    return Path(jnp.zeros((len(shop.job), 8), jnp.int32), jnp.int32(0))
+    return Path(jnp.zeros((len(shop.job), 8), shop.release.dtype), jnp.int32(0))
 
 
 class _Trace(NamedTuple):
@@ -50,19 +51,21 @@ class _Trace(NamedTuple):
 def critical_path(shop: JobArrays, graph: Graph, last: Array, noise: Array, old: Path) -> Path:
     def back(now: _Trace) -> _Trace:
         operation, time = now.operation, get(graph.time, now.operation)
-        start = at(graph.reach, BEFORE, operation) - time
+        by_job = [job_reach(shop, graph.reach, side, operation) for side in (BEFORE, AFTER)]
+        by_machine = [at(graph.reach, side, at(graph.beside, side, operation)) for side in (BEFORE, AFTER)]
+        beside = at(graph.beside, BEFORE, operation)
+        free = by_machine[BEFORE] + changeover(shop, graph.option, BEFORE, get(graph.option, operation), beside)
+        start = jnp.maximum(by_job[BEFORE], free)
 
         def tight(found: Array, other: Array) -> Array:
             ready = with_wait(shop, at(graph.reach, BEFORE, other), BEFORE, operation, other)
             return jnp.where((other < shop.operations) & (ready == start), other, found)
 
-        cause, beside = fold_links(shop, BEFORE, operation, tight, jnp.int32(-1)), at(graph.beside, BEFORE, operation)
-        by_job = [job_reach(shop, graph.reach, side, operation) for side in (BEFORE, AFTER)]
-        by_machine = [at(graph.reach, side, at(graph.beside, side, operation)) for side in (BEFORE, AFTER)]
-        stays = (beside < shop.operations) & (by_machine[BEFORE] == start) & ((cause < 0) | (now.noise >> 31 == 0))
+        cause = fold_links(shop, BEFORE, operation, tight, jnp.int32(-1))
+        stays = (beside < shop.operations) & (free == start) & ((cause < 0) | (now.noise >> 31 == 0))
         row = operation, time, now.later, *by_job, *by_machine, time
         row, stays, following, now = fence((row, stays, jnp.where(stays, beside, cause), now))
-        path = Path(put(now.path.steps, now.path.length, jnp.stack(row)), now.path.length + 1)
+        path = Path(put(now.path.steps, now.path.length, jnp.array(row, time.dtype)), now.path.length + 1)
         return _Trace(path, following, jnp.where(stays, now.later + 1, 0), stirred(now.noise))
 
     begun = _Trace(old._replace(length=jnp.int32(0)), last, jnp.int32(0), noise)
@@ -99,7 +102,7 @@ def _nearest_kin(shop: JobArrays, graph: Graph, operation: Array, side: int) -> 
         reach = at(graph.reach, side, other) - get(graph.time, other) * is_apart
         return jnp.maximum(most, jnp.where(other < shop.operations, reach, -1))
 
-    return fold_links(shop, side, operation, add, jnp.int32(-1))
+    return fold_links(shop, side, operation, add, jnp.full((), -1, graph.time.dtype))
 
 
 def best_slide(shop: JobArrays, graph: Graph, path: Path, bars: Bars, makespan: Array, noise: Array) -> Slide:
@@ -113,12 +116,16 @@ def best_slide(shop: JobArrays, graph: Graph, path: Path, bars: Bars, makespan: 
 
         def pass_one(now: _Passing) -> _Passing:
             other = path.at(place := now.place + way)
-            end = jnp.maximum(now.end, other.by_job[back]) + other.time
+            ours, theirs = (get(graph.option, each.operation) for each in (own, other))
+            passed = jnp.where(now.place == source, at(graph.beside, back, own.operation), path.at(now.place).operation)
+            setup = changeover(shop, graph.option, back, theirs, passed)
+            end = reached(shop, back, theirs, other.time, other.by_job[back], now.end, setup, makespan)
             # A path leaves the passed operations by one of their jobs, or through the moved one.
             longest = jnp.maximum(now.longest, end + other.by_job[side])
-            through = (
-                jnp.maximum(end, own.by_job[back]) + own.time + jnp.maximum(own.by_job[side], other.by_machine[side])
-            )
+            setup = changeover(shop, graph.option, back, ours, other.operation)
+            beyond = changeover(shop, graph.option, side, ours, at(graph.beside, side, other.operation))
+            through = reached(shop, back, ours, own.time, own.by_job[back], end, setup, makespan)
+            through += jnp.maximum(own.by_job[side], other.by_machine[side] + beyond)
             entry = entry_of(*(other.operation, own.operation)[::-way])
             is_barred, estimate = now.is_barred | (get(bars.until, entry) > bars.now), jnp.maximum(longest, through)
             is_safe = other.time + jnp.maximum(other.by_job[side], other.by_machine[side]) > kin
@@ -134,7 +141,7 @@ def best_slide(shop: JobArrays, graph: Graph, path: Path, bars: Bars, makespan: 
             )
             return _Passing(place, jnp.where(is_hopeful, now.stop, place), end, longest, is_barred, best)
 
-        begun = _Passing(source, last, own.by_machine[back], jnp.int32(0), jnp.bool_(False), best)
+        begun = _Passing(source, last, own.by_machine[back], jnp.zeros_like(makespan), jnp.bool_(False), best)
         return lax.while_loop(lambda now: now.place != now.stop, pass_one, begun).best
 
     def try_operation(turn: Array, now: tuple[Slide, Array, Array]) -> tuple[Slide, Array, Array]:

@@ -13,6 +13,7 @@ from jaxtyping import Float, Int, UInt32
 from jaxsched.algorithms.auto.tabu.bars import BARRED, TABLE_BITS, entry_of, jitter_of, stirred
 from jaxsched.algorithms.auto.tabu.breeding import Solution
 from jaxsched.algorithms.auto.tabu.graph import Graph, at, build, job_reach, may_be_related, reinsert
+from jaxsched.algorithms.auto.tabu.reaching import changeover, reached
 from jaxsched.algorithms.auto.tabu.slides import Bars, Path, best_slide, critical_path, empty_path
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import AFTER, BEFORE, Genome, JobArrays
@@ -73,7 +74,7 @@ def _last_operation(shop: JobArrays, graph: Graph, noise: Array) -> _Last:
         return _Last(jnp.maximum(end, found.end), jnp.where(end > found.end, last, found.operation))
 
     first = lax.rem((noise >> 8).astype(jnp.int32), shop.machines)
-    return repeat(first, first + shop.machines, look, _Last(jnp.int32(-1), jnp.int32(0)))
+    return repeat(first, first + shop.machines, look, _Last(jnp.full((), -1, graph.time.dtype), jnp.int32(0)))
 
 
 def _consider(best: Move, gain: Array, barred: Array, usable: Array, *move: Array) -> Move:
@@ -119,7 +120,9 @@ def _reassign(
             after = gap.after
             before = at(graph.beside, BEFORE, after)
             free = at(graph.reach, BEFORE, before)
-            estimate = jnp.maximum(ready, free) + time + jnp.maximum(rest, at(graph.reach, AFTER, after))
+            setups = [changeover(shop, graph.option, side, option, node) for side, node in enumerate((before, after))]
+            estimate = reached(shop, BEFORE, option, time, ready, free, setups[BEFORE], makespan)
+            estimate += jnp.maximum(rest, at(graph.reach, AFTER, after) + setups[AFTER])
             cycle = may_be_related(shop, graph, AFTER, operation, before)
             cycle |= may_be_related(shop, graph, BEFORE, operation, after)
             goes_on = (before < shop.operations) & (free > ready)
@@ -193,9 +196,8 @@ def make_move(shop: JobArrays, walk: Walk, move: Move, settings: Settings) -> Wa
 def _record(shop: JobArrays, graph: Graph, makespan: Array) -> Solution:
     """Its times are midway between each operation's earliest and latest."""
     heads, tails = graph.reach.reshape(2, -1)[:, : len(shop.job)]
-    return Solution(
-        graph.order, graph.option - shop.first_option, (heads - tails + makespan) / jnp.float32(2), makespan
-    )
+    middles = (heads - tails + makespan).astype(jnp.float32) / 2
+    return Solution(graph.order, graph.option - shop.first_option, middles, makespan)
 
 
 def advance(shop: JobArrays, walk: Walk, key: Array, settings: Settings, moves: int) -> Walk:

@@ -15,7 +15,7 @@ from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
 from jaxsched.kernels.decoders.flow_shop import flow_costs, insertion_costs
-from jaxsched.kernels.loops import argmin, choose, indices, member
+from jaxsched.kernels.loops import argmin, choose, indices, member, repeat
 from jaxsched.models.flow_shop import FlowShopModel
 
 
@@ -65,7 +65,7 @@ class WideFlow(settings.WideFlow, Specialist, Following):
     def init(self, shop: FlowArrays, start: Start, key: Array) -> State:
         best = Best.of(start.genome, flow_costs(shop, start.genome[None])[0])
         level = beam.root(shop, self.width) if self.width else None
-        return State(best, self._copies(best), level, jnp.float32(self.idle_weight))
+        return State(best, self._copies(best), level, jnp.float32(self.idle_weight * self.FIRST_WEIGHT))
 
     def _copies(self, best: Best) -> Scored:
         return Scored(jnp.tile(best.genome[None], (self.chains, 1)), jnp.full(self.chains, best.cost))
@@ -101,13 +101,20 @@ class WideFlow(settings.WideFlow, Specialist, Following):
         return Scored(moved, costs.reshape(-1)[pick])
 
     def _descended(self, shop: FlowArrays, state: State, key: Array) -> State:
-        """By one level. At the last, its best orders take some chains over, and a pass with another guide begins."""
+        """By a few levels. At the last, its best orders take some chains over, and a pass with another guide begins."""
         assert state.level is not None
         limit = state.best.cost.astype(jnp.float32)
         # Leaves that are no record can still be good starts.
         weight = state.idle_weight * jnp.square(limit / self.bound - 1)
-        level = beam.descend(shop, state.level, limit * (1 + self.slack), weight, key)
-        state = state._replace(best=state.best.counting(self.width * shop.jobs), level=level)
+
+        def descend(turn: Array, level: beam.Level) -> beam.Level:
+            lower = beam.descend(shop, level, limit * (1 + self.slack), weight, random.fold(key, turn))
+            return choose(level.depth < shop.jobs, lower, level)
+
+        level = repeat(0, self.LEVELS, descend, state.level)
+        state = state._replace(
+            best=state.best.counting((level.depth - state.level.depth) * self.width * shop.jobs), level=level
+        )
 
         def next_pass(state: State) -> State:
             orders = beam.leaves(level, count := max(1, self.chains // self.NEWCOMERS))
