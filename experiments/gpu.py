@@ -36,8 +36,6 @@ _STEPS = [
     ("hga-vns", _WORKERS),
     ("hga-vns", _JOB),
     ("fr-gsaa", _REENTRANT),
-    ("auto", _FLOW),
-    ("auto", _JOB),
 ]
 
 
@@ -94,12 +92,9 @@ def _step(context: Context, card: Backend, name: str, shop: str) -> list[Any]:
         context.dump.mkdir(parents=True, exist_ok=True)
         (context.dump / f"{name}-{_LABELS[shop]}.hlo").write_text(text)
     cost = cost_of(text)
-    if name == "auto":  # on a CPU it is another search, whose evaluations are not these
-        versus = ["", "", ""]
-    else:
-        cpu, evaluations = _on_one_core(problem, name)
-        gpu = cost.seconds / (lanes * evaluations)
-        versus = [f"{1e9 * gpu:.0f}", f"{1e9 * cpu:,.0f}", f"{cpu / gpu:.0f}x"]
+    cpu, evaluations = _on_one_core(problem, name)
+    gpu = cost.seconds / (lanes * evaluations)
+    versus = [f"{1e9 * gpu:.0f}", f"{1e9 * cpu:,.0f}", f"{cpu / gpu:.0f}x"]
     usage = [programs.memory() / 1e9, f"{compiling:.0f}"]
     return [f"`{name}`", _LABELS[shop], f"{lanes:,}", *_counts(cost, 1), f"{cost.seconds:.3f}", *versus, *usage]
 

@@ -80,7 +80,7 @@ def waiting(context: Context) -> str:
         with tempfile.TemporaryDirectory() as folder:
             js.write(shop, source := Path(folder) / "shop.json")
             _python(code, folder, "-c", _REPLANS, source)
-            return len(list(Path(folder).rglob("*.jaxsched"))) - 1  # the first plan's
+            return sum(path.is_file() for path in Path(folder).rglob("*")) - 2  # the shop, and the first plan's program
 
     def rows(orders: int) -> list[Any]:
         shop = js.generate.plant(orders, seed=_UNSEEN)

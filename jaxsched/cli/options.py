@@ -93,7 +93,7 @@ Parameters = Annotated[
 ]
 Islands = Annotated[
     int | None,
-    Option(metavar="N", help="Independent searches. By default one for each core under a time limit, else 1."),
+    Option(metavar="N", help="Searches side by side. By default one for each core under a time limit, else 1."),
 ]
 Outputs = Annotated[
     list[Path] | None,

@@ -268,7 +268,7 @@ def test_the_tabu_search_counts_changeovers_and_breaks(breaks):
             for each in itertools.permutations(range(6))
             if all(each.index(n) < each.index(n + 1) for n in (0, 2, 4))
         )
-        network, choices = shop.network, list(itertools.product(*map(range, network.option_count)))
+        network, choices = shop.network, list(itertools.product(*map(range, shop.network.option_count)))
         timed = (
             timing.decode(network, np.array(order), network.first_option + choice, np.zeros(0, int))
             for order in orders
