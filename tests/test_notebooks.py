@@ -13,7 +13,7 @@ def shown(book):
     return {kind for cell in book.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
 
 
-@pytest.mark.thorough(but=["quick_start"])
+@pytest.mark.thorough
 @BOOKS
 def test_a_notebook_runs_and_shows_something(path, tmp_path):
     assert shown(executed(path, tmp_path)) & {"image/png", "text/markdown"}

@@ -77,6 +77,7 @@ def test_a_wall_limit_alone_is_the_budget_and_no_part_of_a_run():
     assert js.solve(SHOP, "sa", iterations=50, wall_limit=600).schedule == js.solve(SHOP, "sa", iterations=50).schedule
 
 
+@pytest.mark.thorough
 def test_a_paper_that_is_stopped_while_behind_gives_the_starting_plan(monkeypatch):
     shop = js.read("ta01")
     with pytest.warns(UserWarning, match="before it had beaten the starting plan"):
@@ -190,6 +191,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.thorough
 def test_sigterm_with_no_handler_and_a_fork(tmp_path):
     done = script(SIGNALS, tmp_path)
     assert (done.returncode, done.stdout) == (143, "worker: -15\nfork: True\nscript: interrupted\n"), done.stderr
@@ -209,11 +211,13 @@ threading.Thread(target=work).start()
 """
 
 
+@pytest.mark.thorough
 def test_a_thread_solves_after_the_main_one_has_returned_and_the_exit_is_clean(tmp_path):
     done = script(LATE, tmp_path)
     assert (done.returncode, done.stdout) == (0, "1680 2\nwall_limit\n"), done.stderr
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("limit", ["0.001", "0.2"], ids=["before it began", "while it compiles"])
 def test_the_command_leaves_the_compiling_to_another_process(limit, tmp_path):
     command = [sys.executable, "-m", "jaxsched", "solve", "ta011", "-a", "sa", "--wall-limit", limit]

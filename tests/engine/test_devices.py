@@ -58,6 +58,7 @@ def test_a_gpu_changes_no_narrow_search(small_gpu):
     assert js.solve(SHOP, "ga", iterations=2).device == small_gpu.name
 
 
+@pytest.mark.thorough
 def test_a_sweep_takes_the_gpu_only_for_wide_batches_with_no_time_limit(small_gpu):
     def used(*arguments, **options):
         return {result.device for result in js.solve_many(SHOP, *arguments, **options)}
@@ -116,6 +117,7 @@ def small_benchmark(gpu, monkeypatch):
     monkeypatch.setattr("jaxsched.sweeps.benchmark.ITERATIONS", 2)
 
 
+@pytest.mark.thorough
 def test_the_benchmark_sets_each_device_beside_the_model_and_saves_one_file(command, small_benchmark, gpu, tmp_path):
     status, out, _ = command("devices", "--benchmark")
     (saved,) = tmp_path.iterdir()

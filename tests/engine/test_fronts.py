@@ -101,6 +101,7 @@ def test_a_job_shop_has_the_points_of_brute_force(algorithm):
         assert found(js.solve_front(shop, JOB, algorithm, iterations=150, islands=2)) == job_front(shop)
 
 
+@pytest.mark.thorough
 def test_functions_go_beside_terms_and_islands_join_their_points():
     def waiting(timing):
         return jnp.square(timing.job_ends - 60).sum()

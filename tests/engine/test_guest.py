@@ -92,7 +92,7 @@ SLICE = "tests/engine/test_budgets.py::test_the_result_depends_on_no_chunk_or_ba
 MORE = "tests/algorithms/test_plants.py::test_the_other_algorithms_keep_every_rule"
 
 
-@pytest.mark.thorough(but=["all"])
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["all", *SETTINGS, "jax_enable_x64"])
 def test_a_slice_of_the_tests_passes_under_a_setting_for_the_whole_process(name):
     chosen = SETTINGS if name == "all" else {name: SETTINGS.get(name, True)}

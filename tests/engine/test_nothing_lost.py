@@ -105,6 +105,7 @@ def test_a_subclass_has_runs_of_its_own(tmp_path):
         js.sweep("ta021", tmp_path, [Mine(), twin()], iterations=3)
 
 
+@pytest.mark.thorough
 def test_a_field_with_a_function_has_one_identity_in_every_process():
     code = (
         "import dataclasses, functools, json, jaxsched as js; from jaxsched.engine.runs import parameters_of\n"

@@ -143,7 +143,7 @@ def promised(seed, features=MIX):
     return found.dates, dates_by_brute_force(content, plan)
 
 
-@pytest.mark.thorough(but=["2"])
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(4))
 def test_both_dates_are_those_of_brute_force(seed):
     found, right = promised(seed)

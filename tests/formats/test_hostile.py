@@ -32,6 +32,7 @@ def dense():
     )
 
 
+@pytest.mark.thorough
 def test_no_small_file_takes_minutes_or_gigabytes(tmp_path):
     keys = ",".join(f'"k{n}":0' for n in range(100_000))
     files = {

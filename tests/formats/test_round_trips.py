@@ -98,6 +98,7 @@ PIECES = [
 NAMES = (st.lists(st.sampled_from(PIECES), min_size=1, max_size=4).map("".join) | st.text(min_size=1)).filter(str.strip)
 
 
+@pytest.mark.thorough
 @given(names=st.lists(NAMES, min_size=7, max_size=7, unique=True))
 @example(names=["A ", "A", "#N/A", "a\r\nb", "🔧" * 30, "\uffff", "\x07"])
 @example(names=['"A "', "A ", "_x005F_", "e\u0301", "é", "x005F_", "sep=;"])

@@ -397,7 +397,7 @@ def changes_to(book):
             yield f"more in {sheet.title}", with_column(sheet, value)
 
 
-@pytest.mark.thorough(but=["template"])
+@pytest.mark.thorough
 @pytest.mark.parametrize("source", ["template", "every rule"])
 def test_a_renamed_or_added_sheet_or_column_gives_the_same_shop_or_a_refusal(source, tmp_path):
     path = tmp_path / "shop.xlsx"

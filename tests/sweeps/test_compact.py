@@ -111,6 +111,7 @@ def whole():
     return sorted((each.instance, each.algorithm, each.seed, each.objective) for each in results)
 
 
+@pytest.mark.thorough
 def test_a_killed_sweep_has_every_run_once_when_it_is_resumed(whole, tmp_path):
     process = launch(*LONG, "--output", tmp_path, "--compact")
     while not list(tmp_path.glob("parquet/runs/*")):

@@ -214,6 +214,7 @@ print(*(digest_of(lambda thing=thing: thing) for thing in things))
 """
 
 
+@pytest.mark.thorough
 def test_whatever_a_users_code_holds_has_one_digest_in_every_process():
     first, second = (subprocess.check_output([sys.executable, "-c", ZOO]).split() for _ in range(2))
     assert first == second and len(set(first)) == 11
