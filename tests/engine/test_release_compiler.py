@@ -13,6 +13,7 @@ from jaxsched.algorithms import auto
 from jaxsched.models.conditioning import Conditioning
 from jaxsched.engine.runs import Prepared
 from tests import shops
+from tests.algorithms.test_job_searches import with_changeovers
 from tests.algorithms.test_rules import project
 
 make, searches = js.generate, set()
@@ -36,13 +37,14 @@ for shop in (
     make.job_shop(45, 45),
     job,
     job.replace(machines=closing),
+    with_changeovers(job, 0, 1),
     job.replace(objective="weighted_completion"),
     make.worker_shop(3, 6),
     project(1, size=60),
     needing("crew", capacity=4),
     needing(*"UVWX", capacity=1),
 ):
-    result = js.solve(shop, iterations=40)
+    result = js.solve(shop, iterations=40, islands=2)
     assert result.lower_bound <= js.check(shop, result) < result.history[0].objective, shop
     searches.add(type(auto.Auto().adapted(Prepared(shop, Conditioning.FULL).encoding)))
 assert searches == set(auto.SPECIALISTS), searches
