@@ -16,7 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Meeting, Start, State, on_model
 from jaxsched.engine.tracing import TRACE_SLOTS, entries_of
 from jaxsched.kernels import random
-from jaxsched.kernels.loops import T, Tree, each, native, put, when
+from jaxsched.kernels.loops import T, Tree, each, native, put, typed_like, when
 from jaxsched.models.encoding import Encoding
 
 LOG_SLOTS = 32  # best costs recorded in a chunk, for the history
@@ -89,10 +89,6 @@ def _noted(trace: dict[str, Array], entries: dict[str, Array], iteration: Array,
     return {name: put(column, slot, entries[name]) for name, column in trace.items()}
 
 
-def _typed_like(new: T, old: T) -> T:
-    return jax.tree.map(lambda leaf, like: jnp.asarray(leaf, like.dtype), new, old)
-
-
 def _chunk(algorithm: Algorithm, lane: Lane, state: State, span: Span) -> tuple[State, Report]:
     algorithm, before = _in_lane(algorithm, lane), state.best.evaluations
     entries = functools.partial(entries_of, algorithm, lane.model)
@@ -108,7 +104,7 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: State, span: Span) -> tuple[
         done, state, log, trace = now
         clock = Clock(span.first + done, _progress(span, done, state.best.evaluations - before))
         new = algorithm.step(lane.model.arrays, state, random.fold(lane.key, 2 + clock.iteration), clock)
-        new = _typed_like(new, state)
+        new = typed_like(new, state)
         if trace is not None and span.stride is not None:
             trace = _noted(trace, entries(new, clock), clock.iteration, span.first, span.stride)
         return _Iterating(done + 1, new, put(log, done * LOG_SLOTS // span.steps, new.best.cost), trace)
@@ -124,7 +120,7 @@ def _chunk(algorithm: Algorithm, lane: Lane, state: State, span: Span) -> tuple[
         meeting, news = Meeting(random.fold(random.fold(lane.key, 1), span.first), progress, share), span.visit.news
 
         def welcome(state: State) -> State:
-            return _typed_like(algorithm._welcome(lane.model.arrays, state, news, meeting), state)
+            return typed_like(algorithm._welcome(lane.model.arrays, state, news, meeting), state)
 
         begun = begun._replace(state=when((span.visit.since > 0) & goes_on(begun), welcome, state))
     done, state, log, trace = lax.while_loop(goes_on, iterate, begun)

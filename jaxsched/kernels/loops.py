@@ -178,6 +178,11 @@ def choose(condition: Array, yes: T, no: T) -> T:
     return jax.tree.map(pick, yes, no)
 
 
+def typed_like(new: T, old: T) -> T:
+    """With the old tree's dtypes, as a loop's state must keep."""
+    return jax.tree.map(lambda leaf, like: jnp.asarray(leaf, like.dtype), new, old)
+
+
 def member(tree: T, index: Array) -> T:
     """One member of a population that is a tree of arrays, or several for an array of indices."""
     pick = get if jnp.ndim(index) == 0 else take

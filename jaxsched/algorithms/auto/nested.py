@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxsched.algorithms.protocol import Algorithm, Best, Clock, Start, on_model, tables
-from jaxsched.kernels.loops import G, Tree, choose, when
+from jaxsched.kernels.loops import G, Tree, choose, typed_like, when
 from jaxsched.models import encoded
 from jaxsched.models.conditioning import Conditioning
 from jaxsched.models.encoding import Encoding
@@ -63,8 +63,7 @@ class Nested(Algorithm):
         own = Clock(state.iteration, (clock.progress - began) / self.share)
 
         def search(old: Tree) -> Tree:
-            new = on_model(self.search, model, {}).step(model.arrays, old, key, own)
-            return jax.tree.map(lambda leaf, like: jnp.asarray(leaf, like.dtype), new, old)
+            return typed_like(on_model(self.search, model, {}).step(model.arrays, old, key, own), old)
 
         best = (inner := when(own.progress < 1, search, state.inner)).best
         is_over = (own.progress >= 1) | best.finished | (best.cost <= jnp.maximum(goal, best.bound))

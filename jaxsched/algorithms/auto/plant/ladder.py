@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxsched.algorithms.auto.settings import Plant
 from jaxsched.kernels import random
@@ -25,14 +25,19 @@ class Rung(NamedTuple):
 
 class Ladder(NamedTuple):
     rungs: Rung  # the coldest first
-    height: Int[Array, ""]  # how many are in use. Its sign is turned once only the lowest goes on
+    height: Int[Array, ""]  # how many are in use
+    is_polishing: Bool[Array, ""]  # only the lowest then goes on
 
     def with_rung(self, number: Scalar, rung: Rung) -> "Ladder":
         return self._replace(rungs=jax.tree.map(lambda many, one: put(many, number, one), self.rungs, rung))
 
 
 def ladder_of(rung: Rung) -> Ladder:
-    return Ladder(jax.tree.map(lambda one: jnp.broadcast_to(one, (Plant.MOST_RUNGS, *one.shape)), rung), jnp.int32(1))
+    return Ladder(
+        jax.tree.map(lambda one: jnp.broadcast_to(one, (Plant.MOST_RUNGS, *one.shape)), rung),
+        jnp.int32(1),
+        jnp.bool_(False),
+    )
 
 
 def traded(ladder: Ladder, number: Array, rung: Rung, colder_by: Array, key: Array) -> Ladder:

@@ -74,3 +74,13 @@ def carry(shop: JobArrays, now: Moved, source: Array, target: Array, keeping: Ar
     )
     span = jnp.minimum(now.first, jnp.minimum(source, target)), jnp.maximum(now.last, jnp.maximum(source, target))
     return Moved(Listing(order, places, option, level), Scratch(deferred, marks, stamp + 1), *span)
+
+
+def end_of_job(shop: JobArrays, listing: Listing, operation: Array, step: Array) -> Array:
+    """The farthest `job_mate` that a move has the legs for."""
+
+    def onwards(_: Array, operation: Array) -> Array:
+        mate = job_mate(shop, listing, operation, step)
+        return jnp.where(mate < 0, operation, mate)
+
+    return repeat(0, MOST_LEGS // 2, onwards, operation)

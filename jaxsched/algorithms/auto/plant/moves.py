@@ -12,6 +12,7 @@ from jaxsched.algorithms.auto.plant.legs import (
     Moved,
     Scratch,
     carry,
+    end_of_job,
     job_mate,
     machine_of,
     next_on_machine,
@@ -161,11 +162,7 @@ def _first_leg(
     plan, leg = fence((plan, _Leg(operation, option, aim, low, jnp.where(kind == Kind.ANYWHERE, low, high))))
 
     def from_the_front(leg: _Leg) -> _Leg:
-        def onwards(_: Array, operation: Array) -> Array:
-            mate = job_mate(shop, listing, operation, step)
-            return jnp.where(mate < 0, operation, mate)
-
-        return _job_leg(shop, listing, plan, repeat(0, MOST_LEGS // 2, onwards, leg.operation))
+        return _job_leg(shop, listing, plan, end_of_job(shop, listing, leg.operation, step))
 
     return plan, when(kind == Kind.JOB, from_the_front, leg)
 

@@ -138,13 +138,13 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
         height = jnp.clip(wanted, 1, self.MOST_RUNGS).astype(jnp.int32)
         height = jnp.where((progress < self.SETTLING) | ~state.worths.any(), height, state.ladder.height)
         state = state._replace(ladder=state.ladder._replace(height=height))
-        polishing = (progress >= 1 - self.polish) & (height > 0)
-        polished = self._going_on(shop, state).ladder._replace(height=-height)
+        polishing = (progress >= 1 - self.polish) & ~state.ladder.is_polishing
+        polished = self._going_on(shop, state).ladder._replace(is_polishing=jnp.bool_(True))
         return state._replace(ladder=choose(polishing, polished, state.ladder))
 
     def _coldest(self, state: State, progress: Array) -> Array:
         """The lowest rung's temperature. The higher the ladder, the more of the cooling is left for the end."""
-        more, worth = jnp.abs(state.ladder.height).astype(jnp.float32) - 1, state.worths.sum()
+        more, worth = state.ladder.height.astype(jnp.float32) - 1, state.worths.sum()
         hot = jnp.maximum(state.heat * self.hot * self.lift**more, self.least_top / self.spacing**more) * worth
         cold = jnp.minimum(self.cold * jnp.maximum(state.worths.min(), self.FINEST * worth), hot / 2)
         before = progress / (1 + self.staying * more)
@@ -154,7 +154,7 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
     def _anneal(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         progress = (clock.progress - state.began) / (1 - state.began)
         state = self._with_height(shop, state, clock, progress)
-        number = clock.iteration % jnp.maximum(state.ladder.height, 1)
+        number = jnp.where(state.ladder.is_polishing, 0, clock.iteration % state.ladder.height)
         genome, _, strictness = member(state.ladder.rungs, number)
         ends, _, _, starts, _ = timed(shop, genome)
         assert starts is not None

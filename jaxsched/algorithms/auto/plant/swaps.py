@@ -14,6 +14,7 @@ from jaxsched.algorithms.auto.plant.legs import (
     Moved,
     Scratch,
     carry,
+    end_of_job,
     job_mate,
     machine_of,
     option_on,
@@ -33,14 +34,6 @@ class _Legs(NamedTuple):
     operation: Int[Array, " legs"]  # -1 for none
     option: Int[Array, " legs"]
     behind: Int[Array, " legs"]  # the operation that it is to follow in the list, or -1
-
-
-def _last_of(shop: JobArrays, listing: Listing, operation: Array) -> Array:
-    def onwards(_: Array, operation: Array) -> Array:
-        mate = job_mate(shop, listing, operation, jnp.int32(1))
-        return jnp.where(mate < 0, operation, mate)
-
-    return repeat(0, _PAIRS, onwards, operation)
 
 
 def _paired(shop: JobArrays, listing: Listing, early: Array, late: Array) -> _Legs:
@@ -87,7 +80,9 @@ def swap(
     reach = jnp.minimum(settings.span * shop.machines.astype(jnp.float32) / span, count) * (2 * side - 1)
     there = jnp.clip(here + (reach + jnp.sign(reach)).astype(jnp.int32), 0, shop.operations - 1)
     ends = fence((jnp.minimum(here, there), jnp.maximum(here, there)))
-    legs = _paired(shop, listing, *(_last_of(shop, listing, get(listing.order, place)) for place in ends))
+    legs = _paired(
+        shop, listing, *(end_of_job(shop, listing, get(listing.order, place), jnp.int32(1)) for place in ends)
+    )
 
     def make(turn: Array, moved: Moved) -> Moved:
         def leg(moved: Moved) -> Moved:

@@ -11,6 +11,7 @@ from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.auto.wide import beam
+from jaxsched.algorithms.auto.wide.rivals import sources
 from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
@@ -77,10 +78,7 @@ class WideFlow(settings.WideFlow, Specialist, Following):
         heat = self.rise * self.hot * (self.cold / self.hot) ** clock.progress
         chains = self._moved(shop, state.chains, random.fold(key, 0), heat)
         state = state._replace(best=state.best.update(*chains).counting(self.chains * (self.tries * shop.jobs - 1)))
-        rival, meets = random.uniform(key, ~indices(2 * self.chains)).reshape(2, -1)
-        rivals = member(chains, (rival * self.chains).astype(jnp.int32))
-        chains = choose((meets < self.copy_rate) & (rivals.cost < chains.cost), rivals, chains)
-        state = state._replace(chains=chains)
+        state = state._replace(chains=member(chains, sources(chains.cost, self.copy_rate, key)))
         return self._descended(shop, state, random.fold(key, -1)) if self.width else state
 
     def _moved(self, shop: FlowArrays, chains: Scored, key: Array, heat: Array) -> Scored:

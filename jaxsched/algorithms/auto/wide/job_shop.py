@@ -17,6 +17,7 @@ from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.auto.wide.graphs import Graphs, best_leaves, graphs_of, left, settled, swapped, view_of
+from jaxsched.algorithms.auto.wide.rivals import sources
 from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter, tables
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays
@@ -102,8 +103,6 @@ class WideJobShop(settings.WideJobShop, Specialist):
         graphs, least, ((heads, option), cost) = repeat(0, self.ROUNDS, one_round, begun)
         order = jnp.argsort(jnp.where(shop.option_count > 0, heads, _UNKNOWN), stable=True).astype(jnp.int32)
         genome = state.best.genome._replace(order=order, choice=option - shop.first_option)
-        rival, meets = random.uniform(key, ~indices(2 * self.lanes)).reshape(2, -1)
-        rival = (rival * self.lanes).astype(jnp.int32)
-        source = jnp.where((meets < self.copy_rate) & (least[rival] < least), rival, indices(self.lanes))
+        source = sources(least, self.copy_rate, key)
         best = state.best.offer(genome, cost).counting(self.ROUNDS * self.lanes)
         return State(best, jax.tree.map(lambda leaf: leaf[..., source], graphs), cycle)
