@@ -16,6 +16,7 @@ from jaxsched.kernels.forms import Form, cpu_devices, tracing
 Options = dict[str, Any]  # JAX types these as text and flags, but takes numbers too
 CPU_OPTIONS: Options = {
     "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 2,  # level 3 unrolls rows of up to 72 items before it can vectorise them
     "xla_cpu_enable_fast_min_max": True,  # one instruction; it differs only on NaN
     "xla_cpu_experimental_ynn_fusion_type": "",  # a native routine cannot call that library
 }
