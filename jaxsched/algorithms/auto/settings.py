@@ -203,14 +203,14 @@ class Memetic(Tabu):
 class TreeSearch(Memetic):
     """Under a sum the valleys are deep and far apart, so walks are short and children differ more."""
 
-    walks: float = 400.0
-    patience: float = 5.0
-    tenure: float = 4.0
+    walks: float = 8000.0
+    patience: float = 0.5
+    tenure: float = 3.5
     tenure_slope: float = 0.0
-    noise: float = 0.03
-    scatter: float = 0.15
-    exchange: float = 0.25
-    mosaic: float = 0.5
+    noise: float = 0.01
+    scatter: float = 0.4
+    exchange: float = 0.12
+    mosaic: float = 1.0
     leap: float = 0.5  # the chance that a move passes one more operation
     reassign: float = 0.4  # and that it changes the machine
     blur: float = 0.3  # the most noise on a move's score, as a share of what a mean operation's delay costs
@@ -219,7 +219,8 @@ class TreeSearch(Memetic):
     variety: float = 0.7  # among the starts that its prices suggest
     newcomers: float = 0.05  # the chance of such a start once the population is full
 
-    MEMBERS = 6
+    MEMBERS = 20
+    STEP_OPERATIONS = 15_000
     MOST_OPERATIONS = 2500  # beyond which a whole pass for each move costs more than it gains
 
 

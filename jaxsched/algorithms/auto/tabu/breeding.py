@@ -24,7 +24,7 @@ class Population(NamedTuple):
     elite: Solution  # with a leading axis of members
     walks: Int[Array, ""]  # that have ended
     spread: Float[Array, ""]  # the distance between the first two
-    latest: Solution  # the last walk's best, for the other islands
+    latest: Solution  # the newest member, for the other islands
 
 
 class Blend(NamedTuple):
@@ -59,7 +59,7 @@ def _admit(shop: JobArrays, population: Population, found: Solution, spacing: Sc
     spread = jnp.where(walks == 1, distances[0], spread)
     slot = jnp.where(distances.min() <= spacing * spread, argmin(distances), argmin(-elite.cost))
     slot = jnp.where(walks < len(distances), walks, slot)
-    kept = choose(found.cost <= get(elite.cost, slot), found, member(elite, slot))
+    kept, latest = choose(found.cost <= get(elite.cost, slot), (found, found), (member(elite, slot), latest))
     elite = jax.tree.map(lambda members, one: put(members, slot, one), elite, kept)
     return Population(elite, walks + 1, spread, latest)
 
@@ -112,5 +112,5 @@ def breed(
     rates: Rates,
 ) -> tuple[Population, Blend]:
     """Take in a walk's best, and make the next walk's start."""
-    population = _admit(shop, population, found, spacing)._replace(latest=found)
+    population = _admit(shop, population, found, spacing)
     return population, _blend(shop, population, key, rates)

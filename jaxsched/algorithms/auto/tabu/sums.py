@@ -75,7 +75,8 @@ class TreeTabu(settings.TreeSearch, search.MemeticTabu):
     def _walk(self, shop: JobArrays, relaxed: Relaxation, state: State, key: Array, clock: Clock) -> State:
         def priced(tabu: search.State) -> search.State:
             assert state.ascent
-            times = lagrange.suggested_times(shop, relaxed, state.ascent, random.fold(key, -7), self.variety)
+            own = random.fold(key, -7 - tabu.walk.moves)  # unless it reads the state, XLA runs it at every step
+            times = lagrange.suggested_times(shop, relaxed, state.ascent, own, self.variety)
             return search.walking_from(shop, tabu, sorted_by(shop, tabu.best.genome, times))
 
         # The prices start the first members' walks, and a few later ones. One walk keeps the given start.

@@ -21,17 +21,17 @@ from jaxsched.kernels.decoders.job_shop import Spent, cost_from, objective_of
 from jaxsched.kernels.decoders.objective import EndMeasures, cost_of, spent_on
 from jaxsched.kernels.loops import Scalar, argmin, fence, get, indices, put, repeat, take, when
 
-LANES = 24
+LANES = 32
+_WEIGHT = 2**18  # of all the ends that cost, such that the longest tree's total fits an int32
 
 
 class CriticalTree(NamedTuple):
     """The operations on it that could start earlier."""
 
     operation: Int[Array, " operations"]
-    weight: Float[Array, " operations"]  # held up by each, and by those listed before it
+    weight: Int[Array, " operations"]  # held up by each, and by those listed before it
     length: Int[Array, ""]
-    total: Float[Array, ""]
-    held: Float[Array, " nodes"]  # the weight of the late jobs that each holds up
+    total: Int[Array, ""]
 
 
 class Moves(NamedTuple):
@@ -44,8 +44,7 @@ class Moves(NamedTuple):
 
 
 def empty_tree(shop: JobArrays, graph: Graph) -> CriticalTree:
-    zeros = jnp.zeros_like(graph.time)
-    return CriticalTree(graph.order, zeros[: len(shop.job)], jnp.int32(0), zeros[0], zeros)
+    return CriticalTree(graph.order, jnp.zeros_like(graph.order), jnp.int32(0), jnp.int32(0))
 
 
 def _causes(shop: JobArrays, graph: Graph) -> tuple[Int[Array, " operations"], Bool[Array, " operations"]]:
@@ -74,18 +73,22 @@ def grow_tree(shop: JobArrays, graph: Graph, old: CriticalTree) -> CriticalTree:
     if (objective := objective_of(shop)).spends and shop.flexible:  # another machine may then pay, even off the paths
         own += jnp.where(shop.option_count > 1, spent_on(objective, jnp.ones_like(own)), 0)
 
-    def pass_back(turn: Array, tree: CriticalTree) -> CriticalTree:
-        operation = fence(get(graph.order, shop.operations - 1 - turn))
-        held, cause, counts = get(tree.held, operation), get(causes, operation), get(movable, operation)
-        total, length = tree.total + held * counts, tree.length + (counts & (held > 0))
-        cause, passed, total, length, tree = fence((cause, get(tree.held, cause) + held, total, length, tree))
-        listed = put(tree.operation, tree.length, operation), put(tree.weight, tree.length, total)
-        return CriticalTree(*listed, length, total, put(tree.held, cause, passed))
+    def pass_back(turn: Array, held: Array) -> Array:
+        operation = get(graph.order, shop.operations - 1 - turn)
+        cause = get(causes, operation)
+        cause, passed, held = fence((cause, get(held, cause) + get(held, operation) * (cause != operation), held))
+        return put(held, cause, passed)
 
-    first = old._replace(
-        length=jnp.int32(0), total=jnp.zeros_like(old.total), held=jnp.pad(own, (0, len(shop.available)))
-    )
-    return repeat(0, shop.operations, pass_back, first)
+    # Whole numbers, since a sum of floats in memory waits three times as long for each turn.
+    own = jnp.ceil(own * fence(_WEIGHT / jnp.maximum(own.sum(), 1e-300))).astype(jnp.int32)
+    weights = fence(repeat(0, shop.operations, pass_back, own) * movable)
+
+    def add(operation: Array, tree: CriticalTree) -> CriticalTree:
+        weight = get(weights, operation)
+        listed = put(tree.operation, tree.length, operation), put(tree.weight, tree.length, tree.total + weight)
+        return CriticalTree(*listed, tree.length + (weight > 0), tree.total + weight)
+
+    return repeat(0, shop.operations, add, old._replace(length=jnp.int32(0), total=jnp.int32(0)))
 
 
 class _Passing(NamedTuple):
@@ -135,12 +138,12 @@ class _Drawing(NamedTuple):
 
 def draw_moves(shop: JobArrays, walk: Walk, tree: CriticalTree, key: Array, settings: Settings) -> Moves:
     """Evenly spaced along the weights. An operation that is drawn again goes further."""
-    marks = fence((indices(LANES) + random.uniform(key, -1)) * (tree.total / LANES))
+    marks = fence(((indices(LANES) + random.uniform(key, -1)) * (tree.total / LANES)).astype(jnp.int32))
     chances = fence(random.uniform(key, indices(2 * LANES)))
 
     def draw(lane: Array, now: _Drawing) -> _Drawing:
         def short(place: Array) -> Array:
-            return (place < tree.length - 1) & (get(tree.weight, place) < get(marks, lane))
+            return (place < tree.length - 1) & (get(tree.weight, place) <= get(marks, lane))
 
         place = lax.while_loop(short, lambda place: place + 1, now.place)
         repeats = jnp.where((place == now.place) & (lane > 0), now.repeats + 1, 0)
@@ -153,7 +156,7 @@ def draw_moves(shop: JobArrays, walk: Walk, tree: CriticalTree, key: Array, sett
         )
 
     lanes = indices(LANES)
-    none = Moves(lanes, lanes, lanes, marks, lanes < 0, lanes < 0)
+    none = Moves(lanes, lanes, lanes, lanes.astype(shop.release.dtype), lanes < 0, lanes < 0)
     return repeat(0, LANES, draw, _Drawing(none, jnp.int32(0), jnp.int32(0))).moves
 
 
@@ -186,9 +189,10 @@ def score_moves(
             return jnp.maximum(ready, end_of(free, fence(other)) + wait)
 
         start = jnp.maximum(jnp.maximum(jnp.where(moves.node == operation, new_end, 0), get(free, ahead)), release)
-        end = jnp.where(moves.operation == operation, 0, fold_links(shop, BEFORE, operation, add, start) + time)
-        end, free = fence((jnp.maximum(get(free, ahead), end), free))
-        return put(free, operation, end)
+        start = jnp.where(moves.operation == operation, 0, fold_links(shop, BEFORE, operation, add, start))
+        start, free = fence((jnp.maximum(get(free, ahead), start), free))
+        # With this much to do for each lane, LLVM vectorises the write. A plain copy it would unroll.
+        return put(free, operation, start + jnp.where(moves.operation == operation, 0, time))
 
     free = repeat(0, shop.operations, place, free)
 
