@@ -166,6 +166,7 @@ class Stages:
     end_rate: float = 0.3  # the chance that a move is at one end of the order, where the line fills or drains
     share: float = 0.9  # of the budget. Tabu search has the rest
 
+    TABU = (("tenure", 15.0), ("machine_tenure", 20.0))  # among identical machines, many moves change nothing
     FEWEST_JOBS = 16  # below this, tabu search does better alone
     STEP_OPERATIONS = 50_000  # moves times operations
 

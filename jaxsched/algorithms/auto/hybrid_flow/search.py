@@ -23,7 +23,7 @@ from jaxsched.kernels.loops import Scalar, argmin, choose, fence, get, indices, 
 from jaxsched.kernels.operators.permutations import moved
 from jaxsched.models.job_shop import JobShopModel
 
-_LANES = 96  # with fewer, LLVM unrolls the copy of a row before it can vectorise it
+_LANES = 96  # with half as many, a move is hardly faster
 
 
 class Line(NamedTuple):
@@ -103,7 +103,7 @@ class StageAnnealing(settings.Stages, Specialist):
         own = Clock(clock.iteration - state.annealed, (clock.progress - self.share) / (1 - self.share))
         search = state.tabu._replace(best=state.best)
         search = when(own.iteration == 0, lambda search: tabu.walking_from(shop, search, search.best.genome), search)
-        search = tabu.MemeticTabu().step(shop, search, key, own)
+        search = tabu.MemeticTabu(**dict(self.TABU)).step(shop, search, key, own)
         return state._replace(best=search.best, tabu=search)
 
 
