@@ -17,6 +17,7 @@ from experiments.ledger import Ledger
 SECTIONS = {
     **dict.fromkeys(("job_tardiness_1", "job_tardiness_2", "job", "halves", "long_jobs", "longest_jobs"), "searches"),
     **dict.fromkeys(("flexible", "precedence", "flow_1", "flow_2", "vrf", "no_idle", "flow_variants"), "searches"),
+    **dict.fromkeys(("blocking", "flow_tardiness"), "searches"),
     **dict.fromkeys(("hybrid_1", "hybrid_2", "workers", "reentrant", "two_stage", "plants", "optima"), "searches"),
     **dict.fromkeys(("project_1", "project_2", "large_projects", "project_modes"), "searches"),
     **dict.fromkeys(("people", "operators", "no_wait_jobs"), "searches"),

@@ -35,11 +35,18 @@ def flow_variants(context: Context) -> str:
     variants = {
         "Total flow time": context.problems(taillard, objective="weighted_completion"),
         "No-wait": context.problems(taillard, no_wait=True),
-        "Blocking": context.problems(taillard, blocking=True),
         "Setups": context.problems(["SDST10_ta051", "SDST125_ta081"]),
-        "Total tardiness": context.problems(["I_0.4_0.2_50_30_1", "I_0.2_0.2_350_50_3"]),
     }
     return compare(context, *(Family(title, shops, IG, 10) for title, shops in variants.items()))
+
+
+def blocking(context: Context) -> str:
+    return compare(context, Family("Blocking", context.problems(["ta051", "ta101"], blocking=True), IG, 30))
+
+
+def flow_tardiness(context: Context) -> str:
+    shops = context.problems(["I_0.4_0.2_50_30_1", "I_0.2_0.2_350_50_3"])
+    return compare(context, Family("Total tardiness", shops, IG, 30))
 
 
 def _hybrid(context: Context, part: slice) -> str:
