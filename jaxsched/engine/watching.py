@@ -46,9 +46,10 @@ class Watcher:
 
     def first_objective(self) -> float | None:
         """Of the plan that a built-in shop's search starts from, if that keeps every rule."""
-        if not self._start and isinstance(self._run.encoding, ShopModel):
-            self.begin()
-        return self._start.objective if self._start else None
+        start = self._start  # it is not kept, or a progress bar could change an interrupted run's result
+        if not start and isinstance(self._run.encoding, ShopModel):
+            start = self._checked(lambda: unsearched(self._run, "searching"))
+        return start.objective if start else None
 
     def peek(self, cost: float, so_far: Callable[[], Stopped]) -> None:
         if cost < self._cost and time.perf_counter() >= self._next_look:

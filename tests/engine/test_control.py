@@ -7,12 +7,18 @@ import sys
 import threading
 import time
 from collections import OrderedDict
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.algorithms import Auto
 from jaxsched.engine import compiler
+from jaxsched.engine.budget import Budget
 from jaxsched.engine.lanes import Batch
+from jaxsched.engine.runs import Prepared, Runs
+from jaxsched.engine.watching import Watcher
 from tests import plants
 
 SHOP = js.read("ta011")
@@ -83,6 +89,13 @@ def test_a_paper_that_is_stopped_while_behind_gives_the_starting_plan(monkeypatc
     with pytest.warns(UserWarning, match="before it had beaten the starting plan"):
         result = js.solve(shop, "hga-vns", cancel=After(monkeypatch, 2))
     assert js.check(shop, result) == result.objective < 1600 and result.iterations == 1
+
+
+def test_the_objective_that_a_bar_shows_first_changes_no_result():
+    watcher = Watcher(Runs(Prepared(SHOP), Auto(), np.arange(1), Budget(iterations=0)), None, lambda own: own, None)
+    first = watcher.first_objective()
+    worse = replace(js.solve(SHOP, "sa", time_limit=0), objective=first + 1, stop_reason="interrupted")
+    assert watcher.end(worse) is worse
 
 
 def test_improvements_fall_are_checked_and_change_nothing(slow_compiler):
