@@ -163,7 +163,7 @@ class Algorithm(ABC):
         """What runs in its place on a GPU."""
         return self
 
-    def _gains_on_a_gpu(self, problem: Problem) -> bool:
+    def _gains_on_a_gpu(self, encoding: Encoding) -> bool:
         """Whether `widened` finds more there in the same time."""
         return False
 

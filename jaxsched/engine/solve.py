@@ -26,7 +26,7 @@ from jaxsched.engine.watching import OnImprovement, Watcher, result_of
 from jaxsched.errors import InputError, ScheduleError
 from jaxsched.formats.plans import as_plan
 from jaxsched.kernels.forms import Form
-from jaxsched.models.encoding import Outcome
+from jaxsched.models.encoding import Encoding, Outcome
 from jaxsched.models.shop_model import ShopModel
 from jaxsched.problems.base import Problem, require_problem
 from jaxsched.problems.limits import check_count
@@ -109,8 +109,8 @@ def solve(
             raise InputError(f"islands must be at most {_MOST_ISLANDS}")
 
     with stopping(cancel, wall_limit) as stop, search_bar(name_of(algorithm), progress) as on_progress, on_host():
-        backend = _backend_for(problem, algorithm, budget, islands, device)
         prepared = Prepared(problem, conditioning_for(algorithm))
+        backend = _backend_for(prepared.encoding, algorithm, budget, islands, device)
         seeds = np.array([seed], np.int64)
         first, given = (checkpoint.initial, None) if checkpoint else _initial(prepared, initial)
         run = Runs(
@@ -154,9 +154,9 @@ def solve(
             return watcher.unsearched(stop.reason or "interrupted")
 
 
-def _backend_for(problem: Problem, algorithm: Algorithm, budget: Budget, islands: int | None, device: str) -> Backend:
+def _backend_for(encoding: Encoding, algorithm: Algorithm, budget: Budget, islands: int | None, device: str) -> Backend:
     """Under a count, no choice of a device may change which search runs."""
-    if device == "auto" and not budget.is_counted and backends.find_gpu() and algorithm._gains_on_a_gpu(problem):
+    if device == "auto" and not budget.is_counted and backends.find_gpu() and algorithm._gains_on_a_gpu(encoding):
         return backend_for(device, GPU_PAYS)
     # Under a time limit, more lanes than one run's own would only slow each of them down.
     return backend_for(device, algorithm.evaluated_at_once() * (islands if islands and not budget.seconds else 1))

@@ -70,7 +70,7 @@ def test_a_wide_search_finds_the_optimum(shop, gpu):
 
 def test_only_a_long_plain_flow_shop_under_a_time_limit_goes_to_the_gpu_unasked(gpu, command):
     def goes(shop, **budget):
-        return solve._backend_for(shop, Auto(), Budget(**budget), None, "auto").is_gpu
+        return solve._backend_for(js.encode(shop), Auto(), Budget(**budget), None, "auto").is_gpu
 
     long = js.read("ta081")
     assert goes(long, time_limit=1) and not goes(long, iterations=9) and not goes(long, time_limit=1, iterations=9)

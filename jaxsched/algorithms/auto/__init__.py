@@ -26,12 +26,10 @@ from jaxsched.algorithms.auto.wide.flow import WideFlow
 from jaxsched.algorithms.auto.wide.job_shop import WideJobShop
 from jaxsched.algorithms.protocol import Algorithm, Clock, Start
 from jaxsched.built_in import FRONT
-from jaxsched.models import encode
 from jaxsched.models.encoding import Encoding
+from jaxsched.models.flow_shop import FlowShopModel
 from jaxsched.models.front import FrontModel
 from jaxsched.models.shop_model import ShopModel
-from jaxsched.problems.base import Problem
-from jaxsched.problems.flow_shop import FlowShop
 
 # The strongest first. A model that none honours gets the general search.
 SPECIALISTS: tuple[type[Specialist], ...] = (
@@ -74,10 +72,10 @@ class Auto(Algorithm):
     def widened(self) -> Algorithm:
         return _OnAGpu()
 
-    def _gains_on_a_gpu(self, problem: Problem) -> bool:
-        if not isinstance(problem, FlowShop) or problem.network.objective != "makespan":
+    def _gains_on_a_gpu(self, encoding: Encoding) -> bool:
+        if not isinstance(encoding, FlowShopModel) or not WideFlow.honours(encoding):
             return False
-        return len(problem.network.jobs) >= WideFlow.FEWEST_JOBS and WideFlow.has_beam(encode(problem).arrays)
+        return len(encoding.inner.jobs) >= WideFlow.FEWEST_JOBS and WideFlow.has_beam(encoding.arrays)
 
     def adapted(self, encoding: Encoding) -> Algorithm:
         if isinstance(encoding, FrontModel):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsched.algorithms.auto.rivals import sources
 from jaxsched.algorithms.protocol import Scored
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders import flow_tiles
@@ -45,10 +46,8 @@ def advance(
     """
     lanes = len(chains.costs)
     lane = indices(lanes)
-    rival, meets, offset = fence(random.uniform(key, ~indices(3 * lanes))).reshape(3, lanes)
-    rival = (rival * lanes).astype(jnp.int32)
-    offset = (offset * 2**20).astype(jnp.int32)
-    source = fence(jnp.where((meets < copy_rate) & (take(chains.costs, rival) < chains.costs), rival, lane))
+    offset = fence((random.uniform(key, ~(2 * lanes + lane)) * 2**20).astype(jnp.int32))
+    source = fence(sources(chains.costs, copy_rate, key))
     chains = Chains(jnp.take(chains.orders, source, axis=1, mode="clip"), take(chains.costs, source))
 
     def move(turn: Array, now: _Sweep) -> _Sweep:

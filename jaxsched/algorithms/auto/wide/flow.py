@@ -9,9 +9,9 @@ from jax import Array, lax
 
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.islands import Following
+from jaxsched.algorithms.auto.rivals import sources
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.auto.wide import beam
-from jaxsched.algorithms.auto.wide.rivals import sources
 from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays

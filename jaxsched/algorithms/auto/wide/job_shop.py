@@ -15,9 +15,10 @@ from jaxtyping import Int
 
 from jaxsched.algorithms.auto import settings
 from jaxsched.algorithms.auto.annealing import Cooling, Cycle
+from jaxsched.algorithms.auto.islands import Following
+from jaxsched.algorithms.auto.rivals import sources
 from jaxsched.algorithms.auto.specialist import Specialist
 from jaxsched.algorithms.auto.wide.graphs import Graphs, best_leaves, graphs_of, left, settled, swapped, view_of
-from jaxsched.algorithms.auto.wide.rivals import sources
 from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter, tables
 from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import BEFORE, JobArrays
@@ -42,7 +43,7 @@ class _Round(NamedTuple):
 
 
 @dataclass(frozen=True)
-class WideJobShop(settings.WideJobShop, Specialist):
+class WideJobShop(settings.WideJobShop, Specialist, Following):
     model_type = JobShopModel
 
     lanes: int = parameter(1, shape=True)
@@ -76,6 +77,9 @@ class WideJobShop(settings.WideJobShop, Specialist):
             graphs_of(shop, start.genome, self.lanes),
         )
         return State(best, graphs, Cycle.at(0.0))
+
+    def _going_on(self, shop: JobArrays, state: State) -> State:
+        return state._replace(graphs=graphs_of(shop, state.best.genome, self.lanes))
 
     def step(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         cycle, heat = Cooling(self.hot, self.cold, self.cycle, shop.operations).step(
