@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import jaxsched as js
+from jaxsched.algorithms import Best
+from jaxsched.algorithms.auto.annealing import Cycle
+from jaxsched.algorithms.auto.plant import search
 from jaxsched.algorithms.auto.plant.cliffs import Cliffs, cliffs_of
 from jaxsched.algorithms.auto.plant.ladder import Rung, ladder_of, traded
 from tests import plants
@@ -126,3 +129,23 @@ def test_a_better_plan_always_sinks_on_the_ladder_and_a_far_worse_one_never():
         for seed in range(5):
             new = Rung(np.int32(7), np.float32(cost), np.float32(1))
             assert traded(rungs, np.int32(2), new, 0.1, np.uint32([seed, 1])).rungs.genome[:3].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("height", "progress", "is_on_time", "polishes"),
+    [
+        (1, 0.99, True, False),
+        (5, 0.3, False, False),
+        (5, 0.6, False, True),
+        (5, 0.1, True, True),
+        (5, 0.01, True, False),
+    ],
+)
+def test_polishing_begins_from_the_best_plan_after_the_ladder_or_once_nothing_is_late(
+    height, progress, is_on_time, polishes
+):
+    best, ladder = Best.of(np.int32(7), np.float32(5)), ladder_of(Rung(np.int32(0), np.float32(50), np.float32(1)))
+    polish, one = search.Polish(Cycle.at(0.0), np.float32(0)), np.float32(1)
+    state = search.State(best, ladder._replace(height=np.int32(height)), 0 * one, one, np.float32([3, 4]), None, polish)
+    after = search.PlantAnnealing()._melted(None, state, np.float32(progress), np.bool_(is_on_time), np.uint32([1, 2]))
+    assert (after.ladder.is_polishing, after.polish.hot > 0, after.ladder.rungs.genome[0] == 7) == (polishes,) * 3

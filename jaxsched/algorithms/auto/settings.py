@@ -286,11 +286,15 @@ class Plant:
     spacing: float = 1.6  # times as hot as the rung below
     lift: float = 1.35  # times the lowest one's first heat, for each above it
     staying: float = 0.4  # by which each slows its cooling
-    polish: float = 0.06  # of the budget, in which the best plan has the rest of that cooling
+    polish: float = 0.12  # of the budget for each, in which the best plan is melted and cooled again and again
+    cycle: float = 3.5
+    mildest: float = 0.3  # this and the next are the range of those coolings' first heats, as shares of `hot`
+    fiercest: float = 8.0
     ramp: float = 3.5  # a cliff's width in ordinary times, when the heat is all the terms' worth
     ramp_power: float = 0.75  # of that heat
     delay_weight: float = 0.004  # temperatures for any delay by an ordinary time, which gives plateaus a slope
     swap: float = 0.15  # the chance that two jobs change places
+    polish_swap: float = 0.03  # and that in the polishing, since it is slow and seldom passes when cold
     batch: float = 0.25  # this and the next three are the shares of the other kinds of move
     job: float = 0.1
     exchange: float = 0.1
@@ -306,6 +310,7 @@ class Plant:
     WHEN_SMOOTH = (("second_rung", 6.0), ("lift", 1.0), ("staying", 0.1))  # with no cliffs, less is settled while hot
     MOST_RUNGS = 5
     SETTLING = 0.05  # of the budget, after which their number stays
+    FEWEST_TO_LEAVE = 3  # rungs, with which there is time for several coolings as soon as no order is late
     REPLAN_TOP = 0.2  # the highest rung's first heat, times the longest weekly closure in ordinary times
     REPLAN_STAYING = 0.1
     FINEST = 0.03  # a term that is worth less than this share of all does not set the last temperature

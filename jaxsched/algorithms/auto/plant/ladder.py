@@ -26,7 +26,7 @@ class Rung(NamedTuple):
 class Ladder(NamedTuple):
     rungs: Rung  # the coldest first
     height: Int[Array, ""]  # how many are in use
-    is_polishing: Bool[Array, ""]  # only the lowest then goes on
+    is_polishing: Bool[Array, ""]  # only the lowest then goes on, with coolings of its own
 
     def with_rung(self, number: Scalar, rung: Rung) -> "Ladder":
         return self._replace(rungs=jax.tree.map(lambda many, one: put(many, number, one), self.rungs, rung))

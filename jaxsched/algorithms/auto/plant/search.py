@@ -1,4 +1,7 @@
-"""Annealing for plants, on a ladder of heats that is as high as the budget can afford."""
+"""Annealing for plants, on a ladder of heats that is as high as the budget can afford.
+
+The ladder settles which orders are late, but is too warm for the finer terms. So the best plan is then polished.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -9,6 +12,7 @@ from jax import Array
 from jaxtyping import Float
 
 from jaxsched.algorithms.auto import settings
+from jaxsched.algorithms.auto.annealing import Cooling, Cycle
 from jaxsched.algorithms.auto.islands import Following
 from jaxsched.algorithms.auto.lagrange import ascent as lagrange
 from jaxsched.algorithms.auto.lagrange.relaxation import Relaxation, relaxation_for
@@ -19,6 +23,7 @@ from jaxsched.algorithms.auto.plant.ladder import Ladder, Rung, ladder_of, trade
 from jaxsched.algorithms.auto.plant.moves import MoveSettings
 from jaxsched.algorithms.auto.specialist import Specialist, moves_in_all
 from jaxsched.algorithms.protocol import Best, Clock, Scored, Start, parameter, tables
+from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost, measured, objective_of, timed
 from jaxsched.kernels.decoders.objective import EndMeasures, spent_on
@@ -44,6 +49,11 @@ from jaxsched.problems.rules.unlimited import UnlimitedMachines
 from jaxsched.problems.terms.term import Growth, Term
 
 
+class Polish(NamedTuple):
+    cycle: Cycle
+    hot: Float[Array, ""]  # its first temperature
+
+
 class State(NamedTuple):
     best: Best
     ladder: Ladder
@@ -51,6 +61,7 @@ class State(NamedTuple):
     heat: Float[Array, ""]  # at first, as a share of `hot`
     worths: Float[Array, " terms"]  # by the coldest plan
     ascent: lagrange.Ascent | None
+    polish: Polish
 
 
 def _rung_of(best: Best) -> Rung:
@@ -108,7 +119,8 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
             self.relaxation and lagrange.first_ascent(self.relaxation),
             jnp.zeros(len(objective_of(shop).shares)),
         )
-        return State(best, ladder_of(_rung_of(best)), jnp.float32(0), heat.astype(jnp.float32), worths, ascent)
+        polish = Polish(Cycle.at(0.0), worths.sum())
+        return State(best, ladder_of(_rung_of(best)), jnp.float32(0), heat.astype(jnp.float32), worths, ascent, polish)
 
     def _going_on(self, shop: JobArrays, state: State) -> State:
         return state._replace(ladder=state.ladder.with_rung(0, _rung_of(state.best)))
@@ -132,24 +144,42 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
         return when(~bounding, lambda state: self._anneal(shop, state, key, clock), when(bounding, ascend, state))
 
     def _with_height(self, shop: JobArrays, state: State, clock: Clock, progress: Array) -> State:
-        """It is settled early. In the end one rung is left, which cools the best plan."""
+        """It is settled early."""
         budget = moves_in_all(clock, self.moves) * (1 - state.began) / shop.operations.astype(jnp.float32) ** 2
         wanted = 2 + jnp.floor(jnp.log(budget / self.second_rung) / jnp.log(self.next_rung))
         height = jnp.clip(wanted, 1, self.MOST_RUNGS).astype(jnp.int32)
         height = jnp.where((progress < self.SETTLING) | ~state.worths.any(), height, state.ladder.height)
-        state = state._replace(ladder=state.ladder._replace(height=height))
-        polishing = (progress >= 1 - self.polish) & ~state.ladder.is_polishing
-        polished = self._going_on(shop, state).ladder._replace(is_polishing=jnp.bool_(True))
-        return state._replace(ladder=choose(polishing, polished, state.ladder))
+        return state._replace(ladder=state.ladder._replace(height=height))
+
+    def _climbed(self, state: State, progress: Array) -> Array:
+        """How much of the ladder's share of the budget is spent."""
+        return progress / (1 - self.polish * (state.ladder.height - 1))
+
+    def _cold(self, state: State, hot: Array) -> Array:
+        return jnp.minimum(self.cold * jnp.maximum(state.worths.min(), self.FINEST * state.worths.sum()), hot / 2)
 
     def _coldest(self, state: State, progress: Array) -> Array:
-        """The lowest rung's temperature. The higher the ladder, the more of the cooling is left for the end."""
+        """The lowest rung's temperature. The higher the ladder, the more of the cooling is left for the polishing."""
         more, worth = state.ladder.height.astype(jnp.float32) - 1, state.worths.sum()
         hot = jnp.maximum(state.heat * self.hot * self.lift**more, self.least_top / self.spacing**more) * worth
-        cold = jnp.minimum(self.cold * jnp.maximum(state.worths.min(), self.FINEST * worth), hot / 2)
-        before = progress / (1 + self.staying * more)
-        last = jnp.maximum(progress - 1 + self.polish, 0) / self.polish
-        return hot * (cold / hot) ** (before + (1 - before) * last * (more > 0))
+        return hot * (self._cold(state, hot) / hot) ** (self._climbed(state, progress) / (1 + self.staying * more))
+
+    def _melted(self, shop: JobArrays, state: State, progress: Array, is_on_time: Array, key: Array) -> State:
+        """With a new cooling of the best plan, if one is due. The first is the rest of the lowest rung's."""
+        ladder = state.ladder
+        is_settled = is_on_time & (ladder.height >= self.FEWEST_TO_LEAVE) & (progress >= self.SETTLING)
+        begins = ~ladder.is_polishing & ((self._climbed(state, progress) >= 1) | is_settled)
+        drawn = self.mildest * (self.fiercest / self.mildest) ** random.uniform(key, -2)
+        hot = jnp.where(begins, self._coldest(state, progress), drawn * state.heat * self.hot * state.worths.sum())
+        melted = self._going_on(shop, state._replace(ladder=ladder._replace(is_polishing=jnp.bool_(True))))
+        is_due = begins | (ladder.is_polishing & (state.polish.cycle.done == 0))
+        return choose(is_due, melted._replace(polish=Polish(Cycle.at(progress), hot)), state)
+
+    def _heat(self, shop: JobArrays, state: State, progress: Array, rung: Array) -> tuple[Polish, Array]:
+        cycle, hot = state.polish
+        cycle, own = Cooling(hot, self._cold(state, hot), self.cycle, shop.operations).step(cycle, progress, self.moves)
+        on_the_ladder = state.polish, self._coldest(state, progress) * self.spacing**rung
+        return choose(state.ladder.is_polishing, (Polish(cycle, hot), own), on_the_ladder)
 
     def _anneal(self, shop: JobArrays, state: State, key: Array, clock: Clock) -> State:
         progress = (clock.progress - state.began) / (1 - state.began)
@@ -166,12 +196,13 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
         )
         is_news = (number == 0) | ~state.worths.any()
         state = state._replace(worths=jnp.where(is_news, jnp.where(worths.any(), worths, 1), state.worths))
-        temperature, worth = self._coldest(state, progress) * self.spacing**number, state.worths.sum()
+        (polish, temperature), worth = self._heat(shop, state, progress, number), state.worths.sum()
+        swap = jnp.where(state.ladder.is_polishing, self.polish_swap, self.swap)
         width = self.ramp * time * (temperature / worth) ** self.ramp_power
         own = walk.Settings(
             temperature,
             self.delay_weight * temperature / time,
-            MoveSettings(*(getattr(self, name) for name in MoveSettings._fields)),
+            MoveSettings(*(getattr(self, name) for name in MoveSettings._fields))._replace(swap=swap),
             time,
             strictness * worth / time,
             None if self.cliffs is None else Cliffs(self.cliffs, width),
@@ -182,7 +213,9 @@ class PlantAnnealing(settings.Plant, Specialist, Following):
             found = Scored(*state.best.offer(found.genome, job_shop_cost(shop, found.genome))[:2])
         strictness = jnp.clip(strictness * jnp.where(breach > 0, *self.STRICTER), *self.STRICTNESS_RANGE)
         ladder = traded(state.ladder, number, Rung(*ended, strictness), (self.spacing - 1) / temperature, key)
-        return state._replace(best=state.best._replace(**found._asdict()).counting(self.moves), ladder=ladder)
+        best = state.best._replace(**found._asdict()).counting(self.moves)
+        is_on_time = jnp.bool_(False) if self.cliffs is None else ~measures.is_late.any()
+        return self._melted(shop, state._replace(best=best, ladder=ladder, polish=polish), progress, is_on_time, key)
 
     def _worth(self, shop: JobArrays, term: Term, measures: EndMeasures, time: Scalar) -> Scalar:
         """About what a term pays for an ordinary mistake. Under a sum that grows with the root of those who pay."""
