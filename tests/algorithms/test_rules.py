@@ -3,6 +3,7 @@
 import functools
 import itertools
 import random
+from fractions import Fraction
 
 import jax
 import jax.numpy as jnp
@@ -155,7 +156,8 @@ def test_the_annealing_keeps_every_rule_and_a_given_plan():
     for each in (*content["jobs"], *content["jobs"][0]["operations"]):
         each |= {"deadline": 4 * each["deadline"]} if "deadline" in each else {}  # they were drawn for three jobs
     first = js.solve(shop := js.read(content), iterations=10)
-    assert first.objective == pytest.approx(rules.Judge(content).judged(first.schedule))
+    judge = rules.Judge(content, Fraction(1, 60))  # a longest wait can hold work until a minute after a break
+    assert first.objective == pytest.approx(judge.judged(first.schedule))
     assert first.objective < JobShopModel(shop).start_objective
     assert js.solve(shop, iterations=1, seed=1, initial=first).objective <= first.objective
 
