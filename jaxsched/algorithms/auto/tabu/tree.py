@@ -75,7 +75,7 @@ def grow_tree(shop: JobArrays, graph: Graph, old: CriticalTree) -> CriticalTree:
 
     def pass_back(turn: Array, held: Array) -> Array:
         operation = get(graph.order, shop.operations - 1 - turn)
-        cause = get(causes, operation)
+        cause = get(causes, operation)  # a machine's own node is clamped to the last place, which is never real
         cause, passed, held = fence((cause, get(held, cause) + get(held, operation) * (cause != operation), held))
         return put(held, cause, passed)
 
