@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 
 import jaxsched as js
-from jaxsched.algorithms import Best
-from jaxsched.algorithms.auto.annealing import Cycle
-from jaxsched.algorithms.auto.plant import search
 from jaxsched.algorithms.auto.plant.cliffs import Cliffs, cliffs_of
+from jaxsched.algorithms.auto.plant.heats import Heating, first_heats
 from jaxsched.algorithms.auto.plant.ladder import Rung, ladder_of, traded
 from tests import plants
 
@@ -144,8 +142,8 @@ def test_a_better_plan_always_sinks_on_the_ladder_and_a_far_worse_one_never():
 def test_polishing_begins_from_the_best_plan_after_the_ladder_or_once_nothing_is_late(
     height, progress, is_on_time, polishes
 ):
-    best, ladder = Best.of(np.int32(7), np.float32(5)), ladder_of(Rung(np.int32(0), np.float32(50), np.float32(1)))
-    polish, one = search.Polish(Cycle.at(0.0), np.float32(0)), np.float32(1)
-    state = search.State(best, ladder._replace(height=np.int32(height)), 0 * one, one, np.float32([3, 4]), None, polish)
-    after = search.PlantAnnealing()._melted(None, state, np.float32(progress), np.bool_(is_on_time), np.uint32([1, 2]))
-    assert (after.ladder.is_polishing, after.polish.hot > 0, after.ladder.rungs.genome[0] == 7) == (polishes,) * 3
+    best, other = (Rung(np.int32(genome), np.float32(cost), np.float32(1)) for genome, cost in ((7, 5), (0, 50)))
+    heats = first_heats(np.float32(1), 2)._replace(worths=np.float32([3, 4]))
+    ladder, key = ladder_of(other)._replace(height=np.int32(height)), np.uint32([1, 2])
+    heats, ladder = Heating()._melted(heats, ladder, np.float32(progress), best, np.bool_(is_on_time), key)
+    assert (ladder.is_polishing, heats.melting > 0, ladder.rungs.genome[0] == 7) == (polishes,) * 3

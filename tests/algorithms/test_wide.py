@@ -7,6 +7,7 @@ import pytest
 import jaxsched as js
 from jaxsched.algorithms import Auto
 from jaxsched.algorithms.auto.wide import beam, graphs
+from jaxsched.algorithms.protocol import Meeting, Scored, Start
 from jaxsched.engine import solve
 from jaxsched.engine.budget import Budget
 from jaxsched.kernels.forms import Form, tracing
@@ -51,6 +52,25 @@ def test_no_swaps_or_changes_of_machine_close_a_cycle():
                 assert js.check(shop, model.schedule(genome)) == model.objective_at(heads.max())
                 seen.add(heads.tobytes())
         assert len(seen) > 20
+
+
+def test_every_lane_of_an_island_that_follows_goes_on_from_the_better_schedule():
+    shop = js.generate.job_shop(4, 3, flexibility=2, seed=1)
+    model = js.encode(shop)
+    search, key = Auto().widened().adapted(model), np.uint32([0, 1])
+    worse = model.start._replace(order=model.arrays.topological, choice=0 * model.start.choice)
+    cost = model.objective_at(float(jax.jit(model.cost)(model.start)))
+
+    @jax.jit
+    def makespans(shop, progress):
+        state = search.init(shop, Start(worse, False, 0), key)
+        news = Scored(model.start, model.cost(model.start))
+        state = search._welcome(shop, state, news, Meeting(key, progress, 1.0))
+        return graphs.view_of(shop, graphs.settled(shop, state.graphs, len(shop.job))[0]).makespan
+
+    with tracing(Form.WIDE):
+        early, late = (set(map(model.objective_at, makespans(model.arrays, each).tolist())) for each in (0.0, 1.0))
+    assert late == {cost} and min(early) > cost
 
 
 @pytest.mark.thorough(but=["job"])
