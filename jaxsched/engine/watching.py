@@ -41,15 +41,17 @@ class Watcher:
 
     def begin(self) -> None:
         """Before compiling, beside which checking a plan would be slow."""
-        self._start = self._start or self._checked(lambda: unsearched(self._run, "searching"))
+        self._start = self._starting_plan()
         self._show(self._start)
 
     def first_objective(self) -> float | None:
         """Of the plan that a built-in shop's search starts from, if that keeps every rule."""
-        start = self._start  # it is not kept, or a progress bar could change an interrupted run's result
-        if not start and isinstance(self._run.encoding, ShopModel):
-            start = self._checked(lambda: unsearched(self._run, "searching"))
+        # The plan is not kept, or a progress bar could change an interrupted run's result.
+        start = self._starting_plan() if isinstance(self._run.encoding, ShopModel) else self._start
         return start.objective if start else None
+
+    def _starting_plan(self) -> Result | None:
+        return self._start or self._checked(lambda: unsearched(self._run, "searching"))
 
     def peek(self, cost: float, so_far: Callable[[], Stopped]) -> None:
         if cost < self._cost and time.perf_counter() >= self._next_look:
