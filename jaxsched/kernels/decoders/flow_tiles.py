@@ -204,7 +204,8 @@ def evaluate_insertions(
 
     if not shop.no_idle:
         zeros = jnp.zeros((jobs, lanes), new.dtype)
-        return tile, _over_machines(machines, through_machine, (zeros, zeros))[1].astype(jnp.int32)
+        # Fenced while it is narrow, or the whole chain runs in vectors of half the width.
+        return tile, fence(_over_machines(machines, through_machine, (zeros, zeros))[1]).astype(jnp.int32)
 
     # Each pair of neighbouring machines is a two-machine shop. Their loads telescope to the first
     # machine's before the new job and the last machine's after it.
