@@ -8,7 +8,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float, Int, Integer
 
 from jaxsched.kernels.decoders.flow_arrays import FlowArrays
-from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when
+from jaxsched.kernels.loops import Scalar, fence, get, indices, put, repeat, when, window
 
 _BINS = 256
 FAR = 3e38  # stands for infinity, and stays finite in a difference
@@ -136,21 +136,24 @@ def _keep_best(children: Children, width: Array) -> Children:
 
 def offer_children(shop: FlowArrays, beam: Beam, guide: Float[Array, " columns"], side: Scalar) -> Beam:
     """Keep those children of the node at the cursor that can be among the best, and move on to the next node."""
-    jobs = len(shop.times)
+    jobs, children, top = len(shop.times), beam.children, jnp.uint32(2**31)
 
-    def collect(children: Children) -> Children:
-        def add(job: Array, kept: _Kept) -> _Kept:
+    def collect(word: Array, kept: _Kept) -> _Kept:
+        """Few children are wanted, so they are found 32 at a time, as the bits of a word."""
+        is_wanted = window(guide, (32 * word,), (32,)) < children.cutoff
+        wanted = fence((is_wanted * (top >> jnp.arange(32, dtype=jnp.uint32))).sum(dtype=jnp.uint32))
+
+        def add(_: Array, now: tuple[_Kept, Array]) -> tuple[_Kept, Array]:
+            kept, left = now
+            job = 32 * word + lax.clz(left).astype(jnp.int32)
             code = (beam.cursor * 2 + side) * jobs + job
-            wanted = get(guide, job) < children.cutoff
-            return _Kept(
-                put(kept.guide, kept.size, get(guide, job)), put(kept.code, kept.size, code), kept.size + wanted
-            )
+            kept = _Kept(put(kept.guide, kept.size, get(guide, job)), put(kept.code, kept.size, code), kept.size + 1)
+            return kept, left ^ (top >> lax.clz(left))
 
-        kept = repeat(0, shop.jobs, add, _Kept(children.guide, children.code, children.size))
-        return children._replace(guide=kept.guide, code=kept.code, size=kept.size)
+        return repeat(0, lax.population_count(wanted).astype(jnp.int32), add, (kept, wanted))[0]
 
-    any_wanted = (guide < beam.children.cutoff).sum(dtype=jnp.int32) > 0
-    children = when(any_wanted, collect, beam.children)
+    kept = repeat(0, len(guide) // 32, collect, _Kept(children.guide, children.code, children.size))
+    children = children._replace(guide=kept.guide, code=kept.code, size=kept.size)
     last = beam.cursor + 1 == beam.size
     crowded = children.size > jnp.where(last, 1, 2) * beam.width
     children = when(crowded, lambda children: _keep_best(children, beam.width), children)

@@ -97,7 +97,7 @@ def _better_side(times: Array, front: Array, free: Array, limit: Array) -> Array
 
 class _Extension(NamedTuple):
     end: Array
-    bound: Array
+    bound: Array  # a float's bits, which sort as it does. A maximum of floats in place becomes a slow masked store
     total: Array  # of the machines' bounds
     shares: Array  # of idle time, on this side
     far_shares: Array  # and on the other
@@ -117,11 +117,12 @@ def _extend(times: Array, front: Array, side: Array) -> tuple[Array, Array, Arra
         end = fence(jnp.maximum(end, ready) + time)
         shares += (end - time - busy + TINY) / (end + TINY)
         far_shares += (far_idle + TINY) / (far + TINY)
-        return _Extension(end, jnp.maximum(bound, end - time + rest), total + (end - time + rest), shares, far_shares)
+        least = end - time + rest
+        return _Extension(end, jnp.maximum(bound, least.view(jnp.int32)), total + least, shares, far_shares)
 
     zeros = jnp.zeros_like(times[0, 0])
-    found = repeat(0, machines, through_machine, _Extension(zeros, zeros, zeros, zeros, jnp.float32(0)))
-    return found.bound, found.total / machines, found.shares + found.far_shares
+    found = repeat(0, machines, through_machine, _Extension(zeros, zeros.view(jnp.int32), zeros, zeros, jnp.float32(0)))
+    return found.bound.view(jnp.float32), found.total / machines, found.shares + found.far_shares
 
 
 def guide_of(shop: FlowArrays, level: Array, bound: Array, mean: Array, shares: Array, idle_weight: Scalar) -> Array:
