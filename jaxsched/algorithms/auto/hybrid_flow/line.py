@@ -15,7 +15,7 @@ from jaxtyping import Float, Int
 
 from jaxsched.algorithms.auto.hybrid_flow.stages import Stages
 from jaxsched.kernels.decoders.job_arrays import Genome
-from jaxsched.kernels.loops import argmin, fence, get, indices, put, repeat, take
+from jaxsched.kernels.loops import argmin, fence, get, indices, put, put_window, repeat, take
 
 _NEVER = 2**31 - 1
 
@@ -46,19 +46,22 @@ def _arrivals(stages: Stages, backwards: Array, orders: Array) -> _Half:
 def _through(stages: Stages, stage: Array, half: _Half) -> tuple[_Half, Int[Array, "widest lanes"]]:
     """The jobs as they leave a stage, and when its machines are done, the first one first."""
     width, widest = get(stages.width, stage), stages.choice.shape[-1]
-    work = fence((get(stages.time, stage) << stages.bits) + indices(len(stages.release)))
+    work, lanes = (get(stages.time, stage) << stages.bits) + indices(len(stages.release)), half.queue.shape[1]
+    work = fence(jnp.pad(work, (0, 2**stages.bits - len(work))))  # so that no job's number needs clamping
 
     def arrive(place: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         queue, busy = carry
-        start = jnp.maximum(get(queue, place), busy[0])
+        start = jnp.maximum(get(queue, place), busy[:lanes])
         end, queue = fence((start - _job(stages, start) + take(work, _job(stages, get(queue, place))), queue))
         # The first to leave are no jobs. They go to a place that has been read, and is written again.
-        queue, busy = fence((put(queue, jnp.maximum(place - width, 0), busy[0]), busy))
-        later = jnp.pad(busy[1:], ((0, 1), (0, 0)), constant_values=_NEVER)
-        return queue, jnp.minimum(later, jnp.maximum(busy, end[None]))
+        queue, busy = fence((put(queue, jnp.maximum(place - width, 0), busy[:lanes]), busy))
+        own, later = (each.reshape(widest, lanes) for each in (busy[:-lanes], busy[lanes:]))
+        merged, busy = fence((jnp.minimum(later, jnp.maximum(own, end[None])), busy))
+        return queue, put_window(busy, (0,), merged.reshape(-1))
 
-    idle = jnp.where((indices(widest) < width)[:, None], jnp.zeros((widest, half.queue.shape[1]), jnp.int32), _NEVER)
+    idle = jnp.where(indices((widest + 1) * lanes) < width * lanes, jnp.int32(0), _NEVER)  # flat, with a border
     queue, busy = repeat(0, half.jobs, arrive, (half.queue, idle))
+    busy = busy[:-lanes].reshape(widest, lanes)
 
     def leave(machine: Array, queue: Array) -> Array:
         return put(queue, half.jobs - width + machine, get(busy, machine))

@@ -20,7 +20,6 @@ from jaxsched.kernels import random
 from jaxsched.kernels.decoders.job_arrays import JobArrays
 from jaxsched.kernels.decoders.job_shop import job_shop_cost
 from jaxsched.kernels.loops import Scalar, argmin, choose, fence, get, indices, native, take, when
-from jaxsched.kernels.operators.permutations import moved
 from jaxsched.models.job_shop import JobShopModel
 
 _LANES = 96  # with half as many, a move is hardly faster
@@ -118,10 +117,16 @@ def _neighbours(stages: Stages, order: Array, key: Array, settings: _Settings) -
     )
     source, target = fence((jnp.where(direction_draw < 0.5, one, other), jnp.where(direction_draw < 0.5, other, one)))
     job, displaced, swaps = fence((take(order, source), take(order, target), swap_draw < settings.swap_rate))
-    orders = jnp.broadcast_to(order[:, None], (len(order), _LANES))
+    own, following, previous = (each[:, None] for each in fence((order, jnp.roll(order, -1), jnp.roll(order, 1))))
+    source, target, job, displaced, swaps = (each[None] for each in (source, target, job, displaced, swaps))
     place = indices(len(order))[:, None]
-    swapped = jnp.where(place == source[None], displaced[None], jnp.where(place == target[None], job[None], orders))
-    return jnp.where(swaps[None], swapped, moved(orders, job, source, target))
+    changes = (
+        (place == target, job),
+        (swaps & (place == source), displaced),
+        (~swaps & (source <= place) & (place < target), following),
+        (~swaps & (target < place) & (place <= source), previous),
+    )
+    return own + sum(applies * (other - own) for applies, other in changes)  # a `where` would not be vectorised
 
 
 class _Chain(NamedTuple):
