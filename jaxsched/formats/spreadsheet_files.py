@@ -115,7 +115,7 @@ def _other_sheets(content: bytes, ods_merges: dict[str, list[Merge]] | None) -> 
 
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
     for about in (each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet):
-        sheet = book.get_sheet_by_name(about.name)
+        sheet = book.get_sheet_by_name(about.name, load_merged_cells=ods_merges is None)
         check_cells(sheet.total_height * sheet.total_width, sheet.total_height + 1)
         cells = sheet.to_python(skip_empty_area=False, preserve_errors=True)
         rows = dict(lines_of(enumerate((map(value, row) for row in cells), 1)))

@@ -182,6 +182,7 @@ def test_what_spreadsheets_really_save():
 
 
 @pytest.mark.parametrize("suffix", ["ods", "xls"])
+@pytest.mark.filterwarnings("error::DeprecationWarning:jaxsched")
 def test_the_template_as_libreoffice_saves_it(suffix):
     assert js.read(DATA / f"tables/template.{suffix}") == js.read(DATA / "tables/template.xlsx")
     merged = js.inspect(DATA / f"tables/merged.{suffix}", start="2027-01-04").problem
